@@ -1,0 +1,86 @@
+"""Brothline: simulate a bioprocess plant under disruption, and reschedule it.
+
+The names in `__all__` are the whole public API. They load on first use, so that importing is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from brothline.generating import generate
+    from brothline.policies.choice import Policy
+    from brothline.policies.helpers import expected_cost, plan_in_order, plan_with
+    from brothline.scenario import Scenario, load
+    from brothline.solving import Solution, Verdict, check, solve
+    from brothline.studies.running import run
+    from brothline.studies.study import Study, open_run
+    from brothline.studies.sweeping import sweep
+    from plantmodel.errors import (
+        BrothlineError,
+        BrothlineWarning,
+        InputError,
+        NoPlanError,
+        OutputError,
+        UnsupportedError,
+        WorkerError,
+    )
+    from plantmodel.plan import Operation, Plan
+    from plantmodel.plant import Order
+    from plantmodel.snapshot import Snapshot
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "brothline.generating": "generate",
+    "brothline.policies.choice": "Policy",
+    "brothline.policies.helpers": "expected_cost plan_in_order plan_with",
+    "brothline.scenario": "Scenario load",
+    "brothline.solving": "Solution Verdict check solve",
+    "brothline.studies.running": "run",
+    "brothline.studies.study": "Study open_run",
+    "brothline.studies.sweeping": "sweep",
+    "plantmodel.errors": "BrothlineError BrothlineWarning InputError NoPlanError OutputError UnsupportedError WorkerError",
+    "plantmodel.plan": "Operation Plan",
+    "plantmodel.plant": "Order",
+    "plantmodel.snapshot": "Snapshot",
+}
+
+__all__ = [
+    "BrothlineError",
+    "BrothlineWarning",
+    "InputError",
+    "NoPlanError",
+    "Operation",
+    "Order",
+    "OutputError",
+    "Plan",
+    "Policy",
+    "Scenario",
+    "Snapshot",
+    "Solution",
+    "Study",
+    "UnsupportedError",
+    "Verdict",
+    "WorkerError",
+    "check",
+    "expected_cost",
+    "generate",
+    "load",
+    "open_run",
+    "plan_in_order",
+    "plan_with",
+    "run",
+    "solve",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'brothline' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

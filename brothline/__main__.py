@@ -1,0 +1,3 @@
+from brothline.cli import main
+
+main()

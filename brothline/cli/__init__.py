@@ -1,0 +1,70 @@
+"""The command line. Commands import what they need when they run, so that help is instant."""
+
+import os
+import sys
+import threading
+import warnings
+from typing import Annotated
+
+import typer
+
+from brothline import __version__
+from brothline.cli import planning, studying, tools
+from brothline.cli.terminal import tell
+from plantmodel.errors import BrothlineError, BrothlineWarning, InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    help="Simulate a bioprocess plant under disruption, and reschedule it.",
+)
+for command in (*studying.COMMANDS, *planning.COMMANDS, *tools.COMMANDS):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"brothline {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def execute(arguments: list[str] | None = None) -> int:
+    """Run one command. 0: done. 1: no plan, a broken rule, or a fault outside. 2: bad input."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", BrothlineWarning)
+        warnings.showwarning = lambda message, *_: tell(f"Note: {message}")  # type: ignore[assignment]
+        try:
+            app(arguments, prog_name="brothline")
+        except BrothlineError as error:
+            tell(f"Error: {error}")
+            return 2 if isinstance(error, InputError) else 1
+        except MemoryError:
+            tell("Error: out of memory. Try fewer workers, or a smaller scenario.")
+            return 1
+        except SystemExit as ending:
+            return int(ending.code or 0)
+    return 0
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    code = execute()
+    if any(thread.name == "brothline-solver" for thread in threading.enumerate()):
+        # A solver that has not yet noticed the stop has nothing more to give.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)
+    sys.exit(code)

@@ -1,0 +1,58 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ScenarioName = Annotated[
+    str,
+    Argument(
+        metavar="SCENARIO",
+        help="A TOML or JSON file, or a bundled scenario's name.",
+        show_default=False,
+    ),
+]
+Orders = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A CSV or Excel order list, in place of the scenario's."),
+]
+Seed = Annotated[int, Option(metavar="N", help="Seeds every random draw.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The folder for the results. [default: a new one]")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in that folder.")]
+Json = Annotated[bool, Option("--json", help="Print the outcome as one JSON object.")]
+Method = Annotated[
+    str,
+    Option(
+        metavar="NAME", help="auto, search, milp, cp, or a paper's method: see docs/methods.md."
+    ),
+]
+TimeLimit = Annotated[
+    float | None, Option(metavar="S", help="Seconds for all the solving. [default: 60]")
+]
+WorkLimit = Annotated[
+    float | None,
+    Option(metavar="W", help="Stop by counted work, about a second a unit, for a repeatable plan."),
+]
+Threads = Annotated[
+    int | None, Option(metavar="N", help="Threads to solve with. [default: all cores, up to 8]")
+]
+Policies = Annotated[
+    list[str] | None,
+    Option(
+        "--policy", metavar="NAME", help="A policy to try, or module:function. Repeat for several."
+    ),
+]
+Replications = Annotated[int | None, Option(metavar="N", help="Runs of each policy. [default: 20]")]
+Workers = Annotated[int | None, Option(metavar="N", help="Processes to use. [default: all cores]")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="Of CSV files that are not Unicode, such as cp1250.")
+]
+Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark in tables.")]
+DateOrder = Annotated[
+    str | None, Option(metavar="dmy|mdy", help="How to read a date such as 03/04/2027.")
+]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The Excel sheet to read.")]

@@ -1,0 +1,200 @@
+"""Commands that simulate: run and sweep."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from brothline.cli import options as o
+from brothline.cli.terminal import progress_bar, say, say_table, tell
+from brothline.phrasing import OBJECTIVES, figure, study_finding, study_warnings
+from plantmodel.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from brothline.studies.study import Study
+
+_INTERRUPTED = 130
+
+
+def run(
+    scenario: o.ScenarioName,
+    orders: o.Orders = None,
+    policy: o.Policies = None,
+    replications: o.Replications = None,
+    seed: o.Seed = 0,
+    workers: o.Workers = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    precision: Annotated[
+        str | None,
+        typer.Option(metavar="X|X%", help="Replicate until each mean is known to within this."),
+    ] = None,
+    hindsight: Annotated[
+        bool, typer.Option("--hindsight", help="Also plan each replication with its luck known.")
+    ] = False,
+    cutoff: Annotated[
+        str | None, typer.Option(metavar="TIME", help="When a run gives up on unfinished orders.")
+    ] = None,
+    cluster: o.Cluster = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Simulate a scenario under several policies, and compare them."""
+    from brothline.scenario import load
+    from brothline.studies.running import Request, start_workers
+
+    loaded = load(
+        scenario,
+        orders=orders,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        sheet=sheet,
+    )
+    request = Request(loaded, policy, replications, seed, precision, hindsight, cutoff)
+    folder = out or request.free_folder(Path("runs") / Path(scenario).stem)
+    try:
+        with (
+            start_workers(workers, cluster) as pool,
+            progress_bar("Making the first plan") as progress,
+        ):
+            study = request.run(pool, folder, overwrite, progress)
+    except KeyboardInterrupt:
+        tell(
+            f"Interrupted. Finished replications are kept in {folder}; the same command goes on from them."
+        )
+        raise typer.Exit(_INTERRUPTED) from None
+    _show(study)
+    say(f"Tables: {folder}")
+
+
+def _show(study: "Study") -> None:
+    scenario = study.scenario
+    cost = f"{OBJECTIVES[scenario.objective]} in {scenario.time_unit}"
+    say(
+        f"{scenario.name}: {study.replications} replications, seed {study.seed}. Means per replication; cost is {cost}.\n"
+    )
+    say_table(
+        ["policy", *_HEADER],
+        [[row["policy"], *_cells(row)] for row in study.summary().to_dict("records")],
+    )
+    say(f"\n{study_finding(study)}")
+    if study.has_hindsight:
+        known = study.hindsight.groupby("replication")["hindsight"].first().mean()
+        say(
+            f"With each replication's luck known in advance, a plan of mean cost {figure(known)} was found."
+        )
+    for note in study_warnings(study):
+        tell(f"Note: {note}")
+
+
+_HEADER = ["cost", "95% interval", "P90", "on time", "lost", "overhold", "nervousness"]
+
+
+def _cells(row: dict[Any, Any]) -> list[str]:
+    interval = f"{figure(row['low'])} to {figure(row['high'])}" if row["replications"] > 1 else "-"
+    counts = (figure(row[name]) for name in ("lost_batches", "overhold", "nervousness"))
+    return [
+        figure(row["mean"]),
+        interval,
+        figure(row["p90"]),
+        f"{row['on_time_rate']:.0%}",
+        *counts,
+    ]
+
+
+def sweep(
+    scenario: o.ScenarioName,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="PATH=A,B", help="Such as policy.every=12,24 or stages.ferment.units=5,6."
+        ),
+    ],
+    orders: o.Orders = None,
+    policy: o.Policies = None,
+    replications: o.Replications = None,
+    seed: o.Seed = 0,
+    workers: o.Workers = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    cluster: o.Cluster = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Repeat a run over values of the scenario or of its policies."""
+    from brothline.files.output import numbered
+    from brothline.scenario import load
+    from brothline.studies import sweeping
+
+    loaded = load(
+        scenario,
+        orders=orders,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        sheet=sheet,
+    )
+    values = _axes(vary)
+    folder = out or next(
+        f for f in numbered(Path("runs") / f"{Path(scenario).stem}-sweep") if not f.exists()
+    )
+    try:
+        with progress_bar("Making the first plan") as progress:
+            table = sweeping.sweep(
+                loaded,
+                values,
+                policy or "search",
+                replications,
+                seed,
+                workers=workers,
+                out=folder,
+                overwrite=overwrite,
+                cluster=cluster,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        tell(f"Interrupted. Add --out {folder} to the same command to go on.")
+        raise typer.Exit(_INTERRUPTED) from None
+    rows = [
+        [*(str(row[key]) for key in (*values, "policy")), *_cells(row)]
+        for row in table.to_dict("records")
+    ]
+    say_table([*values, "policy", *_HEADER], rows, names=len(values) + 1)
+    say(f"\nTable: {_save(table, list(values), folder)}")
+
+
+def _axes(texts: list[str]) -> dict[str, list[Any]]:
+    axes: dict[str, list[Any]] = {}
+    for text in texts:
+        path, _, values = (part.strip() for part in text.partition("="))
+        if not values or path in axes:
+            raise InputError(f'--vary "{text}": give each path once, as in policy.every=12,24.')
+        axes[path] = [_value(value.strip()) for value in values.split(",")]
+    return axes
+
+
+def _value(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+def _save(table: "pd.DataFrame", paths: list[str], folder: Path) -> Path:
+    from brothline.files.output import writing
+
+    mixed = [path for path in paths if table[path].dtype == object]
+    with writing(folder / "sweep.parquet") as draft:
+        table.astype(dict.fromkeys(mixed, str)).to_parquet(draft, index=False)
+    return folder / "sweep.parquet"
+
+
+COMMANDS = (run, sweep)

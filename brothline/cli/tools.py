@@ -1,0 +1,65 @@
+"""Commands that write or describe scenarios: generate and schema."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from brothline.cli import options as o
+from brothline.cli.terminal import say
+from plantmodel.errors import InputError
+
+Size = Annotated[int | None, typer.Option(metavar="N", help="[default: as in the paper]")]
+
+
+def generate(
+    family: Annotated[
+        str,
+        typer.Argument(
+            help="gicquel, castro, cheng, bellanger, or the sets gicquel-a and gicquel-b."
+        ),
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the scenario files.")
+    ] = Path("instances"),
+    count: Annotated[
+        int | None, typer.Option(metavar="N", help="How many instances. [default: 1]")
+    ] = None,
+    seed: o.Seed = 0,
+    orders: Size = None,
+    stages: Size = None,
+    units: Size = None,
+    max_wait: Size = None,
+    capacity: Size = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Draw random instances as a paper describes them."""
+    from brothline.generating import generate_set
+
+    given = {
+        "orders": orders,
+        "stages": stages,
+        "units": units,
+        "max_wait": max_wait,
+        "capacity": capacity,
+    }
+    scenarios = generate_set(
+        family, seed, count, **{k: v for k, v in given.items() if v is not None}
+    )
+    paths = [out / f"{family}-{number:02d}.toml" for number in range(1, len(scenarios) + 1)]
+    if not overwrite and (taken := [path for path in paths if path.exists()]):
+        raise InputError(f"{taken[0]}: exists. Choose another folder, or add --overwrite.")
+    for scenario, path in zip(scenarios, paths, strict=True):
+        scenario.save(path, overwrite=True)
+    say(f"Wrote {len(paths)} scenario(s) to {out}.")
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    from brothline.files.editor_schema import editor_schema
+
+    print(json.dumps(editor_schema(), indent=1))
+
+
+COMMANDS = (generate, schema)

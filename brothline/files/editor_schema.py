@@ -1,0 +1,25 @@
+"""The JSON Schema of a scenario file as it is written, before `extends` is merged."""
+
+from typing import Any
+
+from brothline.files.schema import ScenarioFile
+
+
+def editor_schema() -> dict[str, Any]:
+    schema = ScenarioFile.model_json_schema()
+    properties = schema["properties"]
+    properties["extends"] = {
+        "type": "string",
+        "description": "Another scenario, relative to this file.",
+    }
+    properties["orders"] = {"anyOf": [properties["orders"], {"type": "string"}]}
+    # The file that is extended may supply these, and any key of a step or a policy.
+    needed = [key for key in schema.pop("required") if key != "name"]
+    schema["anyOf"] = [{"required": ["extends"]}, {"required": needed}]
+    for table in ("StepTable", "PolicyTable"):
+        del schema["$defs"][table]["required"]
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **schema,
+        "title": "Brothline scenario",
+    }

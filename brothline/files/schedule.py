@@ -1,0 +1,112 @@
+"""Schedules as tables: one row per order, stage and unit."""
+
+import csv
+import io
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from brothline.files.orders import ORDER_NAMES, RECIPE_NAMES
+from brothline.files.output import write_file
+from brothline.files.schema import FilesTable
+from brothline.files.tables import Column, read_table
+from brothline.files.times import Calendar
+from plantmodel.checker import TOLERANCE, Breach
+from plantmodel.errors import InputError
+from plantmodel.plan import TIME_COLUMNS, Operation, Plan
+from plantmodel.plant import Plant
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NAME_COLUMNS = ("order", "recipe", "stage", "unit")
+DATE_COLUMNS = tuple(f"{name}_date" for name in TIME_COLUMNS)
+
+COLUMNS = {
+    "order": Column("name", f"id, {ORDER_NAMES}", required=True),
+    "recipe": Column("name", RECIPE_NAMES),
+    "stage": Column("name", "step, operation", required=True),
+    "unit": Column("name", "equipment, machine, vessel, resource", required=True),
+    "setup_start": Column("moment", "setup, setup started, setup begin", required=True),
+    "start": Column("moment", "started, start time, actual start, process start", required=True),
+    "end": Column(
+        "moment", "ended, end time, actual end, process end, finish, finished", required=True
+    ),
+    "transfer": Column("moment", "transferred, transfer time", required=True),
+    "free": Column("moment", "freed, unit free, free at", required=True),
+    **dict.fromkeys(DATE_COLUMNS, Column("unused")),
+}
+
+
+def schedule_rows(plan: Plan, calendar: Calendar) -> tuple[list[str], list[tuple[Any, ...]]]:
+    """The header and the rows, in the order of the launches."""
+    rows = []
+    for order in sorted(plan.routes, key=plan.launch):
+        for operation in plan.routes[order]:
+            times = operation[4:]
+            dates = tuple(map(calendar.date_of, times)) if calendar.start else ()
+            rows += [(*operation[:3], unit, *times, *dates) for unit in operation.units]
+    return [*NAME_COLUMNS, *TIME_COLUMNS, *(DATE_COLUMNS if calendar.start else ())], rows
+
+
+def plan_to_data(plan: Plan) -> list[list[Any]]:
+    return [[*operation[:3], list(operation.units), *operation[4:]] for operation in plan]
+
+
+def plan_from_data(rows: list[list[Any]]) -> Plan:
+    operations = (Operation(row[0], row[1], row[2], tuple(row[3]), *row[4:]) for row in rows)
+    return Plan({order: tuple(route) for order, route in groupby(operations, lambda op: op.order)})
+
+
+def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    for row in rows:
+        writer.writerow(
+            repr(cell).removesuffix(".0") if isinstance(cell, float) else cell for cell in row
+        )
+    # Excel needs the mark to see UTF-8, and plain ASCII is best left without one.
+    write_file(path, text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig"))
+
+
+def read_schedule(
+    path: Path, plant: Plant, recipes: Mapping[str, str], settings: FilesTable, calendar: Calendar
+) -> tuple[Plan, list[Breach]]:
+    """`recipes`, by order, stands in for a missing column."""
+    table = read_table(path, COLUMNS, settings, calendar)
+    table.raise_faults()
+    return _assemble(({"recipe": recipes.get(c["order"], ""), **c} for _, c in table.rows), plant)
+
+
+def plan_from_frame(frame: "pd.DataFrame", plant: Plant) -> Plan:
+    if missing := [name for name in (*NAME_COLUMNS, *TIME_COLUMNS) if name not in frame.columns]:
+        raise InputError(f"the schedule lacks the column(s) {', '.join(missing)}.")
+    rows: list[Any] = frame.to_dict("records")
+    plan, breaches = _assemble(rows, plant)
+    if breaches:
+        raise InputError(f"the schedule breaks a rule: {breaches[0]}")
+    return plan
+
+
+def _assemble(rows: Iterable[Mapping[str, Any]], plant: Plant) -> tuple[Plan, list[Breach]]:
+    steps: dict[str, dict[str, Operation]] = defaultdict(dict)
+    breaches = []
+    for row in rows:
+        order, recipe, stage, unit = (str(row[name]) for name in NAME_COLUMNS)
+        operation = Operation(order, recipe, stage, (unit,), *(float(row[t]) for t in TIME_COLUMNS))
+        if (other := steps[order].get(stage)) is not None:
+            if any(abs(a - b) > TOLERANCE for a, b in zip(operation[4:], other[4:], strict=True)):
+                breaches.append(
+                    Breach("units", f"{order} at {stage}: its rows disagree on the times")
+                )
+            operation = other._replace(units=(*other.units, unit))
+        steps[order][stage] = operation
+    flow = {stage: position for position, stage in enumerate(plant.stages)}
+    routes = {
+        order: tuple(sorted(route.values(), key=lambda op: flow.get(op.stage, len(flow))))
+        for order, route in steps.items()
+    }
+    return Plan(routes), breaches

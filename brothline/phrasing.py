@@ -1,0 +1,117 @@
+"""Numbers and findings in plain words, for the terminal and the report alike."""
+
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from brothline.scenario import Scenario
+    from brothline.solving import Solution
+    from brothline.studies.study import Study
+
+OBJECTIVES = {
+    "tardiness": "weighted tardiness",
+    "earliness_tardiness": "weighted earliness and tardiness",
+    "makespan": "makespan",
+}
+
+
+def figure(value: float | None) -> str:
+    """About three significant digits, for estimates."""
+    if value is None or math.isnan(value):
+        return "-"
+    digits = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2
+    text = f"{value:,.{digits}f}"
+    text = text.rstrip("0").rstrip(".") if "." in text else text
+    return "0" if text == "-0" else text
+
+
+def exact(value: float) -> str:
+    return f"{round(value, 4):,.10g}"
+
+
+def moment(scenario: "Scenario", time: float | None) -> str:
+    if time is None or math.isnan(time):
+        return "-"
+    return (
+        f"{scenario.calendar.date_of(time):%Y-%m-%d %H:%M}"
+        if scenario.start
+        else exact(round(time, 2))
+    )
+
+
+def plan_finding(solution: "Solution") -> str:
+    scenario = solution.scenario
+    if solution.plan is None or solution.objective is None:
+        opening = "There is no plan." if solution.status == "infeasible" else "No plan was found."
+        return f"{opening} {solution.explanation}"
+    orders = [order for order in scenario.orders if order.id in solution.plan.routes]
+    late = sum(order.tardiness(solution.plan.completion(order.id)) > 1e-7 for order in orders)
+    cost = f"{OBJECTIVES[scenario.objective]} of {exact(solution.objective)} {scenario.time_unit}"
+    proof = "It is proven optimal."
+    if solution.status != "optimal":
+        proof = "It is not proven optimal"
+        proof += f": no plan can be below {exact(solution.bound)}." if solution.bound else "."
+    lateness = (
+        f", with {late} of {len(orders)} orders late"
+        if any(o.due is not None for o in orders)
+        else ""
+    )
+    return f"The plan has a {cost}{lateness}. {proof}"
+
+
+def study_finding(study: "Study") -> str:
+    """The best policy against each other one. All pairs are corrected for, as the data pick the best."""
+    summary = study.summary().sort_values("mean", kind="stable")
+    best, unit = summary.iloc[0], study.scenario.time_unit
+    cost = f"mean {OBJECTIVES[study.scenario.objective]}"
+    if study.replications < 2:
+        return f"In this one replication, {best['policy']} has a {cost[5:]} of {figure(best['mean'])} {unit}. One run cannot tell policies apart."
+    if len(summary) == 1:
+        interval = f"95% interval {figure(best['low'])} to {figure(best['high'])}"
+        return f"Under {best['policy']}, the {cost} is {figure(best['mean'])} {unit} ({interval})."
+    others = study.compare(best["policy"], confidence=1 - 0.05 * 2 / len(summary)).sort_values(
+        "difference"
+    )
+    level, beaten = list(others["policy"][~others["clear"]]), others[others["clear"]]
+    opening = f"{best['policy']} has the lowest {cost}, {figure(best['mean'])} {unit}"
+    if beaten.empty:
+        return f"There is no clear difference between the policies in {study.replications} replications. {opening}, but that may be luck."
+    nearest = beaten.iloc[0]
+    share = nearest["difference"] / (best["mean"] + nearest["difference"])
+    interval = f"95% sure: {figure(nearest['low'])} to {figure(nearest['high'])}"
+    sentence = f"{opening}: {share:.0%} below {nearest['policy']}, or {figure(nearest['difference'])} {unit} ({interval})."
+    return sentence + (f" It is not clearly different from {' or '.join(level)}." if level else "")
+
+
+def study_warnings(study: "Study") -> list[str]:
+    notes = []
+    for policy, kpis in study.kpis.groupby("policy", sort=False):
+        if fallbacks := int(kpis["fallbacks"].sum()):
+            first = int(kpis["replication"][kpis["fallbacks"] > 0].iloc[0])
+            cause = (
+                study.table("replans", policy=str(policy), replication=first)["error"]
+                .dropna()
+                .iloc[0]
+            )
+            notes.append(
+                f"{policy} fell back in {fallbacks} of {kpis['replans'].sum()} replans. The first cause: {cause}"
+            )
+        if (cut := kpis[kpis["unfinished_orders"] > 0]).size:
+            notes.append(
+                f"{policy} left orders unfinished in {len(cut)} of {len(kpis)} replications. They count as "
+                f"late up to the cut-off at {exact(study.cutoff)}. {_why_unfinished(study, str(policy), int(cut['replication'].iloc[0]))}"
+            )
+    return notes
+
+
+def _why_unfinished(study: "Study", policy: str, replication: int) -> str:
+    events = study.table("events", policy=policy, replication=replication)
+    orders = study.table("orders", policy=policy, replication=replication)
+    stuck = orders[orders["outcome"] == "unfinished"].sort_values("attempts").iloc[-1]
+    if stuck["attempts"] > 3:
+        losses = events[(events["kind"] == "lost") & (events["order"] == stuck["order"])]
+        cause, unit = losses["detail"].mode()[0], losses["unit"].mode()[0]
+        return f"{stuck['order']} was lost {len(losses)} times, mostly to {cause} in {unit}."
+    if math.isnan(stuck["planned_completion"]):
+        return f"No plan has room for {stuck['order']}."
+    return f"{stuck['order']} was still waiting or in progress."

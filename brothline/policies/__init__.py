@@ -1,0 +1,1 @@
+"""Named policies, and helpers for users' own."""

@@ -1,0 +1,84 @@
+"""How users name and configure a policy."""
+
+import importlib
+import importlib.util
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from pydantic import ValidationError
+
+from brothline.files.faults import Layer, report, shape_faults
+from brothline.files.schema import PolicyTable
+from brothline.files.times import Calendar
+from plantmodel.errors import InputError
+from plantmodel.snapshot import Snapshot
+
+OwnPolicy = Callable[[Snapshot], Any]
+
+
+class Policy:
+    """A policy with settings: `Policy("milp", every=12)`, or `Policy(my_function, every=8)`.
+
+    The settings are those of a `[policies.<name>]` table. A function of your own takes the ones
+    that say when it is asked: `every`, `on_events` and `tolerance`.
+    """
+
+    def __init__(self, base: str | OwnPolicy, name: str | None = None, **settings: object) -> None:
+        if not isinstance(base, str) and not callable(base):
+            raise InputError(f"{base!r} is not a policy. Give a name, or a function of a snapshot.")
+        self.base, self.settings = base, settings
+        label = base if isinstance(base, str) else getattr(base, "__name__", type(base).__name__)
+        shown = ", ".join(f"{key}={value}" for key, value in settings.items())
+        self.name = name or (f"{label}({shown})" if shown else str(label))
+
+    def __repr__(self) -> str:
+        return f"<Policy {self.name}>"
+
+
+def settings_table(
+    data: dict[str, Any], name: str, calendar: Calendar | None = None
+) -> PolicyTable:
+    plain = {
+        key: value.tolist() if hasattr(value, "tolist") else value for key, value in data.items()
+    }
+    try:
+        return PolicyTable.model_validate(plain, context=calendar)
+    except ValidationError as error:
+        raise report(
+            list(shape_faults(error, PolicyTable)), [Layer(f"policy {name}", plain)]
+        ) from None
+
+
+def import_policy(text: str) -> "OwnPolicy | Policy":
+    """The object that `module:name` or `file.py:name` stands for. This runs the module."""
+    location, _, name = text.rpartition(":")
+    try:
+        module = _import(location)
+    except Exception as error:
+        raise InputError(
+            f"policy {text}: loading it failed: {type(error).__name__}: {error}"
+        ) from None
+    found = getattr(module, name, None)
+    if not callable(found) and not isinstance(found, Policy):
+        raise InputError(f'policy {text}: {location} has no function "{name}".')
+    return found
+
+
+def _import(location: str) -> ModuleType:
+    path = Path(location)
+    is_file = path.suffix == ".py"
+    if is_file and not path.is_file():
+        raise FileNotFoundError(f"there is no file {location}")
+    folder = str(path.resolve().parent if is_file else Path.cwd())
+    if folder not in sys.path:
+        sys.path.insert(0, folder)
+    module = importlib.import_module(path.stem if is_file else location)
+    if Path(module.__file__ or "").resolve().parent == Path(folder):
+        import cloudpickle
+
+        # Workers on other machines do not have the file.
+        cloudpickle.register_pickle_by_value(module)
+    return module

@@ -1,0 +1,43 @@
+"""Building blocks for a policy of your own. Each takes a snapshot and returns a valid plan."""
+
+from collections.abc import Iterable
+
+from brothline.files.faults import undefined
+from brothline.policies import builtin
+from brothline.policies.choice import settings_table
+from optimizer.repair import in_order
+from optimizer.rolling import Replanning, Rolling
+from plantmodel.errors import InputError, NoPlanError
+from plantmodel.forecast import forecast
+from plantmodel.plan import Plan, Result
+from plantmodel.plant import Order
+from plantmodel.snapshot import Snapshot
+
+
+def plan_in_order(snapshot: Snapshot, orders: Iterable[Order | str]) -> Plan:
+    """Batches in progress first, then these orders, then any others, each as early as it fits."""
+    ids = [order if isinstance(order, str) else order.id for order in orders]
+    known = dict.fromkeys(order.id for order in snapshot.orders)
+    if unknown := [order for order in ids if order not in known]:
+        raise InputError(undefined("open order", unknown[0], known))
+    replanning = Replanning(forecast(snapshot), Rolling())
+    try:
+        return in_order(replanning.problem, ids, replanning.pins)
+    except NoPlanError:
+        return replanning.reference
+
+
+def plan_with(snapshot: Snapshot, kind: str, **settings: object) -> Plan:
+    """What a built-in policy would do now, as in `plan_with(snapshot, "search", freeze=12)`."""
+    table = settings_table({"kind": kind, **settings}, kind)
+    if timing := table.model_fields_set & {"every", "on_events", "tolerance"}:
+        raise InputError(f"`{min(timing)}` says when a policy is asked. Give it to `Policy`.")
+    answer = builtin.KINDS[table.kind](snapshot, builtin.Settings(table))
+    plan = answer.plan if isinstance(answer, Result) else answer
+    assert plan is not None
+    return plan
+
+
+def expected_cost(snapshot: Snapshot, plan: Plan) -> float:
+    """What the open orders cost under the plan."""
+    return plan.cost(snapshot.objective, snapshot.orders)

@@ -1,0 +1,152 @@
+"""From what a user asked for to what the controller runs."""
+
+import hashlib
+import inspect
+import math
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+from brothline.files.faults import undefined
+from brothline.files.schema import PolicyTable
+from brothline.files.times import SECONDS
+from brothline.policies import builtin
+from brothline.policies.choice import OwnPolicy, Policy, import_policy, settings_table
+from brothline.scenario import Scenario
+from brothline.studies.job import HINDSIGHT
+from plantmodel import policy as model
+from plantmodel.errors import InputError
+from plantmodel.snapshot import Snapshot
+
+Choice = str | Policy | OwnPolicy
+Choices = Choice | Iterable[Choice] | Mapping[str, Choice]
+
+DEFAULT_POLICIES = ("static", "right_shift", "milp")
+
+
+class Resolved(NamedTuple):
+    policy: model.Policy
+    description: dict[str, Any]  # for run.json; a run resumes only if this is unchanged
+
+
+def as_policies(choices: Choices) -> list[Policy]:
+    if isinstance(choices, str | Policy) or callable(choices):
+        choices = [choices]
+    named = choices.items() if isinstance(choices, Mapping) else ((None, c) for c in choices)
+    return [
+        Policy(c.base, name or c.name, **c.settings) if isinstance(c, Policy) else Policy(c, name)
+        for name, c in named
+    ]
+
+
+def resolve(scenario: Scenario, choices: Choices | None) -> list[Resolved]:
+    if choices is None:
+        choices = dict.fromkeys([*DEFAULT_POLICIES, *scenario.policies]).keys()
+    policies = as_policies(choices)
+    names = [policy.name for policy in policies]
+    if HINDSIGHT in names:
+        raise InputError(f'policy "{HINDSIGHT}": that name is reserved.')
+    if not names:
+        raise InputError("policies: name at least one.")
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f'policy "{twice[0]}" is given twice. Each needs a name of its own.')
+    return [_resolve(scenario, policy) for policy in policies]
+
+
+def _resolve(scenario: Scenario, choice: Policy) -> Resolved:
+    base = choice.base
+    if isinstance(base, str) and base not in scenario.policies and ":" in base:
+        found = import_policy(base)
+        inner = found if isinstance(found, Policy) else Policy(found)
+        return _resolve(
+            scenario, Policy(inner.base, choice.name, **inner.settings | choice.settings)
+        )
+    description: dict[str, Any]
+    decide: model.Decide
+    if isinstance(base, str):
+        table = settings_table(
+            _base_table(scenario, base) | choice.settings, choice.name, scenario.calendar
+        )
+        decide = partial(
+            builtin.KINDS[table.kind], settings=builtin.Settings(table, scenario.period)
+        )
+        description = table.model_dump(exclude_unset=True)
+        plans_start = table.kind in ("dispatch", "lookahead")
+    else:
+        if unused := choice.settings.keys() - {"every", "on_events", "tolerance"}:
+            takes = "It takes every, on_events and tolerance."
+            raise InputError(
+                f"policy {choice.name}: a function has no use for `{min(unused)}`. {takes}"
+            )
+        table = settings_table(
+            {"kind": "search", **choice.settings}, choice.name, scenario.calendar
+        )
+        decide, plans_start = partial(_ask_own, base), True
+        description = {"kind": "own", "code": _digest(base)}
+    triggers = _triggers(scenario, table)
+    description |= {"every": triggers.every, "on_events": triggers.on_events}
+    description["tolerance"] = triggers.tolerance if triggers.on_events else None
+    repairing = builtin.Settings(PolicyTable(kind="right_shift"))
+    fallbacks = tuple(
+        partial(kind, settings=repairing) for kind in (builtin.right_shift, builtin.static)
+    )
+    return Resolved(
+        model.Policy(choice.name, decide, triggers, plans_start, fallbacks), description
+    )
+
+
+def kind_of(scenario: Scenario, choice: Policy) -> str:
+    return str(_resolve(scenario, choice).description["kind"])
+
+
+def _base_table(scenario: Scenario, name: str) -> dict[str, Any]:
+    if name in scenario.policies:
+        return scenario.policies[name].model_dump(exclude_unset=True)
+    if name not in builtin.KINDS:
+        raise InputError(undefined("policy", name, [*builtin.KINDS, *scenario.policies]))
+    return {"kind": name}
+
+
+def _triggers(scenario: Scenario, table: PolicyTable) -> model.Triggers:
+    """By default a policy is asked about four times while a batch passes through the plant."""
+    if table.kind == "static":
+        return model.Triggers()
+    recipes = scenario.plant.recipes
+    lead = sum(map(scenario.plant.lead_time, recipes)) / len(recipes)
+    day = SECONDS["d"] / SECONDS[scenario.time_unit]
+    usual = day * 2.0 ** round(math.log2(lead / 4 / day))
+    every = usual if table.every is None else table.every or None
+    return model.Triggers(every, table.on_events, table.tolerance or usual / 4)
+
+
+def _ask_own(function: OwnPolicy, snapshot: Snapshot) -> Any:
+    answer = function(snapshot)
+    if hasattr(answer, "to_dict") and hasattr(answer, "columns"):
+        from brothline.files.schedule import plan_from_frame
+
+        return plan_from_frame(answer, snapshot.plant)
+    return answer
+
+
+def _digest(function: OwnPolicy) -> str:
+    """Of the function, the values it carries, and the file it stands in."""
+    parts = []
+    if isinstance(function, partial):
+        parts.append(repr((function.args, function.keywords)))
+        function = function.func
+    code = getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
+    if code is not None:
+        parts.append(repr((code.co_code, code.co_names, _plain(code.co_consts))))
+    cells = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
+    parts.append(repr(_plain([*cells, *(getattr(function, "__defaults__", None) or ())])))
+    parts.append(repr(_plain(getattr(function, "__dict__", {}).values())))
+    with suppress(OSError, TypeError, KeyError):
+        parts.append(inspect.getsource(sys.modules[function.__module__]))
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
+
+
+def _plain(values: Iterable[object]) -> list[object]:
+    """Other objects print their address, which changes from one process to the next."""
+    return [value for value in values if " at 0x" not in repr(value)]

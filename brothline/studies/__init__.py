@@ -1,0 +1,1 @@
+"""Replications, their tables and their statistics."""

@@ -1,0 +1,99 @@
+"""The figures that an analyst asks of a run's tables."""
+
+import numpy as np
+import pandas as pd
+
+from brothline.files.faults import undefined
+from brothline.studies import statistics
+from plantmodel.errors import InputError
+from plantmodel.plant import Plant
+
+_MEANS = ("on_time_rate", "lost_batches", "overhold", "nervousness", "unfinished_orders")
+_MEANS += ("replans", "fallbacks", "solve_seconds")
+
+
+def _check(kpis: pd.DataFrame, metric: str, confidence: float) -> None:
+    if metric not in kpis.columns[2:]:
+        raise InputError(undefined("metric", metric, kpis.columns[2:]))
+    if not 0 < confidence < 1:
+        raise InputError(f"confidence: {confidence} should lie between 0 and 1, as 0.95 does.")
+
+
+def summary(kpis: pd.DataFrame, metric: str, confidence: float) -> pd.DataFrame:
+    _check(kpis, metric, confidence)
+    rows = []
+    for policy, own in kpis.groupby("policy", sort=False):
+        mean, low, high = statistics.mean_interval(own[metric], confidence)
+        rows.append(
+            {"policy": policy, "replications": len(own), "mean": mean, "low": low, "high": high}
+            | {"p90": float(np.quantile(own[metric], 0.9)), "cvar90": statistics.cvar(own[metric])}
+            | {name: float(own[name].mean()) for name in _MEANS}
+        )
+    return pd.DataFrame(rows)
+
+
+def compare(kpis: pd.DataFrame, baseline: str, metric: str, confidence: float) -> pd.DataFrame:
+    _check(kpis, metric, confidence)
+    names = list(kpis["policy"].unique())
+    if baseline not in names:
+        raise InputError(undefined("baseline", baseline, names))
+    values = kpis.pivot(index="replication", columns="policy", values=metric).astype(float)
+    others = [name for name in names if name != baseline]
+    base = float(values[baseline].mean())
+    rows = []
+    for name in others:
+        differences = values[name] - values[baseline]
+        # Bonferroni: all the intervals hold together at the stated confidence.
+        mean, low, high = statistics.mean_interval(differences, 1 - (1 - confidence) / len(others))
+        change = mean / base if base else np.nan
+        rows.append((name, baseline, mean, low, high, change, statistics.p_value(differences)))
+    columns = ["policy", "baseline", "difference", "low", "high", "change", "p_value"]
+    table = pd.DataFrame(rows, columns=columns)
+    table["p_value"] = statistics.holm(list(table["p_value"]))
+    table["clear"] = (table["low"] > 1e-9) | (table["high"] < -1e-9)
+    return table
+
+
+def on_time(orders: pd.DataFrame, confidence: float) -> pd.DataFrame:
+    """An unfinished order is not on time. Replications that cancel it do not count."""
+    rows = []
+    for (policy, order), own in orders.groupby(["policy", "order"], sort=False):
+        counted = own[own["outcome"] != "cancelled"]
+        if len(counted):
+            hits = int(((counted["outcome"] == "done") & (counted["tardiness"] == 0)).sum())
+            share = hits / len(counted), *statistics.wilson(hits, len(counted), confidence)
+            late = counted["tardiness"]
+            facts = counted.iloc[-1][["recipe", "due", "weight"]]
+            rows.append(
+                (policy, order, *facts, *share, late.mean(), late.quantile(0.9), len(counted))
+            )
+    columns = "policy order recipe due weight probability low high mean_tardiness p90_tardiness replications"
+    return pd.DataFrame(rows, columns=columns.split())
+
+
+def utilisation(operations: pd.DataFrame, kpis: pd.DataFrame, plant: Plant) -> pd.DataFrame:
+    """Mean time per replication in each phase. The batches of a load count once."""
+    keys = ["policy", "replication", "unit", "setup_start"]
+    loads = (
+        operations.groupby(keys, sort=False)[["ready", "start", "end", "transfer", "free"]]
+        .max()
+        .reset_index()
+    )
+    marks = ["setup_start", "ready", "start", "end", "transfer", "free"]
+    phases = ["setup", "reserved", "processing", "blocked", "removal"]
+    for phase, begin, end in zip(phases, marks, marks[1:], strict=False):
+        loads[phase] = loads[end] - loads[begin]
+    runs = kpis.groupby("policy", sort=False)["duration"].agg(["size", "mean"])
+    units = [
+        (policy, s.name, unit)
+        for policy in runs.index
+        for s in plant.stages.values()
+        for unit in s.units
+    ]
+    totals = loads.groupby(["policy", "unit"])[phases].sum().reset_index()
+    table = pd.DataFrame(units, columns=["policy", "stage", "unit"]).merge(totals, how="left")
+    table[phases] = table[phases].fillna(0.0).div(table["policy"].map(runs["size"]), axis=0)
+    table["utilisation"] = (table[phases].sum(axis=1) / table["policy"].map(runs["mean"])).fillna(
+        0.0
+    )
+    return table

@@ -1,0 +1,56 @@
+"""All that a worker needs to run any replication of a study."""
+
+from dataclasses import dataclass, replace
+
+from brothline.scenario import Scenario
+from brothline.studies.records import Rows, tables_of
+from plantmodel.plan import Plan
+from plantmodel.policy import Policy
+from plantmodel.snapshot import Snapshot
+from simulator.fate import Fate
+from simulator.luck import Luck
+from simulator.simulation import Simulation
+
+HINDSIGHT = "(hindsight)"  # stands in a policy's place
+Task = tuple[str, int]  # policy, replication
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    plan: Plan
+    policies: dict[str, Policy]
+    seed: int
+    cutoff: float
+
+    def with_policies(self, policies: dict[str, Policy]) -> "Job":
+        return replace(self, policies=policies)
+
+    def fate(self, replication: int) -> Fate:
+        return Fate(
+            self.scenario.uncertainty, self.scenario.disruptions, Luck(self.seed, replication)
+        )
+
+    def simulation(self, policy: str, replication: int) -> Simulation:
+        scenario = self.scenario
+        start = Snapshot(
+            scenario.plant,
+            scenario.orders,
+            scenario.objective,
+            plan=self.plan,
+            uncertainty=scenario.uncertainty,
+        )
+        return Simulation(start, self.fate(replication), self.policies[policy], self.cutoff)
+
+    def run(self, policy: str, replication: int) -> dict[str, Rows]:
+        if policy == HINDSIGHT:
+            from brothline.studies.hindsight import look_back
+
+            return {
+                "hindsight": [
+                    look_back(self.scenario, self.fate(replication), self.plan, self.cutoff)
+                ]
+            }
+        simulation = self.simulation(policy, replication)
+        simulation.run()
+        return tables_of(simulation, keep_plans=replication == 0)

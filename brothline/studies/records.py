@@ -1,0 +1,151 @@
+"""The tables of a run: their columns, and their rows from one finished simulation."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from plantmodel.clock import to_time
+from plantmodel.plan import TIME_COLUMNS, cost_of
+from simulator.simulation import Simulation
+from simulator.state import Batch
+
+Rows = list[tuple[Any, ...]]
+
+_SCHEDULE: dict[str, type] = {
+    **dict.fromkeys(("order", "recipe", "stage", "unit"), str),
+    **dict.fromkeys(TIME_COLUMNS, float),
+}
+
+# Each table also starts with `policy` and `replication`.
+COLUMNS: dict[str, dict[str, type]] = {
+    "kpis": {
+        **dict.fromkeys(("objective", "weighted_tardiness", "makespan"), float),
+        "late_orders": int,
+        "on_time_rate": float,
+        "unfinished_orders": int,
+        "lost_batches": int,
+        **dict.fromkeys(("overhold", "nervousness"), float),
+        **dict.fromkeys(("replans", "fallbacks"), int),
+        **dict.fromkeys(("solve_seconds", "weighted_earliness", "duration"), float),
+    },
+    "orders": {
+        **dict.fromkeys(("order", "recipe"), str),
+        **dict.fromkeys(("due", "weight", "planned_completion", "completion", "tardiness"), float),
+        "attempts": int,
+        "outcome": str,
+        "earliness": float,
+    },
+    "operations": {**_SCHEDULE, "attempt": int, "outcome": str, "ready": float, "overhold": float},
+    "events": {"time": float, **dict.fromkeys(("kind", "order", "unit", "detail"), str)},
+    "replans": {
+        "time": float,
+        **dict.fromkeys(("trigger", "status"), str),
+        **dict.fromkeys(("objective", "bound", "seconds"), float),
+        "fallback": bool,
+        **dict.fromkeys(("error", "scope", "source"), str),
+        **dict.fromkeys(("expected_cost", "launch_shift", "window_batches", "nodes"), float),
+    },
+    "plans": {"time": float, **_SCHEDULE},
+    "hindsight": {"objective": float, "bound": float, "status": str},
+}
+
+_ON_TIME = 1e-7
+
+
+def tables_of(simulation: Simulation, keep_plans: bool) -> dict[str, Rows]:
+    floor, replans = simulation.floor, simulation.controller.replans
+    last_attempts = {batch.order.id: batch for batch in floor.batches}
+    orders = [_order_row(simulation, batch) for batch in last_attempts.values()]
+    plans = [(0.0, simulation.start.plan), *((r.time, r.result.plan) for r in replans)]
+    return {
+        "kpis": [_kpi_row(simulation, list(last_attempts.values()))],
+        "orders": orders,
+        "operations": [row for batch in floor.batches for row in _operation_rows(batch, floor.now)],
+        "events": list(floor.events),
+        "replans": [
+            (
+                *(r.time, r.trigger, r.result.status, r.result.objective, r.result.bound),
+                *(r.seconds, r.error is not None, r.error, r.result.details.get("scope", "plan")),
+                *(r.result.details.get("source"), r.expected_cost, r.shift),
+                *(r.result.details.get("window_batches"), r.result.details.get("nodes")),
+            )
+            for r in replans
+        ],
+        "plans": [
+            (time, *operation[:3], unit, *operation[4:])
+            for time, plan in (dict(plans).items() if keep_plans else ())
+            for operation in plan or ()
+            for unit in operation.units
+        ],
+    }
+
+
+def _completion(batch: Batch) -> float | None:
+    end = batch.visits[-1].end
+    return to_time(end) if batch.outcome == "done" and end is not None else None
+
+
+def _counted_until(simulation: Simulation, batch: Batch) -> float:
+    """An unfinished order is late up to the cut-off."""
+    completion = _completion(batch)
+    return to_time(simulation.cutoff) if completion is None else completion
+
+
+def _tardiness(simulation: Simulation, batch: Batch) -> float:
+    late = batch.order.tardiness(_counted_until(simulation, batch))
+    return late if late > _ON_TIME and batch.outcome != "cancelled" else 0.0
+
+
+def _order_row(simulation: Simulation, batch: Batch) -> tuple[Any, ...]:
+    order, completion = batch.order, _completion(batch)
+    first = simulation.first_routes.get((order.id, 1))
+    return (
+        *(order.id, order.recipe, order.due, order.weight, first[-1].end if first else None),
+        *(completion, _tardiness(simulation, batch), batch.attempt, batch.outcome or "unfinished"),
+        0.0 if completion is None else order.earliness(completion),
+    )
+
+
+def _kpi_row(simulation: Simulation, last_attempts: list[Batch]) -> tuple[Any, ...]:
+    floor, replans = simulation.floor, simulation.controller.replans
+    counted = [batch for batch in last_attempts if batch.outcome != "cancelled"]
+    ends = [(batch.order, _counted_until(simulation, batch)) for batch in counted]
+    done = [batch for batch in counted if batch.outcome == "done"]
+    tardiness = sum(batch.order.weight * _tardiness(simulation, batch) for batch in counted)
+    earliness = sum(
+        b.order.early_weight * b.order.earliness(_counted_until(simulation, b)) for b in done
+    )
+    makespan = cost_of("makespan", ends)
+    objectives = {
+        "tardiness": tardiness,
+        "earliness_tardiness": tardiness + earliness,
+        "makespan": makespan,
+    }
+    on_time = sum(not _tardiness(simulation, batch) for batch in done)
+    return (
+        *(objectives[simulation.start.objective], tardiness, makespan),
+        sum(_tardiness(simulation, batch) > 0 for batch in counted),
+        on_time / len(counted) if counted else 1.0,
+        len(counted) - len(done),
+        sum(batch.outcome == "lost" for batch in floor.batches),
+        to_time(sum(visit.overhold for batch in floor.batches for visit in batch.visits)),
+        sum(replan.shift for replan in replans),
+        len(replans),
+        sum(replan.error is not None for replan in replans),
+        *(sum(replan.seconds for replan in replans), earliness, to_time(floor.now)),
+    )
+
+
+def _operation_rows(batch: Batch, now: int) -> Iterator[tuple[Any, ...]]:
+    """What a step that was cut short never reached is dated to the moment of the cut."""
+    for visit in batch.visits:
+        if (load := visit.load) is None:
+            continue
+        cut = now if visit.transfer is None else visit.transfer
+        ticks = load.setup_start, visit.start, visit.end, visit.transfer
+        times = [to_time(cut if time is None else time) for time in ticks]
+        times.append(to_time(now if load.free is None else load.free))
+        outcome = batch.attempt, batch.outcome or "unfinished"
+        ready = min(times[1], to_time(cut if load.ready is None else load.ready))
+        for unit in load.units:
+            names = batch.order.id, batch.order.recipe, visit.step.stage, unit
+            yield (*names, *times, *outcome, ready, to_time(visit.overhold))

@@ -1,0 +1,131 @@
+"""A finished run, read from its folder as it is needed."""
+
+import shutil
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from brothline.files.output import writing
+from brothline.files.schedule import plan_from_data
+from brothline.scenario import Scenario
+from brothline.solving import Solution
+from brothline.studies import analysis
+from brothline.studies import folder as files
+from plantmodel.errors import InputError
+from plantmodel.plan import Result
+
+
+class Study:
+    """The tables of a run, as DataFrames, and the statistics on them."""
+
+    def __init__(self, folder: str | Path, keep_alive: object = None) -> None:
+        self.folder, self._keep_alive = Path(folder).absolute(), keep_alive
+        self._manifest = manifest = files.read_manifest(Path(folder))
+        if not manifest.get("complete"):
+            raise InputError(
+                f"{folder}: this run is unfinished. The command that began it finishes it."
+            )
+        try:
+            self.scenario = Scenario(manifest["scenario"])
+            self.policies: list[str] = list(manifest["policies"])
+            self.replications, self.seed = int(manifest["replications"]), int(manifest["seed"])
+            self.has_hindsight = bool(manifest.get("hindsight"))
+            self.cutoff = float(manifest["cutoff"])
+        except (KeyError, TypeError) as error:
+            raise InputError(f"{folder}: its {files.MANIFEST} is damaged at {error}.") from None
+
+    def __repr__(self) -> str:
+        return f"<Study {self.scenario.name!r}: {', '.join(self.policies)} x {self.replications}>"
+
+    def table(self, name: str, **equal: str | int) -> pd.DataFrame:
+        """Read one table, or just some rows: `table("operations", policy="milp", replication=0)`."""
+        path = files.table_path(self.folder, name)
+        if name == "hindsight" and not self.has_hindsight:
+            raise InputError(
+                "this run has no hindsight. Ask for it with hindsight=True or --hindsight."
+            )
+        try:
+            return pd.read_parquet(path, filters=[(k, "==", v) for k, v in equal.items()] or None)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path}: cannot be read: {error}") from None
+
+    @cached_property
+    def kpis(self) -> pd.DataFrame:
+        return self.table("kpis")
+
+    @cached_property
+    def orders(self) -> pd.DataFrame:
+        return self.table("orders")
+
+    @cached_property
+    def operations(self) -> pd.DataFrame:
+        return self.table("operations")
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        return self.table("events")
+
+    @cached_property
+    def replans(self) -> pd.DataFrame:
+        return self.table("replans")
+
+    @cached_property
+    def plans(self) -> pd.DataFrame:
+        """Every plan that the plant took in replication 0."""
+        return self.table("plans")
+
+    @cached_property
+    def hindsight(self) -> pd.DataFrame:
+        """Each policy's cost beside that of a plan made with all the luck known in advance."""
+        known = (
+            self.table("hindsight")
+            .drop(columns="policy")
+            .rename(columns={"objective": "hindsight"})
+        )
+        both = self.kpis[["policy", "replication", "objective"]].merge(known, on="replication")
+        return both.assign(avoidable=both["objective"] - both["hindsight"])
+
+    @cached_property
+    def plan(self) -> Solution:
+        """The nominal plan that the policies started from."""
+        nominal = self._manifest["nominal"]
+        plan = plan_from_data(nominal["operations"])
+        return Solution(
+            self.scenario, Result(nominal["status"], plan, nominal["objective"], nominal["bound"])
+        )
+
+    def summary(self, metric: str = "objective", confidence: float = 0.95) -> pd.DataFrame:
+        """Per policy: the metric's mean, interval, P90 and CVaR, and the means of the other KPIs."""
+        return analysis.summary(self.kpis, metric, confidence)
+
+    def compare(
+        self, baseline: str | None = None, metric: str = "objective", confidence: float = 0.95
+    ) -> pd.DataFrame:
+        """Each policy minus the baseline, paired by replication and corrected for their number."""
+        usual = "right_shift" if "right_shift" in self.policies else self.policies[0]
+        return analysis.compare(self.kpis, baseline or usual, metric, confidence)
+
+    def on_time(self, confidence: float = 0.95) -> pd.DataFrame:
+        """Per policy and order: the probability of being on time, with Wilson's interval."""
+        return analysis.on_time(self.orders, confidence)
+
+    def utilisation(self) -> pd.DataFrame:
+        """Per policy and unit: the mean time in each phase, and the share of the run it is taken."""
+        return analysis.utilisation(self.operations, self.kpis, self.scenario.plant)
+
+    def save(self, folder: str | Path) -> Path:
+        """Copy the run to a folder that holds no other."""
+        target = Path(folder)
+        sources = sorted(self.folder.glob("*.parquet")) + [self.folder / files.MANIFEST]
+        if any((target / source.name).exists() for source in sources):
+            raise InputError(f"{target}: holds other results. Choose another folder.")
+        for source in sources:
+            with writing(target / source.name) as draft:
+                shutil.copyfile(source, draft)
+        return target
+
+
+def open_run(folder: str | Path) -> Study:
+    """The study that `run` left in this folder."""
+    return Study(folder)

@@ -1,0 +1,1 @@
+"""Plans from a problem. Nothing here can see the simulator."""

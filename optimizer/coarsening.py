@@ -1,0 +1,111 @@
+"""A problem rounded onto a grid. Its plans must be retimed before they are real."""
+
+import math
+from dataclasses import replace
+
+from plantmodel.clock import to_ticks, to_time
+from plantmodel.plan import Plan
+from plantmodel.plant import CrewNeed, Downtime, Plant, Step
+from plantmodel.problem import Begun, Problem
+
+_PERIODS_PER_BATCH = 24  # of a derived grid, from launch to completion
+
+
+def default_period(plant: Plant) -> float:
+    """The recipes' own grid if it is coarse enough, else one that is."""
+    steps = [step for steps in plant.recipes.values() for step in steps]
+    times = {t for s in steps for t in (s.setup, s.removal, s.min_wait, *s.process.values())}
+    grid = math.gcd(*map(to_ticks, times))
+    lead = to_ticks(sum(map(plant.lead_time, plant.recipes)) / len(plant.recipes))
+    return to_time(grid * max(1, lead // _PERIODS_PER_BATCH // grid))
+
+
+class Grid:
+    """Periods are counted from now. Each moment is rounded once, so errors do not add up."""
+
+    def __init__(self, now: float, period: float) -> None:
+        self.origin, self.period = to_ticks(now), to_ticks(period)
+
+    def length(self, time: float, least: int = 0) -> float:
+        if math.isinf(time):
+            return time
+        return to_time(max(least, round(to_ticks(time) / self.period)) * self.period)
+
+    def moment(self, time: float) -> float:
+        periods = round((to_ticks(time) - self.origin) / self.period)
+        return to_time(self.origin + periods * self.period)
+
+    def _maybe(self, time: float | None) -> float | None:
+        return None if time is None else self.moment(time)
+
+    def problem(self, problem: Problem) -> Problem:
+        """Changeovers are left out: the grid model has none, and retiming puts them back."""
+        plant = replace(
+            problem.plant,
+            recipes={r: tuple(map(self._step, s)) for r, s in problem.plant.recipes.items()},
+            downtime=self._downtimes(problem.plant.downtime),
+            changeovers={},
+        )
+        orders = [replace(o, release=self.moment(o.release)) for o in problem.orders]
+        works = [
+            w._replace(start=self.moment(w.start), end=self.moment(w.end))
+            for w in problem.crew_work
+        ]
+        return replace(
+            problem,
+            plant=plant,
+            orders=tuple(orders),
+            begun={
+                order: {stage: self._begun(begun) for stage, begun in steps.items()}
+                for order, steps in problem.begun.items()
+            },
+            unit_ready={unit: self.moment(time) for unit, time in problem.unit_ready.items()},
+            crew_work=tuple(work for work in works if work.end > work.start),
+            shortages=self._downtimes(problem.shortages),
+            last_uses={},
+        )
+
+    def floors(self, plan: Plan) -> dict[tuple[str, str], float]:
+        return {(op.order, op.stage): self.moment(op.start) for op in plan}
+
+    def _step(self, step: Step) -> Step:
+        rounded = replace(
+            step,
+            process={unit: self.length(time, least=1) for unit, time in step.process.items()},
+            setup=self.length(step.setup),
+            removal=self.length(step.removal),
+            min_wait=self.length(step.min_wait),
+            max_wait=self.length(step.max_wait),
+            process_max=step.process_max and self.length(step.process_max, least=1),
+        )
+        needs = (self._need(need, rounded) for need in step.crew)
+        return replace(rounded, crew=tuple(need for need in needs if need is not None))
+
+    def _need(self, need: CrewNeed, step: Step) -> CrewNeed | None:
+        room = step.shortest_process if need.phase == "process" else step.length(need.phase, ())
+        offset = self.length(need.offset)
+        duration = need.duration and min(self.length(need.duration), room - offset)
+        if offset >= room or (duration is not None and duration <= 0):
+            return None
+        return replace(need, offset=offset, duration=duration)
+
+    def _downtimes(self, downtimes: tuple[Downtime, ...]) -> tuple[Downtime, ...]:
+        rounded = (
+            replace(
+                d,
+                start=self.moment(d.start),
+                end=self.moment(d.end),
+                every=d.every and self.length(d.every, least=1),
+            )
+            for d in downtimes
+        )
+        return tuple(d for d in rounded if 0 < d.end - d.start < (d.every or math.inf))
+
+    def _begun(self, begun: Begun) -> Begun:
+        times = (self._maybe(time) for time in begun[4:])
+        settled = (
+            self.moment(begun.setup_start),
+            self.moment(begun.ready),
+            self.length(begun.removal),
+        )
+        return Begun(begun.units, *settled, *times)

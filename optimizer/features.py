@@ -1,0 +1,46 @@
+"""The rules that a problem makes use of, in the words that messages use."""
+
+import math
+
+from plantmodel.problem import Problem
+
+
+def features(problem: Problem) -> set[str]:
+    plant = problem.plant
+    routes = [plant.recipes[recipe] for recipe in {order.recipe for order in problem.orders}]
+    steps = [step for route in routes for step in route]
+    calendars = {
+        unit: {(d.start, d.end, d.every) for d in problem.downtime if d.unit == unit}
+        for stage in plant.stages.values()
+        for unit in stage.units
+    }
+    differ = any(
+        len({step.process.get(u) for u in units}) > 1
+        or any(calendars[u] != calendars[units[0]] for u in units)
+        for step in (step for route in plant.recipes.values() for step in route)
+        for units in [plant.stages[step.stage].units]
+    )
+    shared = [stage.capacity > 1 for stage in plant.stages.values()]
+    used = {
+        "changeovers": any(
+            t for s in plant.changeovers.values() for row in s.values() for t in row.values()
+        ),
+        "shared loads": any(shared),
+        "units that differ": differ,
+        "multi-unit steps": any(step.units > 1 for step in steps),
+        "crews": any(step.crew for step in steps),
+        "downtime": bool(problem.downtime),
+        "setup or removal": any(step.setup or step.removal for step in steps),
+        "blocking": any(step.blocks and step.max_wait > 0 for step in steps),
+        "minimum waits": any(step.min_wait for step in steps),
+        "wait limits": any(math.isfinite(step.max_wait) for step in steps),
+        "skipped stages": any(len(route) < len(plant.stages) for route in routes),
+        "releases": any(order.release > 0 for order in problem.orders),
+        "tardiness": problem.objective != "makespan",
+        "earliness": problem.objective == "earliness_tardiness",
+        "makespan": problem.objective == "makespan",
+        "work in progress": bool(problem.now or problem.begun or problem.unit_ready),
+        "change penalty": bool(problem.change_penalty),
+        "other than two stages, with loads at the second only": len(shared) != 2 or shared[0],
+    }
+    return {name for name, present in used.items() if present}

@@ -1,0 +1,1 @@
+"""Mixed-integer models, written in Pyomo and solved by HiGHS."""

@@ -1,0 +1,111 @@
+"""The strengthened discrete-time MILP: cumulative counts by recipe, on pooled units."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+
+import numpy as np
+
+from optimizer.instance import Floats, Instance, Ints, Resource, Timetable, Use
+from optimizer.milp import costs
+from optimizer.milp.curves import Curve, Form
+from optimizer.milp.groups import Group, Horizon
+from optimizer.milp.program import Program
+from plantmodel.clock import NEVER
+
+_Draw = tuple[Use, Curve, Curve]  # a use, and the curves at which it begins and ends
+
+
+class CumulativeModel:
+    """Every time of the instance, due dates aside, must be a multiple of the period."""
+
+    def __init__(self, instance: Instance, horizon: Horizon, by_recipe: bool = True) -> None:
+        self.instance, self.horizon = instance, horizon
+        self.program = Program()
+        alike: dict[Hashable, list[int]] = defaultdict(list)
+        for row, batch in enumerate(instance.batches):
+            alike[(batch.kind, batch.release) if by_recipe and instance.regular else row].append(
+                row
+            )
+        self.groups = [Group(self.program, instance, rows, horizon) for rows in alike.values()]
+        self._add_capacities()
+        self._fillers: list[costs.Filler] = []
+        makespan = instance.problem.objective == "makespan"
+        if makespan:
+            self._fillers.append(
+                costs.charge_makespan(self.program, self.groups, instance.problem.now)
+            )
+        for group in self.groups:
+            if len(group.rows) == 1:
+                costs.charge_single(group, instance.batches[group.rows[0]])
+            elif not makespan:
+                self._fillers.append(costs.charge_backlog(group))
+        self.program.finish()
+
+    def values(self, timetable: Timetable) -> Floats:
+        values = np.zeros(len(self.program.columns))
+        for group in self.groups:
+            group.fill(values, timetable)
+        for fill in self._fillers:
+            fill(values, self.instance.completions(timetable))
+        return values
+
+    def timetable(self, values: Floats) -> Timetable:
+        """A batch that falls behind the horizon has the mode -1."""
+        timetable = self.instance.empty_timetable()
+        for group in self.groups:
+            group.read(values, timetable)
+        return timetable
+
+    def _add_capacities(self) -> None:
+        period = self.horizon.period
+        draws: dict[int, list[_Draw]] = defaultdict(list)
+        for group in self.groups:
+            for index, task in enumerate(group.tasks):
+                for number, mode in enumerate(task.modes):
+                    for use in mode.uses:
+                        start = group.starts[index][number]
+                        end = group.leaves[index][number] if use.open else start
+                        begins = start.later(use.begin // period)
+                        draws[use.resource].append((use, begins, end.later(use.end // period)))
+        for resource, own in draws.items():
+            self._add_capacity(self.instance.resources[resource], own)
+
+    def _add_capacity(self, resource: Resource, draws: list[_Draw]) -> None:
+        period = self.horizon.period
+        stop = max(max(ends.end, use.begin // period) for use, _, ends in draws) + 1
+        down, taken = unavailable(resource, period, stop)
+        for at in range(stop):
+            used = Form()
+            for use, begins, ends in draws:
+                if use.held:
+                    # Work that has begun may run into downtime.
+                    if not down[at] and at * period < use.begin:
+                        used.constant += use.amount
+                    elif not down[at] and ends.known(at):
+                        used.add(-use.amount, ends, at).constant += use.amount
+                elif at >= begins.first and ends.known(at) and (at < ends.end or not ends.total):
+                    used.add(use.amount, begins, at).add(-use.amount, ends, at)
+            used.at_most(self.program, max(0, resource.capacity - int(down[at] + taken[at])))
+
+
+def unavailable(resource: Resource, period: int, periods: int) -> tuple[Ints, Ints]:
+    """How much of the resource is down, and how much is taken, in each period."""
+    down, taken = np.zeros((2, periods), np.int64)
+    for outage in resource.outages:
+        for start, end in outage.windows(periods * period):
+            down[max(0, start // period) : end // period] += outage.amount
+    for start, end, amount in resource.taken:
+        taken[max(0, start // period) : max(0, min(end, NEVER) // period)] += amount
+    return down, taken
+
+
+def horizon_of(
+    instance: Instance, timetable: Timetable, period: int, rows: Ints | None = None
+) -> int:
+    """The least `Horizon.last` that follows these batches, by default all, to their end."""
+    latest = 0
+    for row in range(len(instance.batches)) if rows is None else rows:
+        batch = instance.batches[row]
+        head = batch.lead - batch.tasks[-1].shortest
+        latest = max(latest, int(timetable.starts[row, len(batch.tasks) - 1]) - head)
+    return -(-latest // period)

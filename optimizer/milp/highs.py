@@ -1,0 +1,147 @@
+"""Solving a program with HiGHS.
+
+Pyomo's own solver interfaces offer no callbacks and redirect the process's output, which rules
+out a search running beside them. So Pyomo compiles the matrix, and HiGHS is called directly.
+"""
+
+import math
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+
+from optimizer.instance import Floats
+from optimizer.milp.program import Program, Terms
+
+Options = Mapping[str, bool | int | float | str]
+Ending = Literal["optimal", "infeasible", "limit", "error"]
+
+_COMPILING = threading.Lock()  # Pyomo's compiler keeps state in its class
+_STATUS = highspy.HighsModelStatus
+_LIMITS = (_STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    ending: Ending
+    values: Floats | None = None
+    objective: float = math.inf
+    bound: float = -math.inf
+    nodes: int = 0
+
+
+@dataclass(frozen=True)
+class Watch:
+    """How a running solve hears from, and tells, the rest of the program."""
+
+    stop: Callable[[], bool] = lambda: False
+    on_bound: Callable[[float, int], None] | None = None  # the bound, and the nodes so far
+    on_solution: Callable[[Floats], None] | None = None
+
+
+class Solver:
+    def __init__(self, program: Program, options: Options | None = None) -> None:
+        self.program = program
+        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self.set({"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, **(options or {})})
+        with _COMPILING:
+            mixed = StandardFormFormat.MIXED_STANDARD_FORM
+            form = LinearStandardFormCompiler().write(program.model, format=mixed)
+        number = {id(column): index for index, column in enumerate(program.columns)}
+        # The compiler drops unused columns. Putting them back keeps the program's numbering.
+        kept = np.array([number[id(column)] for column in form.columns], np.int32)
+        self.integer = np.array([column.is_integer() for column in program.columns], np.uint8)
+        self.lower = np.array([column.lower for column in program.columns], float)
+        self.upper = np.array([math.inf if c.upper is None else c.upper for c in program.columns])
+        costs = np.zeros(len(number))
+        costs[kept] = form.c.toarray().ravel()
+        self.highs.addCols(len(costs), costs, self.lower, self.upper, 0, [], [], [])
+        self.highs.changeObjectiveOffset(float(form.c_offset[0]))
+        sides, limits = (
+            np.array([int(row.bound_type) for row in form.rows]),
+            np.array(form.rhs, float),
+        )
+        matrix = form.A.tocsr()
+        lower, upper = np.where(sides > 0, -math.inf, limits), np.where(sides < 0, math.inf, limits)
+        starts, indices = matrix.indptr[:-1], kept[matrix.indices]
+        self.highs.addRows(len(limits), lower, upper, matrix.nnz, starts, indices, matrix.data)
+
+    def set(self, options: Options) -> None:
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+
+    def add_cut(self, terms: Terms, upper: float) -> None:
+        self.highs.addRow(-math.inf, upper, len(terms), list(terms), list(terms.values()))
+
+    def relaxation(
+        self, seconds: float = math.inf, stop: Callable[[], bool] | None = None
+    ) -> Outcome:
+        """The linear relaxation, from the last basis if there is one."""
+        self._set_integrality(np.zeros_like(self.integer))
+        self.interrupt_when(stop)
+        # For linear programs the limit counts all the runs of this solver.
+        return self._run(self.highs.getRunTime() + seconds, is_integer=False)
+
+    def interrupt_when(self, stop: Callable[[], bool] | None) -> None:
+        def poll(event: Any) -> None:
+            event.interrupt(stop is not None and stop())
+
+        if stop is not None:
+            self.highs.cbSimplexInterrupt.subscribe(poll)
+
+    def solve(
+        self, start: Floats | None = None, seconds: float = math.inf, watch: Watch | None = None
+    ) -> Outcome:
+        self._set_integrality(self.integer)
+        self.highs.clearSolver()
+        if start is not None:
+            known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
+            self.highs.setSolution(len(known), known, start[known])
+        if watch is not None:
+            self._subscribe(watch)
+        return self._run(seconds, is_integer=bool(self.integer.any()))
+
+    def _set_integrality(self, integer: Any) -> None:
+        self.highs.changeColsIntegrality(len(integer), np.arange(len(integer)), integer)
+
+    def _subscribe(self, watch: Watch) -> None:
+        def poll(event: Any) -> None:
+            if watch.on_bound is not None and math.isfinite(event.data_out.mip_dual_bound):
+                watch.on_bound(event.data_out.mip_dual_bound, event.data_out.mip_node_count)
+            if watch.stop():
+                event.interrupt()
+
+        def found(event: Any) -> None:
+            if watch.on_solution is not None:
+                watch.on_solution(np.array(event.data_out.mip_solution))
+
+        self.highs.cbMipInterrupt.subscribe(poll)
+        self.highs.cbMipImprovingSolution.subscribe(found)
+
+    def _run(self, seconds: float, is_integer: bool) -> Outcome:
+        if self.program.contradicts:
+            return Outcome("infeasible", bound=math.inf)
+        if not self.program.columns:
+            return Outcome("optimal", np.zeros(0), self.program.constant, self.program.constant)
+        self.set({"time_limit": max(1e-3, seconds)})
+        self.highs.run()
+        self.highs.clearCallbacks()
+        status, info = self.highs.getModelStatus(), self.highs.getInfo()
+        nodes = max(0, info.mip_node_count)
+        if status == _STATUS.kInfeasible:
+            return Outcome("infeasible", bound=math.inf, nodes=nodes)
+        if status != _STATUS.kOptimal and status not in _LIMITS:
+            return Outcome("error")
+        ending: Ending = "optimal" if status == _STATUS.kOptimal else "limit"
+        bound = info.objective_function_value if ending == "optimal" else -math.inf
+        if is_integer:
+            bound = info.mip_dual_bound
+        # A limit can end the run with no incumbent, so look before taking values.
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return Outcome(ending, bound=bound, nodes=nodes)
+        values = np.array(self.highs.getSolution().col_value)
+        return Outcome(ending, values, info.objective_function_value, bound, nodes)

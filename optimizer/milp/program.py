@@ -1,0 +1,61 @@
+"""A Pyomo model built column by column and row by row, as time-indexed models are."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+
+Terms = dict[int, float]  # column -> coefficient
+
+
+class Program:
+    """Columns are known by number, so that solutions pass to and from HiGHS as plain arrays."""
+
+    def __init__(self) -> None:
+        self.model = pyo.ConcreteModel()
+        self.model.column = pyo.VarList()
+        self.model.row = pyo.ConstraintList()
+        self.columns: list[Any] = []
+        self.costs: Terms = {}
+        self.constant = 0.0
+        self.contradicts = False  # a row without columns cannot hold
+
+    def add_columns(
+        self, count: int, upper: float | None, integer: bool, lower: float = 0
+    ) -> range:
+        first = len(self.columns)
+        for _ in range(count):
+            column = self.model.column.add()
+            column.domain = pyo.Integers if integer else pyo.Reals
+            column.lower, column.upper = lower, upper
+            self.columns.append(column)
+        return range(first, first + count)
+
+    def add_column(self, upper: float | None, integer: bool, lower: float = 0) -> int:
+        return self.add_columns(1, upper, integer, lower)[0]
+
+    def add_cost(self, column: int, cost: float) -> None:
+        self.costs[column] = self.costs.get(column, 0.0) + cost
+
+    def add_row(self, lower: float | None, terms: Mapping[int, float], upper: float | None) -> None:
+        body = self._expression(terms)
+        if body.nargs():
+            self.model.row.add((lower, body, upper))
+        elif (lower or 0) > 0 or (upper or 0) < 0:
+            self.contradicts = True
+
+    def finish(self) -> None:
+        self.model.cost = pyo.Objective(expr=self._expression(self.costs) + self.constant)
+
+    def _expression(self, terms: Mapping[int, float]) -> Any:
+        columns = self.columns
+        return LinearExpression(
+            [
+                columns[column]
+                if factor == 1
+                else MonomialTermExpression((factor, columns[column]))
+                for column, factor in terms.items()
+                if factor
+            ]
+        )

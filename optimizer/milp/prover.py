@@ -1,0 +1,93 @@
+"""Bounds and plans from the cumulative MILP on the exact grid, over a horizon that grows as needed."""
+
+import math
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from optimizer.incumbent import Incumbent
+from optimizer.instance import Floats
+from optimizer.milp.cumulative import CumulativeModel, horizon_of
+from optimizer.milp.groups import Horizon
+from optimizer.milp.sizing import longest_horizon
+from optimizer.milp.tree import Tree
+from optimizer.papers.gicquel import PaperModel
+from optimizer.search.engine import Engine
+
+T = dict(margin=0.4)
+
+
+def first_horizon(incumbent: Incumbent) -> int:
+    """Just past the last batch that costs anything: later periods seldom add to the bound."""
+    instance, timetable = incumbent.instance, incumbent.timetable
+    lead = max(batch.lead for batch in instance.batches) // instance.grid
+    if timetable is None:
+        return 2 * lead + 1
+    rows = None
+    if instance.regular and instance.problem.objective != "makespan":
+        rows = np.flatnonzero(instance.completions(timetable) > [b.due for b in instance.batches])
+    return horizon_of(instance, timetable, instance.grid, rows) + math.ceil(T["margin"] * lead)
+
+
+def offer_solution(
+    incumbent: Incumbent, model: CumulativeModel | PaperModel, values: Floats
+) -> None:
+    """The search places the batches that fall behind the horizon."""
+    timetable = model.timetable(values)
+    if (timetable.modes >= 0).all():
+        incumbent.offer(timetable, "milp")
+        return
+    engine = Engine(incumbent.instance)
+    if (candidate := engine.imitate(timetable)) is not None:
+        incumbent.offer(engine.timetable(candidate), "milp")
+
+
+class Prover:
+    def __init__(self, incumbent: Incumbent, allowance: float) -> None:
+        """The model is kept small enough to be of use within `allowance`."""
+        self.incumbent = incumbent
+        self.tree: Tree | None = None
+        self.exhausted = False
+        self._longest = longest_horizon(incumbent.instance, allowance)
+        self._last = min(first_horizon(incumbent), self._longest)
+        self._nodes = 0
+
+    @property
+    def truncated(self) -> bool:
+        """The model ends before the costs do, so it can bound but not prove."""
+        return self._longest < first_horizon(self.incumbent)
+
+    def work(self, enough: Callable[[], bool], may_build: bool = True) -> None:
+        incumbent = self.incumbent
+        while not (self.exhausted or enough() or incumbent.budget.over()):
+            if may_build and (self.tree is None or self.tree.finished):
+                self._next_tree()
+            if (tree := self.tree) is None or self.exhausted or (tree.finished and not may_build):
+                return
+            before = tree.nodes
+            tree.work(enough, lambda tree=tree: incumbent.raise_bound(tree.bound))  # type: ignore[misc]
+            incumbent.raise_bound(tree.bound)
+            incumbent.details["nodes"] = self._nodes + tree.nodes
+            if tree.nodes == before and not tree.finished:
+                threading.Event().wait(0.005)  # another thread has the only node
+
+    def _next_tree(self) -> None:
+        instance = self.incumbent.instance
+        if self.tree is not None:
+            self._nodes += self.tree.nodes
+            if self._last >= self._longest:
+                self.exhausted = True
+                return
+            self._last = min(
+                self._longest, max(self._last * 5 // 4 + 2, first_horizon(self.incumbent))
+            )
+        model = CumulativeModel(instance, Horizon(instance.grid, self._last))
+        self.incumbent.budget.spend(len(model.program.columns) / 15_000)
+
+        def on_solution(values: Floats, cost: float) -> None:
+            offer_solution(self.incumbent, model, values)
+            if cost <= self.incumbent.cutoff() and self._last < self._longest:
+                tree.abandoned = True  # it is cheap only because the horizon is too short
+
+        self.tree = tree = Tree(model, self.incumbent.budget, self.incumbent.cutoff, on_solution)

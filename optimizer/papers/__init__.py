@@ -1,0 +1,1 @@
+"""The methods of the four papers, as their authors describe them."""

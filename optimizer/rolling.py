@@ -1,0 +1,95 @@
+"""One step of the rolling horizon: repair the plan in force, then search for a better one."""
+
+from dataclasses import dataclass
+
+from optimizer.assignment import to_plan, to_timetable
+from optimizer.budget import Budget
+from optimizer.incumbent import Incumbent
+from optimizer.instance import Floats, Instance
+from optimizer.lowering import Pins, lower
+from optimizer.repair import frozen, repair
+from optimizer.retiming import planned_starts
+from optimizer.search.engine import Engine
+from optimizer.search.jit import generator
+from optimizer.search.priorities import in_progress_first
+from optimizer.search.searcher import MOST_AT_ONCE, Searcher
+from plantmodel.checker import is_valid
+from plantmodel.clock import to_ticks
+from plantmodel.plan import Plan
+from plantmodel.problem import Problem
+
+T = dict(moves=250, hot=0.3, cold=0.04, urge=0.02)
+_SAME = 1e-6
+
+
+@dataclass(frozen=True)
+class Rolling:
+    horizon: float | None = None  # only launches planned within it are reconsidered
+    freeze: float = 0.0
+    effort: float = 1.0
+
+
+def score(problem: Problem, plan: Plan) -> tuple[float, float]:
+    """Overhold, then cost: lower is better. Rounded, so that equal plans tie."""
+    overhold = 0.0
+    for order in problem.begun:
+        route = plan.routes[order]
+        steps = problem.plant.recipes[route[0].recipe]
+        for step, operation, following in zip(steps, route, route[1:], strict=False):
+            overhold += max(0.0, following.start - operation.end - step.max_wait)
+    cost = problem.cost(plan) + problem.change_penalty * problem.launch_shift(plan)
+    return round(overhold / _SAME) * _SAME, round(cost / _SAME) * _SAME
+
+
+class Replanning:
+    def __init__(self, problem: Problem, rolling: Rolling) -> None:
+        self.problem, self.rolling = problem, rolling
+        self.on_plan = is_valid(problem, problem.previous)
+        self.reference = problem.previous if self.on_plan else repair(problem, self._floors())
+        self.pins: Pins = frozen(problem, self.reference, rolling.freeze)
+
+    def _floors(self) -> dict[tuple[str, str], float]:
+        """Work is pulled forward unless it is frozen, or moving it has a price."""
+        problem = self.problem
+        if problem.change_penalty or problem.objective == "earliness_tardiness":
+            return planned_starts(problem.previous)
+        pins = frozen(problem, problem.previous, self.rolling.freeze) if self.rolling.freeze else {}
+        return {key: operation.start for key, operation in pins.items()}
+
+    def better(self, plan: Plan, challenger: Plan | None) -> Plan:
+        """Ties go to the plan in force while it still holds, and else to the more compact one."""
+        if challenger is None:
+            return plan
+        old, new = score(self.problem, plan), score(self.problem, challenger)
+        if old == new and plan is not self.problem.previous:
+            sooner = (
+                sum(challenger.completion(o) - plan.completion(o) for o in plan.routes) < -_SAME
+            )
+            return challenger if sooner and not self.problem.change_penalty else plan
+        return challenger if new < old else plan
+
+    def search(
+        self, seed: int, instance: Instance | None = None, blur: Floats | None = None
+    ) -> Plan | None:
+        instance = instance or lower(self.problem, self.pins)
+        engine, guide = Engine(instance, T["urge"], blur), to_timetable(instance, self.reference)
+        rows = sorted(range(len(instance.batches)), key=lambda row: guide.starts[row, 0])
+        start, packed = engine.imitate(guide), engine.decode(in_progress_first(instance, rows))
+        if packed is not None and packed.beats(start):
+            start = packed
+        if start is None:
+            return None
+        positions = len(rows)
+        if self.rolling.horizon is not None:
+            launches = engine.timetable(start).starts[:, 0]
+            positions = max(1, int((launches <= to_ticks(self.rolling.horizon)).sum()))
+        moves = int(T["moves"] * self.rolling.effort * min(positions, MOST_AT_ONCE))
+        if len(rows) > 2 * MOST_AT_ONCE and self.rolling.horizon is None:
+            incumbent = Incumbent(
+                instance, Budget(work=self.rolling.effort * len(rows) / 1000, seed=seed)
+            )
+            incumbent.offer(engine.timetable(start), "repair")
+            Searcher(incumbent).round(incumbent.budget.work)
+            return to_plan(instance, incumbent.timetable or engine.timetable(start))
+        best = engine.anneal(start, moves, generator(seed), (T["hot"], T["cold"]), positions)
+        return to_plan(instance, engine.timetable(best))

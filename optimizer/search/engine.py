@@ -1,0 +1,162 @@
+"""The list search, as Python sees it: decode a list, imitate a timetable, anneal."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from optimizer.instance import Floats, Instance, Ints, Timetable
+from optimizer.search import tables as t
+from optimizer.search.annealing import Cooling, Solution, Workspace, anneal
+from optimizer.search.decoding import decode
+from optimizer.search.jit import Generator
+from optimizer.search.placement import CHOICE, COLUMNS, FINISH, FLOOR, MODE, START
+from plantmodel.clock import NEVER, TICKS_PER_UNIT, to_time
+
+# The price of finishing any batch later, as a share of the mean weight. It keeps plans compact.
+URGE = 0.01
+_MOST_WINDOWS = 200_000  # of recurring downtime
+_NO_STOP = np.zeros(1, np.int64)
+
+
+class Candidate:
+    def __init__(self, solution: Solution, cost: float, urge: float) -> None:
+        self.solution, self.cost, self.urge = solution, cost, urge
+
+    def beats(self, other: "Candidate | None") -> bool:
+        if other is None or self.cost < other.cost - 1e-9:
+            return True
+        return self.cost < other.cost + 1e-9 and self.urge < other.urge - 1e-9
+
+
+def _copy(solution: Solution) -> Solution:
+    return Solution(*(array.copy() for array in solution))
+
+
+class Engine:
+    def __init__(
+        self, instance: Instance, urge: float = URGE, blur: Floats | None = None, tail: float = 0.0
+    ) -> None:
+        """`blur`, in ticks by batch, rounds off the corner of its tardiness over that width.
+
+        `tail` is a price on the makespan, for the sake of batches that are yet to be planned.
+        """
+        self.instance, self._urge, self._blur, self._tail = instance, urge, blur, tail
+        batches = instance.batches
+        weights = [max(b.order.weight, b.order.early_weight) for b in batches]
+        makespan = instance.problem.objective == "makespan"
+        self.weight = 1 / len(batches) ** 0.5 if makespan else float(np.mean(weights)) or 1.0
+        self._every = [o.every for r in instance.resources for o in r.outages if o.every]
+        self._build(self._first_horizon() if self._every else NEVER // 2)
+        self._last = self.data.batches[:, t.TASKS] - 1
+
+    def _first_horizon(self) -> int:
+        batches, resources = self.instance.batches, self.instance.resources
+        settled = [b.earliest_end for b in batches] + [b.opens for b in batches]
+        settled += [span[1] for resource in resources for span in resource.taken]
+        settled += [batch.previous_launch or 0 for batch in batches]
+        leads = [batch.lead for batch in batches]
+        return max(settled) + sum(leads) // 3 + 2 * max(leads) + 2 * max(self._every)
+
+    def _build(self, horizon: int) -> None:
+        self.data, self.free = t.build_tables(self.instance, horizon)
+        self.data.prices[:, t.URGE] = self._urge * self.weight / TICKS_PER_UNIT
+        self.data.prices[:, t.SPAN] += self._tail / TICKS_PER_UNIT
+        if self._blur is not None:
+            self.data.prices[:, t.BLUR] = self._blur
+
+    def _widen(self) -> bool:
+        """Recurring downtime is listed only so far. List it further, unless that cannot help."""
+        if not self._every:
+            return False
+        outages = [outage for resource in self.instance.resources for outage in resource.outages]
+        cycle = min(math.lcm(*self._every), 64 * max(self._every))
+        serial = sum(2 * batch.lead + cycle for batch in self.instance.batches)
+        enough = self._first_horizon() + max(outage.end for outage in outages) + serial
+        horizon = 2 * self.data.horizon
+        if horizon > min(2 * enough, NEVER // 4) or horizon // min(self._every) > _MOST_WINDOWS:
+            return False
+        self._build(horizon)
+        return True
+
+    def decode(
+        self, order: Sequence[int] | Ints, goal: Timetable | None = None
+    ) -> Candidate | None:
+        """Place the batches in this order: each where `goal` has it, or else as early as it fits."""
+        count, depth = len(self.instance.batches), self.instance.depth
+        genes = np.zeros((count, depth, 3), np.int64)
+        genes[:, :, CHOICE] = -1
+        genes[:, 0, FLOOR] = self.data.batches[:, t.AIM]
+        aims = np.zeros((0 if goal is None else count, depth, COLUMNS), np.int64)
+        if goal is not None:
+            aims[:, :, START], aims[:, :, MODE] = goal.starts, goal.modes
+            aims[:, :, FINISH] = np.where(goal.modes[:, :1] < 0, -1, goal.ends)
+        placed = np.zeros((count, depth, COLUMNS), np.int64)
+        solution = Solution(np.array(order, np.int64), genes, placed)
+        while (candidate := self._evaluate(solution, aims)) is None and self._widen():
+            pass
+        return candidate
+
+    def _evaluate(self, solution: Solution, aims: Ints | None = None) -> Candidate | None:
+        hints = np.zeros(len(self.instance.kinds), np.int64)
+        aims = solution.placed[:0].copy() if aims is None else aims
+        cost = decode(self.data, self.free.copy(), hints, *solution, aims)
+        if math.isinf(cost):
+            return None
+        done = solution.placed[np.arange(len(self._last)), self._last, FINISH]
+        return Candidate(solution, cost, float(done @ self.data.prices[:, t.URGE]))
+
+    def imitate(self, timetable: Timetable) -> Candidate | None:
+        """The solution for a timetable. Batches that it lacks come last, by due date."""
+
+        def place(row: int) -> tuple[bool, bool, int, int]:
+            batch, missing = self.instance.batches[row], timetable.modes[row, 0] < 0
+            if missing:
+                return not batch.holds, True, batch.due, row
+            return (
+                not (batch.holds or batch.launched),
+                False,
+                timetable.starts[row, 0],
+                -len(batch.tasks),
+            )
+
+        rows = range(len(self.instance.batches))
+        return self.decode(sorted(rows, key=place), timetable)
+
+    def timetable(self, candidate: Candidate) -> Timetable:
+        placed = candidate.solution.placed
+        tasks = self.data.batches[:, [t.FIRST_TASK]] + np.minimum(
+            np.arange(placed.shape[1]), self._last[:, None]
+        )
+        modes = np.maximum(0, placed[:, :, MODE] - self.data.tasks[tasks, t.FIRST_MODE])
+        return Timetable(placed[:, :, START].copy(), placed[:, :, FINISH].copy(), modes)
+
+    def pace(self, candidate: Candidate) -> int:
+        """The typical time between two completions, in ticks. Costs of moves scale with it."""
+        done = np.sort(self.instance.completions(self.timetable(candidate)))
+        lead = np.mean([batch.lead for batch in self.instance.batches])
+        return max(1, int(np.minimum(np.diff(done), lead).mean() if len(done) > 1 else lead))
+
+    def anneal(
+        self,
+        start: Candidate,
+        moves: int,
+        random: Generator,
+        heat: tuple[float, float],
+        positions: int | None = None,
+        stop: Ints = _NO_STOP,
+    ) -> Candidate:
+        """The best solution met. `heat` runs from hot to cold, in mean weights times the pace.
+
+        Moves start at the first `positions` of the list.
+        """
+        current, best, pace = _copy(start.solution), _copy(start.solution), self.pace(start)
+        count, grid = len(current.order), self.instance.grid
+        step = grid * max(1, round(pace / 5 / grid))
+        scale = self.weight * to_time(pace)
+        cooling = Cooling(moves, heat[0] * scale, heat[1] * scale, step, positions or count)
+        hints = np.zeros((3, len(self.instance.kinds)), np.int64)
+        work = Workspace(np.stack([self.free] * 3), hints, np.zeros((2, count)))
+        anneal(self.data, work, current, _copy(current), best, cooling, random, stop)
+        found = self._evaluate(best)
+        return found if found is not None and found.beats(start) else start

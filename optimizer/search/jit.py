@@ -1,0 +1,66 @@
+"""How kernels are compiled, and their random numbers."""
+
+import re
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Generator = NDArray[np.uint64]
+
+# Kernels allocate nothing, so they do without reference counts, which would dominate their time.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+_MARK = re.compile(rb"^(@kernel|@helper|@routine|# Columns)", re.MULTILINE)
+# Numba notices a change to a kernel's own file only, not to the helpers compiled into it.
+_SOURCES = b"".join(
+    text
+    for path in sorted(Path(__file__).parent.rglob("*.py"))
+    if _MARK.search(text := path.read_bytes())
+)
+
+
+def kernel(function: Function) -> Function:
+    """A function that Python calls. Its machine code is kept on disk where there is room."""
+    function.__qualname__ += f"_{zlib.crc32(_SOURCES):08x}"
+    try:
+        return cast(Function, njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder that Numba knows of is writable
+        return cast(Function, njit(**_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """A function that only kernels call. It is inlined, since arrays are costly to pass."""
+    return cast(Function, njit(forceinline=True, **_INNER)(function))
+
+
+def routine(function: Function) -> Function:
+    """A helper so large or so rarely used that inlining it would only slow compiling."""
+    return cast(Function, njit(**_INNER)(function))
+
+
+def generator(seed: int, *stream: int) -> Generator:
+    """Kernels cannot share NumPy's generators without reference counts, so they carry this state."""
+    return np.random.SeedSequence([seed, *stream]).generate_state(1, np.uint64) | np.uint64(1)
+
+
+@helper
+def uniform(state: Generator) -> float:
+    """Marsaglia's xorshift, scrambled by a multiplication, in (0, 1]."""
+    x = state[0]
+    x ^= x >> np.uint64(12)
+    x ^= x << np.uint64(25)
+    x ^= x >> np.uint64(27)
+    state[0] = x
+    return (float((x * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(11)) + 1.0) / 2.0**53
+
+
+@helper
+def below(state: Generator, count: int) -> int:
+    return min(count - 1, int(uniform(state) * count))

@@ -1,0 +1,319 @@
+"""Placing one batch at its earliest fit, under every rule of the plant.
+
+A solution is a list of batches with genes. Placing them in that order gives the timetable.
+`genes[batch, task]` holds a LAG (start that much later than the earliest fit) and a CHOICE of
+mode (-1: whichever ends first). `genes[batch, 0, FLOOR]` is a time that the batch's aim, its
+launch or its completion, must not precede. With lags, every timetable can be reached.
+"""
+
+from optimizer.instance import Ints
+from optimizer.search import tables as t
+from optimizer.search.jit import helper, routine
+from optimizer.search.profiles import NOBODY, after_changeovers, first_gap, take, tidy
+from optimizer.search.tables import Tables
+from plantmodel.clock import NEVER
+
+LAG, CHOICE, FLOOR = range(3)
+# Columns of `placed[batch, task]`. A task that joins a load takes its unit from JOINS on.
+START, FINISH, MODE, LOW, LEAVES, JOINS, LOAD_FREE, BASE = range(8)
+COLUMNS = 8
+
+
+@helper
+def _fit_mode(
+    data: Tables, free: Ints, mode: int, recipe: int, start: int, wait: int, leaves: int
+) -> int:
+    """The first start at which all uses fit. The next task starts `wait` later, or at `leaves`."""
+    uses, first, end = data.uses, data.modes[mode, t.FIRST_USE], data.modes[mode, t.END_USE]
+    use, agreed = first, 0
+    while agreed < end - first and start <= data.horizon:
+        agreed += 1
+        if not uses[use, t.HELD]:
+            begin = start + uses[use, t.BEGIN]
+            length, until = uses[use, t.END] - uses[use, t.BEGIN], -NEVER
+            if uses[use, t.OPEN]:
+                length, until = length + wait, leaves + uses[use, t.END]
+            resource = uses[use, t.RESOURCE]
+            gap = first_gap(free, resource, uses[use, t.AMOUNT], begin, length, until)
+            if gap > begin:
+                agreed = 1
+            if uses[use, t.TABLE] >= 0 and gap < NEVER:
+                table = data.changeovers[uses[use, t.TABLE]]
+                ready = after_changeovers(
+                    free, resource, table, recipe, gap, max(gap + length, until)
+                )
+                if ready > gap:
+                    gap, agreed = min(ready, NEVER), 0
+            start += gap - begin
+        use = use + 1 if use + 1 < end else first
+    return start
+
+
+@routine
+def _join_load(
+    data: Tables,
+    free: Ints,
+    placed: Ints,
+    before: Ints,
+    batch: int,
+    index: int,
+    low: int,
+    leaves: int,
+) -> None:
+    """Move the task into a load of the batches `before` it, if that ends no later."""
+    task = data.batches[batch, t.FIRST_TASK] + index
+    for mode in range(data.tasks[task, t.FIRST_MODE], data.tasks[task, t.END_MODE]):
+        use, own = data.modes[mode, t.FIRST_USE], data.modes[mode, t.PROCESS]
+        unit, blocks = data.uses[use, t.RESOURCE], data.uses[use, t.OPEN]
+        for leader in before:
+            for step in range(data.batches[leader, t.TASKS]):
+                start, finish = placed[leader, step, START], placed[leader, step, FINISH]
+                if start < low or start > data.tasks[task, t.LATEST]:
+                    continue
+                if finish > placed[batch, index, FINISH] or placed[leader, step, JOINS] != NEVER:
+                    continue
+                if _shared_unit(data, placed, leader, step) != unit:
+                    continue
+                led = data.modes[placed[leader, step, MODE], t.FIRST_USE]
+                fits = own <= finish - start <= max(own, data.tasks[task, t.PROCESS_MAX])
+                if not fits or data.uses[use, t.BEGIN] < data.uses[led, t.BEGIN]:
+                    continue
+                if finish + data.tasks[task, t.MAX_WAIT] < leaves:
+                    continue
+                members, left, removal = _load_so_far(data, placed, before, unit, start)
+                taken = left + removal
+                if blocks:
+                    left = max(left, leaves, finish + data.tasks[task, t.MIN_WAIT])
+                removal = max(removal, data.uses[use, t.END] - (0 if blocks else own))
+                more = left + removal - taken
+                if members < data.tasks[task, t.LOAD_SIZE] and (
+                    more == 0 or first_gap(free, unit, 1, taken, more, taken) == taken
+                ):
+                    placed[batch, index, START], placed[batch, index, FINISH] = start, finish
+                    placed[batch, index, MODE] = mode
+                    placed[batch, index, JOINS] = taken
+                    placed[batch, index, LOAD_FREE] = taken + more
+
+
+@helper
+def _shared_unit(data: Tables, placed: Ints, batch: int, index: int) -> int:
+    if data.tasks[data.batches[batch, t.FIRST_TASK] + index, t.LOAD_SIZE] == 1:
+        return -1
+    return int(data.uses[data.modes[placed[batch, index, MODE], t.FIRST_USE], t.RESOURCE])
+
+
+@routine
+def _load_so_far(
+    data: Tables, placed: Ints, before: Ints, unit: int, start: int
+) -> tuple[int, int, int]:
+    """Its members, the last transfer among them, and their longest removal."""
+    members = left = removal = 0
+    for batch in before:
+        for step in range(data.batches[batch, t.TASKS]):
+            if (
+                placed[batch, step, START] == start
+                and _shared_unit(data, placed, batch, step) == unit
+            ):
+                mode = placed[batch, step, MODE]
+                use = data.modes[mode, t.FIRST_USE]
+                members += 1
+                if data.uses[use, t.OPEN]:
+                    left = max(left, placed[batch, step + 1, START])
+                    removal = max(removal, data.uses[use, t.END])
+                else:
+                    left = max(left, placed[batch, step, FINISH])
+                    removal = max(removal, data.uses[use, t.END] - data.modes[mode, t.PROCESS])
+    return members, left, removal
+
+
+@routine
+def _book_crews(data: Tables, free: Ints, placed: Ints, batch: int, count: int, sign: int) -> None:
+    for index in range(count):
+        mode, start = placed[batch, index, MODE], placed[batch, index, START]
+        for use in range(data.modes[mode, t.FIRST_USE], data.modes[mode, t.END_USE]):
+            if data.uses[use, t.IS_CREW]:
+                crew, amount = data.uses[use, t.RESOURCE], sign * data.uses[use, t.AMOUNT]
+                begin, end = start + data.uses[use, t.BEGIN], start + data.uses[use, t.END]
+                take(free, crew, begin, end, amount, NOBODY)
+                if sign < 0:
+                    tidy(free, crew)
+
+
+@helper
+def _settle(
+    data: Tables, free: Ints, genes: Ints, placed: Ints, before: Ints, batch: int, soft: int
+) -> bool:
+    """Find the earliest starts from their BASE on. The first `soft` waits have no limit.
+
+    A task that cannot start when the one before it must leave raises its own lower limit and
+    sends the search one task back. Limits only rise, so this ends.
+    """
+    tasks, first = data.tasks, data.batches[batch, t.FIRST_TASK]
+    count, reuses_crew = data.batches[batch, t.TASKS], data.batches[batch, t.REUSES_CREW]
+    for index in range(count):
+        placed[batch, index, LOW] = placed[batch, index, BASE]
+    index = returns = 0
+    while index < count:
+        task = first + index
+        arrives = placed[batch, index - 1, LEAVES] if index else 0
+        leaves = placed[batch, index + 1, LOW] if index + 1 < count else 0
+        max_wait = NEVER if index < soft else tasks[task, t.MAX_WAIT]
+        low = start = max(
+            arrives, placed[batch, index, LOW], leaves - max_wait - tasks[task, t.LONGEST]
+        )
+        must_move_by = NEVER
+        if index > soft:
+            must_move_by = placed[batch, index - 1, FINISH] + tasks[task - 1, t.MAX_WAIT]
+        if low <= must_move_by:
+            if reuses_crew:
+                _book_crews(data, free, placed, batch, index, 1)
+            modes, end_mode = tasks[task, t.FIRST_MODE], tasks[task, t.END_MODE]
+            if genes[batch, index, CHOICE] >= 0:
+                modes += genes[batch, index, CHOICE]
+                end_mode = modes + 1
+            finish = 2 * NEVER
+            start = NEVER
+            for mode in range(modes, end_mode):
+                process = data.modes[mode, t.PROCESS]
+                since = max(low, leaves - max_wait - process)
+                if (index and index == data.batches[batch, t.AIM_TASK]) or (count == 1 and data.batches[batch, t.OPENS]):
+                    since = max(since, genes[batch, 0, FLOOR] - process)
+                if since + process < finish:
+                    wait, recipe = (
+                        process + tasks[task, t.MIN_WAIT],
+                        data.batches[batch, t.RECIPE_INDEX],
+                    )
+                    since = _fit_mode(data, free, mode, recipe, since, wait, leaves)
+                    if since + process < finish and since <= tasks[task, t.LATEST]:
+                        start, finish = since, since + process
+                        placed[batch, index, MODE] = mode
+            if reuses_crew:
+                _book_crews(data, free, placed, batch, index, -1)
+            placed[batch, index, START], placed[batch, index, FINISH] = start, finish
+            placed[batch, index, JOINS] = NEVER
+            if tasks[task, t.LOAD_SIZE] > 1 and genes[batch, index, CHOICE] < 0:
+                _join_load(data, free, placed, before, batch, index, low, leaves)
+                start, finish = placed[batch, index, START], placed[batch, index, FINISH]
+            if start > data.horizon:
+                return False
+            placed[batch, index, LEAVES] = max(finish + tasks[task, t.MIN_WAIT], leaves)
+        if index and start > arrives and (tasks[task - 1, t.BLOCKS] or start > must_move_by):
+            placed[batch, index, LOW] = start
+            index -= 1
+            returns += 1
+            if reuses_crew and returns % 16 == 0:
+                # It may be chasing its own crew work at the longest wait. Try the shortest again.
+                if returns > 64 * free.shape[1]:
+                    return False
+                for later in range(1, count):
+                    placed[batch, later, LOW] = placed[batch, later, BASE]
+                placed[batch, 0, LOW], index = placed[batch, 0, START], 0
+        else:
+            index += 1
+    return True
+
+
+@helper
+def overhold(data: Tables, placed: Ints, batch: int) -> int:
+    total = 0
+    for index in range(data.batches[batch, t.TASKS] - 1):
+        limit = data.tasks[data.batches[batch, t.FIRST_TASK] + index, t.MAX_WAIT]
+        total += max(0, placed[batch, index + 1, START] - placed[batch, index, FINISH] - limit)
+    return total
+
+
+@helper
+def _settle_softly(
+    data: Tables, free: Ints, genes: Ints, placed: Ints, before: Ints, batch: int
+) -> bool:
+    """A launched batch waits too long where it is, or moves on at once if that is no worse."""
+    launched, count = data.batches[batch, t.LAUNCHED], data.batches[batch, t.TASKS]
+    staying = NEVER
+    for attempt in range(3):
+        soft = count if attempt == 1 else launched
+        found = _settle(data, free, genes, placed, before, batch, soft)
+        if not launched or attempt == 2:
+            return found
+        held = overhold(data, placed, batch) if found else NEVER
+        if held == 0 or (attempt == 1 and held <= staying):
+            return found
+        staying = held
+    return False
+
+
+@routine
+def find_place(
+    data: Tables, free: Ints, hints: Ints, genes: Ints, placed: Ints, before: Ints, batch: int
+) -> bool:
+    """`hints` holds, by kind, a launch before which nothing is known to fit."""
+    first, count = data.batches[batch, t.FIRST_TASK], data.batches[batch, t.TASKS]
+    kind, release = data.batches[batch, t.KIND], data.batches[batch, t.RELEASE]
+    floor, aims_at_end = genes[batch, 0, FLOOR], data.batches[batch, t.OPENS] > 0
+    unhindered = floor == 0 and release <= hints[kind]
+    for index in range(count):
+        placed[batch, index, BASE] = data.tasks[first + index, t.EARLIEST]
+        unhindered = unhindered and genes[batch, index, CHOICE] < 0
+    low = max(placed[batch, 0, BASE], release, hints[kind], 0 if aims_at_end else floor)
+    placed[batch, 0, BASE] = low
+    if aims_at_end:
+        # Start just in time, rather than early and then wait.
+        for index in range(count - 1, -1, -1):
+            floor -= data.tasks[first + index, t.LONGEST] + data.tasks[first + index, t.MIN_WAIT]
+        if not data.batches[batch, t.LAUNCHED] and data.tasks[first, t.LATEST] == NEVER:
+            if data.tasks[first, t.BLOCKS]:
+                placed[batch, 0, BASE] = max(low, floor)
+    for index in range(-1, count):
+        if index >= 0:
+            if genes[batch, index, LAG] == 0:
+                continue
+            placed[batch, index, BASE] = placed[batch, index, START] + genes[batch, index, LAG]
+        if not _settle_softly(data, free, genes, placed, before, batch):
+            return False
+        if index < 0 and unhindered and not aims_at_end and not data.batches[batch, t.LAUNCHED]:
+            hints[kind] = placed[batch, 0, START]
+    return True
+
+
+@routine
+def occupy(data: Tables, free: Ints, hints: Ints, placed: Ints, batch: int) -> None:
+    uses = data.uses
+    for index in range(data.batches[batch, t.TASKS]):
+        mode, start = placed[batch, index, MODE], placed[batch, index, START]
+        for use in range(data.modes[mode, t.FIRST_USE], data.modes[mode, t.END_USE]):
+            resource, amount = uses[use, t.RESOURCE], uses[use, t.AMOUNT]
+            begin = start + uses[use, t.BEGIN]
+            end = placed[batch, index + uses[use, t.OPEN], START] + uses[use, t.END]
+            recipe = data.batches[batch, t.RECIPE_INDEX] if uses[use, t.TABLE] >= 0 else NOBODY
+            if uses[use, t.HELD]:
+                end = max(end, uses[use, t.BEGIN])
+                if recipe != NOBODY:
+                    take(free, resource, -1, end, 0, recipe)
+                begin, end, amount, recipe = end, NEVER, -amount, NOBODY
+            elif placed[batch, index, JOINS] != NEVER:
+                begin, end = placed[batch, index, JOINS], placed[batch, index, LOAD_FREE]
+            take(free, resource, begin, end, amount, recipe)
+    if data.batches[batch, t.HOLDS]:
+        # Units have come free, so earlier launches may fit again.
+        for kind in range(len(hints)):
+            hints[kind] = 0
+
+
+@helper
+def price(data: Tables, placed: Ints, batch: int, slot: int) -> float:
+    """What `batch` costs at the times of `slot`, which is itself or another of its kind."""
+    prices = data.prices
+    done = placed[slot, data.batches[batch, t.TASKS] - 1, FINISH]
+    late, blur = done - data.batches[batch, t.DUE], prices[batch, t.BLUR]
+    cost = 0.0
+    if late >= blur:
+        cost = prices[batch, t.LATE] * late
+    elif late > -blur:
+        cost = prices[batch, t.LATE] * (late + blur) ** 2 / (4 * blur)
+    if done < data.batches[batch, t.OPENS]:
+        cost += prices[batch, t.EARLY] * (data.batches[batch, t.OPENS] - done)
+    if data.batches[batch, t.PREVIOUS] != NEVER:
+        moved = abs(placed[slot, 0, START] - data.batches[batch, t.PREVIOUS])
+        cost += prices[batch, t.SHIFT] * moved
+    if data.batches[batch, t.LAUNCHED]:
+        cost += prices[batch, t.OVERHOLD] * overhold(data, placed, batch)
+    return cost

@@ -1,0 +1,109 @@
+"""Step functions of what is free of each resource, in one array.
+
+`free[resource, i]` is a segment: its start, its level, and the recipe that occupies it (for
+changeovers). Row 0 holds the index of the closing sentinel and a cursor near the last look-up.
+"""
+
+from optimizer.instance import Ints
+from optimizer.search.jit import helper, routine
+from plantmodel.clock import NEVER
+
+TIME, LEVEL, RECIPE = 0, 1, 2
+LAST, CURSOR = 0, 1
+NOBODY = -1
+END_OF_TIME = 4 * NEVER
+
+
+@helper
+def locate(free: Ints, resource: int, time: int) -> int:
+    at = free[resource, 0, CURSOR]
+    while free[resource, at, TIME] > time:
+        at -= 1
+    while free[resource, at + 1, TIME] <= time:
+        at += 1
+    free[resource, 0, CURSOR] = at
+    return int(at)
+
+
+@helper
+def first_gap(free: Ints, resource: int, amount: int, begin: int, length: int, until: int) -> int:
+    """The first time from `begin` with `amount` free for `length`, and at least up to `until`."""
+    at = locate(free, resource, begin)
+    end = max(begin + length, until)
+    while free[resource, at, TIME] < end:
+        at += 1
+        if free[resource, at - 1, LEVEL] < amount:
+            begin = free[resource, at, TIME]
+            if begin >= NEVER:
+                return NEVER
+            end = max(begin + length, until)
+    return begin
+
+
+@routine
+def after_changeovers(
+    free: Ints, resource: int, changeovers: Ints, recipe: int, begin: int, end: int
+) -> int:
+    """`begin` if a use of a free unit leaves both its changeovers, else the next time to try."""
+    at = before = locate(free, resource, begin)
+    while free[resource, before, RECIPE] == NOBODY:
+        before -= 1
+    ready = free[resource, before + 1, TIME] + changeovers[free[resource, before, RECIPE], recipe]
+    if ready > begin:
+        return int(ready)
+    while at < free[resource, 0, LAST] and free[resource, at, RECIPE] == NOBODY:
+        at += 1
+    if at < free[resource, 0, LAST]:
+        if end + changeovers[recipe, free[resource, at, RECIPE]] > free[resource, at, TIME]:
+            return int(free[resource, at + 1, TIME])
+    return begin
+
+
+@helper
+def _split(free: Ints, resource: int, time: int) -> int:
+    at = locate(free, resource, time)
+    if free[resource, at, TIME] == time:
+        return at
+    last = free[resource, 0, LAST]
+    for row in range(last, at - 1, -1):
+        free[resource, row + 1, TIME] = free[resource, row, TIME]
+        free[resource, row + 1, LEVEL] = free[resource, row, LEVEL]
+        free[resource, row + 1, RECIPE] = free[resource, row, RECIPE]
+    free[resource, at + 1, TIME] = time
+    free[resource, 0, LAST] = last + 1
+    return at + 1
+
+
+@helper
+def take(free: Ints, resource: int, begin: int, end: int, amount: int, recipe: int) -> None:
+    if end <= begin:
+        return
+    first = _split(free, resource, begin)
+    last = free[resource, 0, LAST] if end >= NEVER else _split(free, resource, end)
+    for row in range(first, last):
+        free[resource, row, LEVEL] -= amount
+        if recipe != NOBODY:
+            free[resource, row, RECIPE] = recipe
+
+
+@routine
+def tidy(free: Ints, resource: int) -> None:
+    """Join equal neighbours, so that taking and giving back leaves no rows behind."""
+    kept, last = 1, free[resource, 0, LAST]
+    for row in range(2, last + 1):
+        same = free[resource, row, LEVEL] == free[resource, kept, LEVEL]
+        if row == last or not same or free[resource, row, RECIPE] != free[resource, kept, RECIPE]:
+            kept += 1
+            for column in range(3):
+                free[resource, kept, column] = free[resource, row, column]
+    free[resource, 0, LAST] = kept
+    free[resource, 0, CURSOR] = 1
+
+
+@helper
+def copy_profiles(source: Ints, target: Ints) -> None:
+    for resource in range(source.shape[0]):
+        for row in range(source[resource, 0, LAST] + 1):
+            target[resource, row, TIME] = source[resource, row, TIME]
+            target[resource, row, LEVEL] = source[resource, row, LEVEL]
+            target[resource, row, RECIPE] = source[resource, row, RECIPE]

@@ -1,0 +1,1 @@
+"""What a plant, an order, a plan and a snapshot are, and the plan checker. No solver lives here."""

@@ -1,0 +1,227 @@
+"""The plan checker. It reads the rules off the plant and shares no logic with any solver."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from plantmodel.plan import Operation, Plan
+from plantmodel.plant import UNUSED, Order, Step
+from plantmodel.problem import Begun, Problem
+
+TOLERANCE = 1e-5
+
+
+class Breach(NamedTuple):
+    rule: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.rule}: {self.message}"
+
+
+class _Entry(NamedTuple):
+    operation: Operation
+    step: Step
+    begun: Begun | None
+
+
+def check(problem: Problem, plan: Plan) -> list[Breach]:
+    """Every rule that the plan breaks."""
+    return list(_breaches(problem, plan))
+
+
+def is_valid(problem: Problem, plan: Plan) -> bool:
+    return next(_breaches(problem, plan), None) is None
+
+
+def _breaches(problem: Problem, plan: Plan) -> Iterator[Breach]:
+    if incomplete := list(_coverage(problem, plan)):
+        yield from incomplete
+        return
+    entries: list[_Entry] = []
+    for order in problem.orders:
+        begun = problem.begun.get(order.id, {})
+        steps = problem.plant.recipes[order.recipe]
+        route = [
+            _Entry(operation, step, begun.get(step.stage))
+            for operation, step in zip(plan.routes[order.id], steps, strict=True)
+        ]
+        yield from _route(problem, order, route)
+        entries += route
+    on_unit: dict[str, list[_Entry]] = defaultdict(list)
+    for entry in entries:
+        if entry.begun is None or entry.begun.transfer is None:
+            for unit in entry.operation.units:
+                on_unit[unit].append(entry)
+    for unit, uses in on_unit.items():
+        yield from _unit(problem, unit, uses)
+    for crew in problem.plant.crews:
+        yield from _crew(problem, crew, entries)
+
+
+def _differ(a: float, b: float) -> bool:
+    return abs(a - b) > TOLERANCE
+
+
+def _place(operation: Operation) -> str:
+    return f"{operation.order} at {operation.stage}"
+
+
+def _coverage(problem: Problem, plan: Plan) -> Iterator[Breach]:
+    for extra in sorted(plan.routes.keys() - {order.id for order in problem.orders}):
+        yield Breach("orders", f"{extra} is planned, but is not an open order")
+    for order in problem.orders:
+        steps, route = problem.plant.recipes[order.recipe], plan.routes.get(order.id, ())
+        wanted, found = [s.stage for s in steps], [o.stage for o in route]
+        if wanted != found:
+            has = ", ".join(found) or "no step"
+            yield Breach("orders", f"{order.id} needs {', '.join(wanted)}, but has {has}")
+            continue
+        for step, operation in zip(steps, route, strict=True):
+            if (operation.order, operation.recipe) != (order.id, order.recipe):
+                yield Breach("orders", f"{_place(operation)} should be {order.id}, {order.recipe}")
+            if not len(operation.units) == len(set(operation.units)) == step.units:
+                yield Breach("units", f"{_place(operation)} needs {step.units} distinct unit(s)")
+            for unit in operation.units:
+                if unit not in step.process:
+                    yield Breach("units", f"{_place(operation)} may not use {unit}")
+            if not math.isfinite(sum(operation[4:])):
+                yield Breach("times", f"{_place(operation)} has a time that is not a number")
+
+
+def _route(problem: Problem, order: Order, route: list[_Entry]) -> Iterator[Breach]:
+    first, launched = route[0].operation, problem.launched(order.id)
+    if not launched and first.start < order.release - TOLERANCE:
+        yield Breach("release", f"{order.id} starts at {first.start:g}, before {order.release:g}")
+    for index, (operation, step, begun) in enumerate(route):
+        if begun is not None:
+            yield from _frozen(problem, operation, begun)
+        elif operation.setup_start < problem.now - TOLERANCE:
+            yield Breach("setup", f"{_place(operation)} is set up before time {problem.now:g}")
+        leaves = operation.end
+        if index + 1 < len(route):
+            following, _, next_begun = route[index + 1]
+            wait = following.start - operation.end
+            longest = math.inf if launched else step.max_wait
+            happened = next_begun is not None and next_begun.start is not None
+            if not happened and not step.min_wait - TOLERANCE <= wait <= longest + TOLERANCE:
+                allowed = f"allowed {step.min_wait:g} to {step.max_wait:g}"
+                yield Breach("wait", f"{_place(operation)} waits {wait:g}, {allowed}")
+            if step.blocks:
+                leaves = following.start
+        if _differ(operation.transfer, leaves) and (begun is None or begun.transfer is None):
+            yield Breach("transfer", f"{_place(operation)}: transfer should be {leaves:g}")
+
+
+def _frozen(problem: Problem, operation: Operation, begun: Begun) -> Iterator[Breach]:
+    if set(operation.units) != set(begun.units):
+        yield Breach("frozen", f"{_place(operation)} has begun on {', '.join(begun.units)}")
+    for name in ("setup_start", "start", "end", "transfer", "free"):
+        settled = getattr(begun, name)
+        if settled is not None and _differ(getattr(operation, name), settled):
+            yield Breach("frozen", f"{_place(operation)}: {name} is settled at {settled:g}")
+    if begun.start is None:
+        repaired = (problem.unit_ready.get(unit, 0.0) for unit in begun.units)
+        ready = max(problem.now, begun.ready, *repaired)
+        if operation.start < ready - TOLERANCE:
+            yield Breach("frozen", f"{_place(operation)} cannot start before {ready:g}")
+
+
+def _unit(problem: Problem, unit: str, uses: list[_Entry]) -> Iterator[Breach]:
+    loads: list[list[_Entry]] = []
+    for entry in sorted(uses, key=lambda entry: entry.operation.start):
+        if loads and not _differ(loads[-1][0].operation.start, entry.operation.start):
+            loads[-1].append(entry)
+        else:
+            loads.append([entry])
+    outages = [downtime for downtime in problem.downtime if downtime.unit == unit]
+    recipe, vacated = problem.last_uses.get(unit, (UNUSED, 0.0))
+    free = problem.unit_ready.get(unit, 0.0)
+    for index, load in enumerate(loads):
+        yield from _load(problem, unit, load)
+        operation, _, begun = load[0]
+        # Work that has begun owns its unit, and finishes before any downtime.
+        if begun is None or index > 0:
+            changeover = problem.plant.changeover(operation.stage, recipe, operation.recipe)
+            if operation.setup_start < free - TOLERANCE and free > 0:
+                yield Breach("overlap", f"{_place(operation)}: {unit} is taken until {free:g}")
+            elif changeover and operation.setup_start < vacated + changeover - TOLERANCE:
+                ready = f"{unit} is ready at {vacated + changeover:g}"
+                yield Breach("changeover", f"{_place(operation)}: {ready}")
+            for outage in outages:
+                taken = operation.setup_start + TOLERANCE, operation.free - TOLERANCE
+                if window := next(outage.windows(*taken), None):
+                    down = f"{unit} is down from {window[0]:g} to {window[1]:g}"
+                    yield Breach("downtime", f"{_place(operation)}: {down}")
+        recipe, vacated, free = operation.recipe, operation.free, max(free, operation.free)
+
+
+def _load(problem: Problem, unit: str, load: list[_Entry]) -> Iterator[Breach]:
+    first = load[0].operation
+    if len(load) > problem.plant.stages[first.stage].capacity:
+        orders = ", ".join(entry.operation.order for entry in load)
+        yield Breach("overlap", f"{unit} holds {orders} at once from {first.start:g}")
+        return
+    setup = process = removal = leaves = 0.0
+    for operation, step, _ in load:
+        setup, removal = max(setup, step.setup), max(removal, step.removal)
+        process = max(process, step.process_on(operation.units))
+        leaves = max(leaves, operation.transfer)
+    if (shared := load[0].begun) is not None:
+        # Members that have left, or are lost, still count toward a load that has begun.
+        removal = max(removal, shared.removal)
+    for operation, step, begun in load:
+        if len(load) > 1 and process > (step.process_max or step.process[unit]) + TOLERANCE:
+            yield Breach("load", f"{_place(operation)} may not be processed for {process:g}")
+        if unit != operation.units[0]:
+            continue
+        if begun is None and _differ(operation.setup_start, operation.start - setup):
+            wanted = operation.start - setup
+            yield Breach("setup", f"{_place(operation)}: setup_start should be {wanted:g}")
+        if (begun is None or begun.end is None) and _differ(operation.end, first.start + process):
+            yield Breach("process", f"{_place(operation)}: end should be {first.start + process:g}")
+        repaired = max(problem.unit_ready.get(u, 0.0) for u in operation.units) if begun else 0.0
+        free = max(leaves, repaired) + removal
+        if _differ(operation.free, free):
+            yield Breach("removal", f"{_place(operation)}: free should be {free:g}")
+
+
+def _crew(problem: Problem, crew: str, entries: list[_Entry]) -> Iterator[Breach]:
+    planned = [span for entry in entries for span in _crew_spans(crew, entry)]
+    if not planned:
+        return
+    # Each change is (time, planned work, work under way, members away).
+    changes = [c for a, b, n in planned for c in ((a, n, 0, 0), (b, -n, 0, 0))]
+    for work in problem.crew_work:
+        if work.crew == crew:
+            changes += (work.start, 0, work.size, 0), (work.end, 0, -work.size, 0)
+    for absence in problem.downtime:
+        if absence.crew == crew:
+            for a, b in absence.windows(problem.now, max(end for _, end, _ in planned)):
+                changes += (a, 0, 0, absence.size), (b, 0, 0, -absence.size)
+    asked = under_way = away = 0
+    for change, following in pairwise(sorted(changes)):
+        asked, under_way, away = asked + change[1], under_way + change[2], away + change[3]
+        present = max(0, problem.plant.crews[crew] - away)
+        if asked and asked + under_way > present and _differ(change[0], following[0]):
+            count = f"{asked + under_way} needed, {present} present"
+            yield Breach("crew", f"{crew} at {change[0]:g}: {count}")
+
+
+def _crew_spans(crew: str, entry: _Entry) -> Iterator[tuple[float, float, int]]:
+    """The crew work of the phases that the plan is still free to time."""
+    operation, step, begun = entry
+    for need in step.crew:
+        if need.phase == "setup":
+            settled, start, end = begun is not None, operation.setup_start, operation.start
+        elif need.phase == "process":
+            settled = begun is not None and begun.start is not None
+            start, end = operation.start, operation.end
+        else:
+            settled = begun is not None and begun.transfer is not None
+            start, end = operation.transfer, operation.transfer + step.removal
+        if need.crew == crew and not settled:
+            start += need.offset
+            yield start, end if need.duration is None else start + need.duration, need.size

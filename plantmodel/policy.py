@@ -1,0 +1,27 @@
+"""What the controller needs to know of a policy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from plantmodel.plan import Plan, Result
+from plantmodel.snapshot import Snapshot
+
+Decide = Callable[[Snapshot], Plan | Result]
+
+
+@dataclass(frozen=True)
+class Triggers:
+    """When a policy is asked. It always is when a new or remade batch has no plan."""
+
+    every: float | None = None
+    on_events: bool = False
+    tolerance: float = float("inf")  # an event, when a step is this far past its planned end
+
+
+@dataclass(frozen=True)
+class Policy:
+    name: str
+    decide: Decide
+    triggers: Triggers
+    plans_start: bool = False  # it makes its own first plan, from the nominal one
+    fallbacks: tuple[Decide, ...] = ()  # tried in turn when `decide` fails

@@ -1,0 +1,62 @@
+"""The one problem type: a snapshot with an expected end for everything that is running."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from plantmodel.plan import Plan
+from plantmodel.plant import Downtime, Objective, Order, Plant
+
+
+class Begun(NamedTuple):
+    """What is settled about a step. Times after now are expected; None is still to be planned."""
+
+    units: tuple[str, ...]
+    setup_start: float
+    ready: float
+    removal: float  # in a shared load, the longest of its members
+    start: float | None = None
+    end: float | None = None
+    transfer: float | None = None
+    free: float | None = None
+
+
+class CrewWork(NamedTuple):
+    crew: str
+    start: float
+    end: float
+    size: int
+
+
+@dataclass(frozen=True)
+class Problem:
+    plant: Plant
+    orders: tuple[Order, ...]
+    objective: Objective = "tardiness"
+    now: float = 0.0
+    begun: Mapping[str, Mapping[str, Begun]] = field(default_factory=dict)  # by order and stage
+    unit_ready: Mapping[str, float] = field(default_factory=dict)  # after repair or removal
+    crew_work: tuple[CrewWork, ...] = ()  # of the phases whose times `begun` settles
+    shortages: tuple[Downtime, ...] = ()
+    last_uses: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # recipe, free from
+    previous: Plan = field(default_factory=Plan)
+    change_penalty: float = 0.0  # per unit of time that a launch moves from `previous`
+
+    def launched(self, order: str) -> bool:
+        """Wait limits are hard before the launch. After it, a plan may have to break them."""
+        return any(step.start is not None for step in self.begun.get(order, {}).values())
+
+    @property
+    def downtime(self) -> tuple[Downtime, ...]:
+        return self.plant.downtime + self.shortages
+
+    def cost(self, plan: Plan) -> float:
+        return plan.cost(self.objective, self.orders)
+
+    def launch_shift(self, plan: Plan) -> float:
+        """How far the launches still to come lie from those of the previous plan."""
+        return sum(
+            abs(plan.launch(order) - self.previous.launch(order))
+            for order in self.previous.routes
+            if order in plan.routes and not self.launched(order)
+        )

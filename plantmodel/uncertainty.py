@@ -1,0 +1,114 @@
+"""The randomness that a scenario declares. It holds distributions, never draws."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plantmodel.plant import Phase
+
+Effect = Literal["pause", "scrap"]
+Floats = NDArray[np.float64]
+DistributionName = Literal["lognormal", "gamma", "normal", "triangular", "uniform", "empirical"]
+
+_TABLE_SIZE = 4096
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A random factor on a recipe's time."""
+
+    name: DistributionName
+    cv: float = 0.0
+    low: float = 1.0
+    mode: float = 1.0
+    high: float = 1.0
+    factors: tuple[float, ...] = ()
+
+    def quantile(self, shares: Floats) -> Floats:
+        """The factor below which each share of all draws falls."""
+        if self.name == "empirical":
+            ranked = np.sort(self.factors)
+            return ranked[np.minimum((shares * len(ranked)).astype(int), len(ranked) - 1)]
+        if self.name == "uniform":
+            return self.low + shares * (self.high - self.low)
+        if self.name == "triangular":
+            return self._triangular(shares)
+        if self.cv == 0:
+            return np.ones_like(shares)
+        from scipy import special
+
+        if self.name == "gamma":
+            return np.asarray(special.gammaincinv(self.cv**-2, shares) * self.cv**2)
+        if self.name == "lognormal":
+            variance = math.log1p(self.cv**2)
+            return np.exp(special.ndtri(shares) * math.sqrt(variance) - variance / 2)
+        # Cutting off the negative tail raises the mean, so scale it back to 1.
+        kept = NormalDist().cdf(1 / self.cv)
+        mean = 1 + self.cv * NormalDist().pdf(1 / self.cv) / kept
+        return np.asarray((1 + self.cv * special.ndtri(1 - kept + shares * kept)) / mean)
+
+    def _triangular(self, shares: Floats) -> Floats:
+        width = self.high - self.low
+        rising = self.low + np.sqrt(shares * width * (self.mode - self.low))
+        falling = self.high - np.sqrt((1 - shares) * width * (self.high - self.mode))
+        return np.where(shares * width < self.mode - self.low, rising, falling)
+
+    @cached_property
+    def table(self) -> Floats:
+        """Equally likely factors, ascending."""
+        if self.name == "empirical":
+            return np.sort(self.factors)
+        return self.quantile((np.arange(_TABLE_SIZE) + 0.5) / _TABLE_SIZE)
+
+    @cached_property
+    def _tail_means(self) -> Floats:
+        return np.cumsum(self.table[::-1])[::-1] / np.arange(len(self.table), 0, -1)
+
+    def mean_above(self, factor: float) -> float | None:
+        """The mean of the draws above `factor`; None if there are as good as none."""
+        first = int(np.searchsorted(self.table, factor, side="right"))
+        return float(self._tail_means[first]) if first < len(self.table) else None
+
+
+@dataclass(frozen=True)
+class DurationSpread:
+    stage: str
+    distribution: Distribution
+    recipe: str | None = None
+    phase: Phase = "process"
+
+
+@dataclass(frozen=True)
+class Failures:
+    stage: str
+    mtbf: float
+    mttr: float
+    effect: Effect = "pause"
+
+
+@dataclass(frozen=True)
+class ContaminationRisk:
+    stage: str
+    probability: float
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    durations: tuple[DurationSpread, ...] = ()
+    failures: tuple[Failures, ...] = ()
+    contamination: tuple[ContaminationRisk, ...] = ()
+
+    @cached_property
+    def _spreads(self) -> dict[tuple[str, str | None, Phase], Distribution]:
+        return {(d.stage, d.recipe, d.phase): d.distribution for d in self.durations}
+
+    def spread(self, stage: str, recipe: str, phase: Phase) -> Distribution | None:
+        return self._spreads.get((stage, recipe, phase)) or self._spreads.get((stage, None, phase))
+
+    def contamination_at(self, stage: str) -> float:
+        return next((risk.probability for risk in self.contamination if risk.stage == stage), 0.0)

@@ -1,0 +1,82 @@
+"""The rolling-horizon controller: it asks the policy for a plan and checks it for the floor."""
+
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from plantmodel.amendment import additions, is_amendment
+from plantmodel.checker import check
+from plantmodel.errors import BrothlineError
+from plantmodel.forecast import forecast
+from plantmodel.plan import Plan, Result
+from plantmodel.policy import Decide, Policy
+from plantmodel.problem import Problem
+from plantmodel.snapshot import Snapshot
+
+
+class Replan(NamedTuple):
+    time: float
+    trigger: str
+    result: Result  # with the plan that the floor took, if any
+    seconds: float
+    error: str | None  # why the policy's own answer was not taken
+    expected_cost: float | None  # of the open orders, under the plan taken
+    shift: float  # how far the launches to come moved
+
+
+class Controller:
+    def __init__(self, policy: Policy, take: Callable[[Plan], None]) -> None:
+        self.policy, self.take = policy, take
+        self.replans: list[Replan] = []
+
+    def replan(self, snapshot: Snapshot) -> None:
+        began = time.perf_counter()
+        problem = forecast(snapshot)
+        result, error = _ask(self.policy.decide, snapshot, problem)
+        for fallback in self.policy.fallbacks:
+            if result.plan is None:
+                result = _ask(fallback, snapshot, problem)[0]
+        seconds, cost, shift = time.perf_counter() - began, None, 0.0
+        if result.plan is not None:
+            cost = problem.cost(result.plan)
+            # Nobody has seen the nominal plan of a policy that makes its own.
+            shift = 0.0 if snapshot.trigger == "start" else problem.launch_shift(result.plan)
+            self.take(result.plan)
+        if result.objective is None:
+            result = replace(result, objective=cost)
+        self.replans.append(
+            Replan(snapshot.now, snapshot.trigger, result, seconds, error, cost, shift)
+        )
+
+
+def _ask(decide: Decide, snapshot: Snapshot, problem: Problem) -> tuple[Result, str | None]:
+    """A result with a checked plan; or one with none, and the reason."""
+    try:
+        answer = decide(snapshot)
+        result = Result("feasible", answer) if isinstance(answer, Plan) else answer
+        if not isinstance(result, Result) or not isinstance(result.plan, Plan):
+            return Result("unknown"), f"it returned {type(answer).__name__} with no plan"
+        if faults := _faults(problem, result.plan):
+            more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
+            return Result("unknown"), f"its plan breaks a rule: {faults[0]}{more}"
+    except BrothlineError as error:
+        return Result("unknown"), str(error)
+    except Exception as error:  # a user's policy may raise anything, and the study must go on
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        return Result(
+            "unknown"
+        ), f"{type(error).__name__}: {error} ({where.name}, line {where.lineno})"
+    return result, None
+
+
+def _faults(problem: Problem, plan: Plan) -> list[str]:
+    """The part of a plan that is already in force was checked then, and may be behind the clock."""
+    breaches = None
+    if problem.previous.routes and is_amendment(problem, plan):
+        added = plan.only(order for order in plan.routes if order not in problem.previous.routes)
+        breaches = check(additions(problem), added)
+    if breaches is None or breaches:
+        breaches = check(problem, plan)
+    return [str(breach) for breach in breaches]

@@ -1,0 +1,48 @@
+"""What one replication has in store. Only the plant, and hindsight afterwards, may ask."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import count
+
+from plantmodel.clock import to_ticks
+from plantmodel.disruptions import Delay, Disruption
+from plantmodel.plant import Order, Phase, Step
+from plantmodel.uncertainty import Failures, Uncertainty
+from simulator.luck import Luck
+
+
+class Fate:
+    def __init__(
+        self, uncertainty: Uncertainty, script: tuple[Disruption, ...], luck: Luck
+    ) -> None:
+        self.uncertainty, self.script, self.luck = uncertainty, script, luck
+        self._delays: dict[tuple[str, str], float] = defaultdict(float)
+        for delay in script:
+            if isinstance(delay, Delay):
+                self._delays[delay.order, delay.stage] += delay.by
+
+    def length(
+        self, order: Order, attempt: int, step: Step, phase: Phase, units: tuple[str, ...]
+    ) -> int:
+        """How long the phase really takes, in ticks. A scripted delay hits the first attempt."""
+        length = step.length(phase, units)
+        if length and (spread := self.uncertainty.spread(step.stage, order.recipe, phase)):
+            length *= self.luck.factor(spread, "duration", order.id, attempt, step.stage, phase)
+        if phase == "process" and attempt == 1:
+            length += self._delays.get((order.id, step.stage), 0.0)
+        return max(to_ticks(length), length > 0)
+
+    def contaminated_after(self, order: str, attempt: int, stage: str) -> float | None:
+        """The share of its processing after which the batch is found spoilt, if it is."""
+        risk, key = self.uncertainty.contamination_at(stage), (order, attempt, stage)
+        if risk and self.luck.uniform("contaminated", *key) < risk:
+            return self.luck.uniform("found", *key)
+        return None
+
+    def failures(self, failures: Failures, unit: str) -> Iterator[tuple[int, int]]:
+        """The unit's endless run of times until the next failure, and to repair it, in ticks."""
+        for number in count():
+            key = unit, failures.effect, number
+            working = self.luck.exponential(failures.mtbf, "failure", *key)
+            repair = self.luck.exponential(failures.mttr, "repair", *key)
+            yield max(1, to_ticks(working)), max(1, to_ticks(repair))

@@ -1,0 +1,143 @@
+"""One replication: the floor, its troubles and the controller, on one SimPy clock."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import Any
+
+import simpy
+
+from plantmodel.clock import NEVER, to_ticks, to_time
+from plantmodel.plan import Operation, Plan
+from plantmodel.policy import Policy
+from plantmodel.snapshot import Event, Snapshot
+from simulator import observation
+from simulator.controller import Controller
+from simulator.fate import Fate
+from simulator.floor import Floor
+from simulator.state import Visit
+from simulator.troubles import Troubles
+
+# A new or remade batch needs a plan under any policy. The other events only invite a replan.
+_NEW_WORK = {"lost", "rush_order"}
+_NEWS = {
+    "breakdown",
+    "failure",
+    "repair",
+    "repair_overdue",
+    "cancel",
+    "due_change",
+    "crew_shortage",
+}
+
+# A run ends once an order is lost this often, however far off the cut-off is.
+MOST_ATTEMPTS = 200
+
+
+class Simulation:
+    def __init__(self, start: Snapshot, fate: Fate, policy: Policy, cutoff: float) -> None:
+        """`start` is the fresh plant, with the nominal plan."""
+        self.start, self.policy, self.cutoff = start, policy, to_ticks(cutoff)
+        self.env = simpy.Environment()
+        self.floor = Floor(self.env, start.plant, fate, self._hear)
+        self.controller = Controller(policy, self._take)
+        self.first_routes: dict[tuple[str, int], tuple[Operation, ...]] = {}  # by order, attempt
+        self.ending: str | None = None  # why the run stopped with work left
+        self._reasons: dict[str, None] = {"start": None} if policy.plans_start else {}
+        for order in start.orders:
+            self.floor.add_batch(order)
+        self._take(start.plan)
+        self.troubles = Troubles(self.floor)
+        if policy.triggers.every:
+            self.env.process(self._tick(to_ticks(policy.triggers.every)))
+        if policy.triggers.on_events:
+            self.floor.on_process = self._watch
+
+    def run(self) -> None:
+        env, floor = self.env, self.floor
+        floor.wake_at(self.cutoff)
+        while True:
+            while env.peek() == env.now:
+                env.step()
+            self._settle()
+            if not floor.live and not self.troubles.orders_to_come:
+                if not any(unit.load for unit in floor.units.values()):
+                    return
+            if floor.now >= self.cutoff:
+                self.ending = self.ending or "the cut-off was reached"
+            if self.ending:
+                floor.close(self.ending)
+                return
+            env.step()
+
+    def _settle(self) -> None:
+        """All events of the instant are in: replan, start what can start, then count the spoilt."""
+        while not self.ending:
+            if self._reasons and self.floor.live:
+                snapshot = self.snapshot("+".join(self._reasons))
+                self._reasons = {}
+                self.controller.replan(snapshot)
+            self._reasons = {}
+            self.floor.advance()
+            if not self.floor.spoil():
+                return
+
+    def snapshot(self, trigger: str) -> Snapshot:
+        floor = self.floor
+        firsts = {o: self.first_routes.get((o, batch.attempt)) for o, batch in floor.live.items()}
+        return replace(
+            self.start,
+            now=to_time(floor.now),
+            orders=tuple(batch.order for batch in floor.live.values()),
+            progress=observation.live_progress(floor),
+            cleaning=observation.cleaning(floor),
+            repairs=observation.expected_repairs(floor),
+            shortages=tuple(self.troubles.shortages),
+            last_uses={
+                name: (unit.last_use[0], to_time(unit.last_use[1]))
+                for name, unit in floor.units.items()
+                if unit.last_use
+            },
+            plan=self._plan.only(order for order, route in firsts.items() if route),
+            first_plan=Plan({order: route for order, route in firsts.items() if route}),
+            events=tuple(floor.events),
+            trigger=trigger,
+            seed=floor.fate.luck.bits("policy", len(self.controller.replans)),
+        )
+
+    def _take(self, plan: Plan) -> None:
+        # A copy, so that a policy cannot change the plan in force behind the checker's back.
+        self._plan = Plan({order: tuple(route) for order, route in plan.routes.items()})
+        self.floor.follow(self._plan)
+        for order, route in self._plan.routes.items():
+            key = order, self.floor.live[order].attempt
+            if key not in self.first_routes or self.floor.now == 0:
+                self.first_routes[key] = route
+
+    def _hear(self, event: Event) -> None:
+        if event.kind == "lost" and self.floor.live[str(event.order)].attempt > MOST_ATTEMPTS:
+            self.ending = f"{event.order} was lost {MOST_ATTEMPTS} times, lastly to {event.detail}"
+        news = self.policy.triggers.on_events and event.kind in _NEWS | {"overrun"}
+        if event.kind in _NEW_WORK or (news and event.detail != "too late"):
+            self._reasons[event.kind] = None
+
+    def _tick(self, every: int) -> Generator[simpy.Event, Any, None]:
+        while True:
+            yield self.env.timeout(every)
+            self._reasons["periodic"] = None
+
+    def _watch(self, visit: Visit) -> None:
+        if to_ticks(self.policy.triggers.tolerance) < NEVER:
+            self.env.process(self._await_end(visit, to_ticks(self.policy.triggers.tolerance)))
+
+    def _await_end(self, visit: Visit, tolerance: int) -> Generator[simpy.Event, Any, None]:
+        """Report a step that is still running well after the plan has it end."""
+        reported = 0
+        while visit.end is None and visit.batch.outcome is None:
+            assert visit.planned is not None and visit.load is not None
+            overdue = max(reported, to_ticks(visit.planned.end)) + tolerance
+            if overdue > self.floor.now:
+                yield self.env.timeout(overdue - self.floor.now)
+                yield self.env.timeout(0)  # work that ends in this very instant is not late
+            else:
+                self.floor.log("overrun", visit.batch.order.id, visit.load.units[0])
+                reported = self.floor.now

@@ -1,0 +1,113 @@
+"""The plant's state as plain data, with times in ticks."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from plantmodel.plan import Operation
+from plantmodel.plant import Order, Phase, Step
+
+Outcome = Literal["done", "lost", "cancelled", "unfinished"]
+
+
+@dataclass(eq=False, slots=True)
+class Batch:
+    """One attempt at an order."""
+
+    order: Order
+    attempt: int
+    visits: list["Visit"] = field(default_factory=list)
+    outcome: Outcome | None = None
+
+
+@dataclass(eq=False, slots=True)
+class Visit:
+    """A batch at one of its steps."""
+
+    batch: Batch
+    step: Step
+    before: "Visit | None"
+    planned: Operation | None = None
+    load: "Load | None" = None  # set once the units are taken for it
+    start: int | None = None
+    end: int | None = None
+    transfer: int | None = None
+    overhold: int = 0
+
+
+@dataclass(eq=False, slots=True)
+class Load:
+    """One use of a set of units, from setup to removal, by one batch or several together."""
+
+    units: tuple[str, ...]
+    visits: list[Visit]
+    planned_setup: int
+    planned_start: int
+    setup_start: int | None = None
+    ready: int | None = None
+    start: int | None = None
+    free: int | None = None
+    work: "Work | None" = None
+    emptied: bool = False  # every batch has left, or is lost
+    alarms: tuple[int, int] = (-1, -1)  # the planned times for which a wake-up is set
+
+
+class CrewSpan(NamedTuple):
+    begin: int  # in ticks of work done
+    end: int
+    crew: str
+    size: int
+
+
+@dataclass(eq=False, slots=True)
+class Work:
+    """A phase under way. It advances only while its units work and it has its crew."""
+
+    load: Load
+    phase: Phase
+    length: int
+    spans: list[CrewSpan]
+    findings: list[tuple[int, Visit]]  # when contamination shows, in ticks of work done
+    done: int = 0
+    running_since: int | None = None
+    crew: dict[str, int] = field(default_factory=dict)
+    timer: object = None
+
+    def done_by(self, now: int) -> int:
+        return self.done if self.running_since is None else self.done + now - self.running_since
+
+    def demand(self) -> dict[str, int]:
+        sizes: dict[str, int] = {}
+        for begin, end, crew, size in self.spans:
+            if begin <= self.done < end:
+                sizes[crew] = sizes.get(crew, 0) + size
+        return sizes
+
+    def next_mark(self) -> int:
+        """The amount of work done at which something next changes."""
+        marks = [at for span in self.spans for at in span[:2]] + [at for at, _ in self.findings]
+        return min([self.length, *(mark for mark in marks if mark > self.done)])
+
+
+class Repair(NamedTuple):
+    since: int
+    estimate: float  # the length that planners are told
+    memoryless: bool  # a random repair: however long it has taken, the estimate is still to come
+
+
+@dataclass(eq=False, slots=True)
+class Unit:
+    name: str
+    stage: str
+    queue: deque[Load] = field(default_factory=deque)
+    load: Load | None = None
+    repairs: list[Repair] = field(default_factory=list)
+    closures: int = 0  # the planned outages in force
+    last_use: tuple[str, int] | None = None  # recipe, free since
+
+
+@dataclass(eq=False, slots=True)
+class Crew:
+    size: int
+    busy: int = 0
+    away: int = 0
