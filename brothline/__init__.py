@@ -7,11 +7,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from brothline.fitting import Fit, fit
     from brothline.generating import generate
+    from brothline.pictures.figures import gantt, plot
     from brothline.policies.choice import Policy
     from brothline.policies.helpers import expected_cost, plan_in_order, plan_with
+    from brothline.replanning import replan
+    from brothline.reporting.writing import report
     from brothline.scenario import Scenario, load
-    from brothline.solving import Solution, Verdict, check, solve
+    from brothline.solving import Solution, Verdict, check, open_plan, solve
     from brothline.studies.running import run
     from brothline.studies.study import Study, open_run
     from brothline.studies.sweeping import sweep
@@ -31,23 +35,36 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
-    "brothline.generating": "generate",
-    "brothline.policies.choice": "Policy",
-    "brothline.policies.helpers": "expected_cost plan_in_order plan_with",
-    "brothline.scenario": "Scenario load",
-    "brothline.solving": "Solution Verdict check solve",
-    "brothline.studies.running": "run",
-    "brothline.studies.study": "Study open_run",
-    "brothline.studies.sweeping": "sweep",
-    "plantmodel.errors": "BrothlineError BrothlineWarning InputError NoPlanError OutputError UnsupportedError WorkerError",
-    "plantmodel.plan": "Operation Plan",
-    "plantmodel.plant": "Order",
-    "plantmodel.snapshot": "Snapshot",
+    "brothline.fitting": ("Fit", "fit"),
+    "brothline.generating": ("generate",),
+    "brothline.pictures.figures": ("gantt", "plot"),
+    "brothline.policies.choice": ("Policy",),
+    "brothline.policies.helpers": ("expected_cost", "plan_in_order", "plan_with"),
+    "brothline.replanning": ("replan",),
+    "brothline.reporting.writing": ("report",),
+    "brothline.scenario": ("Scenario", "load"),
+    "brothline.solving": ("Solution", "Verdict", "check", "open_plan", "solve"),
+    "brothline.studies.running": ("run",),
+    "brothline.studies.study": ("Study", "open_run"),
+    "brothline.studies.sweeping": ("sweep",),
+    "plantmodel.errors": (
+        "BrothlineError",
+        "BrothlineWarning",
+        "InputError",
+        "NoPlanError",
+        "OutputError",
+        "UnsupportedError",
+        "WorkerError",
+    ),
+    "plantmodel.plan": ("Operation", "Plan"),
+    "plantmodel.plant": ("Order",),
+    "plantmodel.snapshot": ("Snapshot",),
 }
 
 __all__ = [
     "BrothlineError",
     "BrothlineWarning",
+    "Fit",
     "InputError",
     "NoPlanError",
     "Operation",
@@ -64,11 +81,17 @@ __all__ = [
     "WorkerError",
     "check",
     "expected_cost",
+    "fit",
+    "gantt",
     "generate",
     "load",
+    "open_plan",
     "open_run",
     "plan_in_order",
     "plan_with",
+    "plot",
+    "replan",
+    "report",
     "run",
     "solve",
     "sweep",
@@ -77,7 +100,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
-        if name in names.split():
+        if name in names:
             return getattr(import_module(module), name)
     raise AttributeError(f"module 'brothline' has no attribute '{name}'")
 

@@ -1,7 +1,8 @@
 """Numbers and findings in plain words, for the terminal and the report alike."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from brothline.scenario import Scenario
@@ -57,6 +58,26 @@ def plan_finding(solution: "Solution") -> str:
         else ""
     )
     return f"The plan has a {cost}{lateness}. {proof}"
+
+
+SUMMARY_HEADER = ["cost", "95% interval", "P90", "on time", "lost", "overhold", "nervousness"]
+
+
+def summary_cells(row: Mapping[Any, Any]) -> list[str]:
+    interval = f"{figure(row['low'])} to {figure(row['high'])}" if row["replications"] > 1 else "-"
+    counts = (figure(row[name]) for name in ("lost_batches", "overhold", "nervousness"))
+    return [
+        figure(row["mean"]),
+        interval,
+        figure(row["p90"]),
+        f"{row['on_time_rate']:.0%}",
+        *counts,
+    ]
+
+
+def study_scope(study: "Study") -> str:
+    cost = f"{OBJECTIVES[study.scenario.objective]} in {study.scenario.time_unit}"
+    return f"Means of {study.replications} replications, seed {study.seed}. Cost is {cost}."
 
 
 def study_finding(study: "Study") -> str:

@@ -4,6 +4,7 @@ import copy
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,11 @@ class Scenario:
             f"<Scenario {self.name!r}: {len(self.plant.stages)} stages, {len(self.orders)} orders>"
         )
 
+    def _repr_html_(self) -> str:
+        stages = " → ".join(f"{s.name} ({len(s.units)})" for s in self.plant.stages.values())
+        counts = f"{len(self.orders)} orders, {len(self.plant.recipes)} recipes, {len(self.disruptions)} scripted disruptions"
+        return f"<p><b>{escape(self.name)}</b><br>{escape(stages)}<br>{counts}</p>"
+
     @property
     def problem(self) -> Problem:
         """The plant at time 0, with recipe times and no disruption."""
@@ -64,7 +70,9 @@ class Scenario:
 
         path, data = Path(path), self.to_dict()
         if path.exists() and not overwrite:
-            raise InputError(f"{path}: exists. Choose another name, or pass overwrite=True.")
+            raise InputError(
+                f"{path}: exists. Choose another name, or overwrite it (--overwrite, or overwrite=True)."
+            )
         text = json.dumps(data, indent=1) if path.suffix.lower() == ".json" else tomli_w.dumps(data)
         write_file(path, text.encode())
         return path

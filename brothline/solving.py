@@ -4,13 +4,17 @@ import math
 import time
 from collections.abc import Callable
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from brothline import arguments
+from brothline.changes import Change, changes_between
 from brothline.files.faults import undefined
-from brothline.files.plan_folder import write_plan
-from brothline.files.schedule import plan_from_frame, read_schedule, schedule_rows
+from brothline.files.output import read_manifest
+from brothline.files.plan_folder import FORMAT, MANIFEST, write_plan
+from brothline.files.schedule import plan_from_data, plan_from_frame, read_schedule, schedule_rows
+from brothline.phrasing import plan_finding
 from brothline.scenario import Scenario, as_scenario
 from plantmodel import checker
 from plantmodel.errors import InputError
@@ -27,9 +31,16 @@ class Solution:
     """A plan, and what is known about how good it is."""
 
     def __init__(
-        self, scenario: Scenario, result: Result, method: str = "auto", seconds: float = 0.0
+        self,
+        scenario: Scenario,
+        result: Result,
+        method: str = "auto",
+        seconds: float = 0.0,
+        now: float = 0.0,
+        previous: Plan | None = None,
     ) -> None:
         self.scenario, self.method, self.seconds = scenario, method, seconds
+        self.now, self.previous = now, previous  # of a replan
         self.status, self.plan = result.status, result.plan
         self.objective, self.bound = result.objective, result.bound
         self.details = dict(result.details)
@@ -54,6 +65,22 @@ class Solution:
         header, rows = schedule_rows(self.plan or Plan(), self.scenario.calendar)
         return pd.DataFrame(rows, columns=header)
 
+    def change_list(self) -> list[Change]:
+        if self.previous is None:
+            raise InputError("changes need an old plan: pass `plan` to replan.")
+        return changes_between(self.previous, self.plan or Plan(), self.now)
+
+    @property
+    def changes(self) -> "pd.DataFrame":
+        """The steps that a replan has added, moved or removed."""
+        import pandas as pd
+
+        return pd.DataFrame(self.change_list(), columns=list(Change._fields))
+
+    def _repr_html_(self) -> str:
+        table = self.schedule.to_html(index=False, max_rows=10)
+        return f"<p><b>{escape(plan_finding(self))}</b></p>{table}"
+
     def outcome(self) -> dict[str, float | str | None]:
         """What `--json` prints."""
         keys = ("status", "objective", "bound", "seconds", "method")
@@ -61,8 +88,31 @@ class Solution:
 
     def save(self, folder: str | Path, overwrite: bool = False) -> Path:
         """Write the files that `brothline solve` writes."""
+        from brothline.reporting.of_plan import write_plan_report
+
         write_plan(self, Path(folder), overwrite)
+        write_plan_report(self, Path(folder) / "report.html")
         return Path(folder)
+
+
+def open_plan(folder: str | Path) -> Solution:
+    """The solution that `solve` or `replan` left in this folder."""
+    saved = read_manifest(Path(folder) / MANIFEST, FORMAT)
+    try:
+        result = Result(
+            saved["status"], plan_from_data(saved["operations"]), saved["objective"], saved["bound"]
+        )
+        previous = None if saved["previous"] is None else plan_from_data(saved["previous"])
+        return Solution(
+            Scenario(saved["scenario"]),
+            result,
+            saved["method"],
+            saved["seconds"],
+            saved["now"],
+            previous,
+        )
+    except (KeyError, TypeError, IndexError) as error:
+        raise InputError(f"{folder}: its {MANIFEST} is damaged at {error}.") from None
 
 
 def solve(
@@ -73,15 +123,15 @@ def solve(
     seed: int = 0,
     work_limit: float | None = None,
     threads: int | None = None,
-    progress: Callable[[float | None, float | None], None] | None = None,
+    on_progress: Callable[[float | None, float | None], None] | None = None,
 ) -> Solution:
     """The best plan found within `time_limit` seconds (by default 60), or until it is proven.
 
     With a `work_limit` instead, of about a second a unit, the same seed gives the same plan.
-    `progress` is told the cost and the bound as they improve. Ctrl-C returns the best plan so far.
+    `on_progress` is told the cost and the bound as they improve. Ctrl-C returns the best plan so far.
     """
     scenario = as_scenario(scenario)
-    limits = Limits(time_limit, work_limit, seed, threads, progress)
+    limits = Limits(time_limit, work_limit, seed, threads, on_progress)
     return solve_problem(scenario, scenario.problem, method, limits)
 
 

@@ -44,6 +44,11 @@ class Budget:
     def remaining(self) -> float:
         return self.work - self.spent if self.counts_work else self.seconds_left()
 
+    def alarm(self, length: float) -> Callable[[], bool]:
+        """A test that turns true once this much more has elapsed."""
+        until = self.elapsed() + length
+        return lambda: self.elapsed() > until
+
     def seconds_left(self) -> float:
         return self.began + self.seconds - time.perf_counter()
 

@@ -102,10 +102,11 @@ class Grid:
         return tuple(d for d in rounded if 0 < d.end - d.start < (d.every or math.inf))
 
     def _begun(self, begun: Begun) -> Begun:
-        times = (self._maybe(time) for time in begun[4:])
+        times = (self._maybe(time) for time in begun[4:8])
         settled = (
             self.moment(begun.setup_start),
             self.moment(begun.ready),
             self.length(begun.removal),
         )
-        return Begun(begun.units, *settled, *times)
+        start, end, transfer, free = times
+        return Begun(begun.units, *settled, start, end, transfer, free, begun.prompt)

@@ -19,9 +19,12 @@ def impossible_order(problem: Problem) -> str | None:
         for order in sorted(problem.orders, key=lambda o: o.release)
         if order.id not in problem.begun
     }
+    recurring = any(downtime.every for downtime in problem.downtime)
     for order in latest.values():
         steps = problem.plant.recipes[order.recipe]
-        if not _impossible(problem, problem.plant, order, steps):
+        # With neither of these, the batch fits once all else is over.
+        at_risk = recurring or sum(len(step.crew) for step in steps) > 1
+        if not at_risk or not _impossible(problem, problem.plant, order, steps):
             continue
         for length in range(1, len(steps) + 1):
             for first in range(len(steps) - length + 1):
@@ -32,17 +35,24 @@ def impossible_order(problem: Problem) -> str | None:
 
 
 def _impossible(problem: Problem, plant: Plant, order: Order, steps: tuple[Step, ...]) -> bool:
-    from optimizer.cp.solving import run_cp
-
-    # Other batches could shorten a changeover, so leave those out.
+    # Other batches could shorten a changeover or lengthen a load, so allow for both.
+    steps = tuple(_stretchable(plant, step) for step in steps)
     steps = (*steps[:-1], replace(steps[-1], blocks=False, min_wait=0.0))
     plant = replace(plant, recipes={order.recipe: steps}, changeovers={})
     alone = Problem(plant, (Order(order.id, order.recipe, release=order.release),), now=problem.now)
     incumbent = Incumbent(lower(alone), Budget(work=_WORK))
     if Engine(incumbent.instance).decode([0]) is not None:
         return False
+    from optimizer.cp.solving import run_cp
+
     run_cp(incumbent, 1)
     return incumbent.refuted
+
+
+def _stretchable(plant: Plant, step: Step) -> Step:
+    if plant.stages[step.stage].capacity == 1 or step.process_max is None:
+        return step
+    return replace(step, max_wait=step.max_wait + step.process_max - step.shortest_process)
 
 
 def _cause(problem: Problem, order: Order, steps: tuple[Step, ...]) -> str:

@@ -83,11 +83,19 @@ class Incumbent:
             return Result("infeasible" if self.refuted else "unknown", details=self.details)
         problem = self.instance.problem
         plan = to_plan(self.instance, self.timetable)
-        if self.instance.regular and self.instance.complete and not problem.begun:
+        if (
+            self.instance.regular
+            and self.instance.complete
+            and not (problem.begun or problem.previous.routes)
+        ):
             # Tardiness leaves early work free to drift. Early starts leave room for trouble.
             early = retime(problem, plan)
             plan = early if early and problem.cost(early) <= problem.cost(plan) else plan
         objective = problem.cost(plan)
+        if problem.change_penalty:
+            return Result(
+                "feasible", plan, objective, None, self.details
+            )  # its bounds include the penalty
         if self.proven or (not self.overhold and objective <= self.bound + 1e-9):
             return Result("optimal", plan, objective, objective, self.details)
         bound = self._simple_bound if self.overhold else self.bound

@@ -79,7 +79,7 @@ class _Lowering:
     def _new_kind(self, order: Order) -> tuple[int, tuple[Task, ...]]:
         steps = self.problem.plant.recipes[order.recipe]
         begun = self.problem.begun.get(order.id, {})
-        tasks = []
+        tasks: list[Task] = []
         for index in range(first_open_step(steps, begun), len(steps)):
             step, before = steps[index], steps[index - 1] if index else None
             settled, pin = begun.get(step.stage), self.pins.get((order.id, step.stage))
@@ -92,9 +92,20 @@ class _Lowering:
             if pin is not None:
                 start = self.pools.since_now(pin.start)
                 task = task._replace(earliest=start, latest=start)
+            if self.problem.strict:
+                task = task._replace(latest=min(task.latest, self._latest(task, tasks[-1:])))
             tasks.append(task)
         self.kind_count += 1
         return self.kind_count - 1, tuple(tasks)
+
+    def _latest(self, task: Task, before: list[Task]) -> int:
+        """The last start that frees the units held for it, or held up by it, before downtime."""
+        uses = [use for use in task.modes[0].uses if not use.open]
+        uses += [use for earlier in before for use in earlier.modes[0].uses if use.open]
+        outages = (
+            (use, o) for use in uses if use.held for o in self.pools.resources[use.resource].outages
+        )
+        return min((outage.start - use.end for use, outage in outages), default=NEVER)
 
     def _open_task(self, step: Step, before: Step | None, pin: Operation | None) -> Task:
         choices = self.pools.unit_choices(step) if pin is None else [pin.units]
@@ -119,7 +130,7 @@ class _Lowering:
         ready = max(self.pools.since_now(begun.ready), *map(self.pools.unit_ready, begun.units))
         uses = (*self._hold(begun, mode.uses[0].end, step.blocks), *mode.uses[own:])
         waits = to_ticks(step.min_wait), to_ticks(step.max_wait)
-        return Task((Mode(mode.process, uses),), *waits, earliest=ready)
+        return Task((Mode(mode.process, uses),), *waits, ready, ready if begun.prompt else NEVER)
 
     def _running_task(self, step: Step, begun: Begun, end: float) -> Task:
         """It starts now and takes what is left, so a wait that has begun counts from now."""

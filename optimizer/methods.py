@@ -3,11 +3,12 @@
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import Any
 
 from optimizer.budget import Budget
+from optimizer.diagnosis import impossible_order
 from optimizer.features import features
+from optimizer.search.warmup import load_kernels
 from plantmodel.checker import check
 from plantmodel.errors import UnsupportedError
 from plantmodel.plan import Plan, Result
@@ -36,6 +37,30 @@ _NOT_IN_GICQUEL = (
     "work in progress",
     "change penalty",
 )
+_CASTRO, _CHENG = "optimizer.papers.castro:solve_in_steps", "optimizer.papers.cheng:solve_cso"
+_NOT_IN_CASTRO = ("shared loads", "multi-unit steps", "crews", "downtime")
+_NOT_IN_AP1 = (*_NOT_IN_CASTRO, "tardiness", "work in progress")
+_NOT_PLAIN = (
+    "changeovers",
+    "units that differ",
+    "multi-unit steps",
+    "crews",
+    "downtime",
+    "setup or removal",
+    "blocking",
+    "minimum waits",
+    "skipped stages",
+    "work in progress",
+    "change penalty",
+)
+_NOT_IN_CHENG = (*_NOT_PLAIN, "shared loads", "makespan")
+_NOT_IN_BELLANGER = (
+    *_NOT_PLAIN,
+    "wait limits",
+    "releases",
+    "tardiness",
+    "other than two stages, with loads at the second only",
+)
 
 METHODS = {
     "auto": Method("optimizer.auto:solve_auto"),
@@ -44,6 +69,18 @@ METHODS = {
     "gicquel-initial": Method(_GRID, _NOT_IN_GICQUEL, {"formulation": "initial", "search": False}),
     "gicquel-cpa": Method(_GRID, _NOT_IN_GICQUEL, {"formulation": "cpa", "search": False}),
     "cp": Method("optimizer.cp.solving:solve_cp"),
+    "castro-milp": Method("optimizer.papers.castro:solve_full", _NOT_IN_CASTRO),
+    "castro-ap1": Method(_CASTRO, _NOT_IN_AP1, {"approach": 1, "randomly": False}),
+    "castro-ap1-random": Method(_CASTRO, _NOT_IN_AP1, {"approach": 1, "randomly": True}),
+    "castro-ap2": Method(_CASTRO, _NOT_IN_CASTRO, {"approach": 2, "randomly": False}),
+    "castro-ap2-random": Method(_CASTRO, _NOT_IN_CASTRO, {"approach": 2, "randomly": True}),
+    "cheng-cso": Method(_CHENG, _NOT_IN_CHENG, {"local_search": False}),
+    "cheng-lsbcso": Method(_CHENG, _NOT_IN_CHENG, {"local_search": True}),
+    "bellanger": Method("optimizer.papers.bellanger:solve_two_stage", _NOT_IN_BELLANGER),
+}
+_WITHOUT_PLAN = {
+    "infeasible": "Recurring downtime leaves no room for all the orders together.",
+    "unknown": "None was found within the limit, and none was ruled out.",
 }
 
 
@@ -52,44 +89,32 @@ def missing_rules(method: str, problem: Problem) -> list[str]:
     return [rule for rule in METHODS[method].lacks if rule in used]
 
 
-def prepare(method: str, problem: Problem) -> None:
-    """Refuse what the method cannot take, and load its code, before the clock starts."""
+def require_fit(method: str, problem: Problem) -> None:
     if missing := missing_rules(method, problem):
         able = ", ".join(name for name in METHODS if not missing_rules(name, problem))
         raise UnsupportedError(
             f"method {method} cannot take {', '.join(missing)}. These can: {able}."
         )
-    METHODS[method].load()
-    load_kernels()
 
 
-@cache
-def load_kernels() -> None:
-    """The first time on a machine, this compiles them."""
-    from optimizer.search.warmup import warm_up
-
-    warm_up()
+def prepare(method: str, problem: Problem) -> None:
+    """Refuse what the method cannot take, and load its code, before the clock starts."""
+    require_fit(method, problem)
+    module = importlib.import_module(METHODS[method].load().__module__)
+    if hasattr(module, "load_kernel"):
+        module.load_kernel()
+    load_kernels(problem)
 
 
 def run_method(method: str, problem: Problem, budget: Budget) -> Result:
     if not problem.orders:
         return Result("optimal", Plan(), 0.0, 0.0)
+    if cause := impossible_order(problem):
+        return Result("infeasible", details={"explanation": cause})
     result = METHODS[method].load()(problem, budget, **METHODS[method].arguments)
     details = {**result.details, "interrupted": budget.interrupted}
     if result.plan is None:
-        return _explained(problem, replace(result, details=details))
-    if breaches := check(problem, result.plan):
+        details["explanation"] = _WITHOUT_PLAN[result.status]
+    elif breaches := check(problem, result.plan):
         raise AssertionError(f"method {method} made a plan that breaks a rule: {breaches[0]}")
     return replace(result, details=details)
-
-
-def _explained(problem: Problem, result: Result) -> Result:
-    from optimizer.diagnosis import impossible_order
-
-    cause = None if result.details["interrupted"] else impossible_order(problem)
-    status = "infeasible" if cause else result.status
-    otherwise = {
-        "infeasible": "Each order fits alone, but recurring downtime leaves no room for all of them.",
-        "unknown": "None was found within the limit, and none was ruled out.",
-    }
-    return Result(status, details={**result.details, "explanation": cause or otherwise[status]})

@@ -28,7 +28,7 @@ def bookings(instance: Instance, timetable: Timetable, rows: Iterable[int]) -> l
                 begin, end = start + use.begin, starts[index + use.open] + use.end
                 if use.held:
                     begin, end = 0, max(end, use.begin)
-                if task.load_size > 1:
+                if task.load_size > 1 and use is mode.uses[0]:
                     leaves = starts[index + 1] if use.open else ends[index]
                     removal = use.end - (0 if use.open else mode.process)
                     loads[use.resource, start].append((begin, leaves, removal))

@@ -128,6 +128,8 @@ class Network:
             frees.append(Point(0, repaired + cleaning))
             if not running:
                 self.require(Point(0, max(self.now, repaired, to_ticks(begun.ready))), start)
+                if begun.prompt:
+                    self.require(start, Point(0, self.at(start)))
         if first_member or not any(load.frees is frees for load in self._loads[units[0]]):
             for unit in units:
                 self._loads[unit].append(_Load(begin, frees, operation.recipe, begun is not None))

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from optimizer.assignment import to_plan, to_timetable
 from optimizer.budget import Budget
 from optimizer.incumbent import Incumbent
-from optimizer.instance import Floats, Instance
+from optimizer.instance import Floats
 from optimizer.lowering import Pins, lower
 from optimizer.repair import frozen, repair
-from optimizer.retiming import planned_starts
-from optimizer.search.engine import Engine
+from optimizer.retiming import Floors, planned_starts, retime
+from optimizer.search.engine import Engine, Taste
 from optimizer.search.jit import generator
 from optimizer.search.priorities import in_progress_first
 from optimizer.search.searcher import MOST_AT_ONCE, Searcher
@@ -18,7 +18,9 @@ from plantmodel.clock import to_ticks
 from plantmodel.plan import Plan
 from plantmodel.problem import Problem
 
-T = dict(moves=250, hot=0.3, cold=0.04, urge=0.02)
+_MOVES_PER_BATCH = 250
+_HEAT = (0.15, 0.04)  # low, since the plan in force is nearly right
+_URGE, _STICK = 0.05, 0.05
 _SAME = 1e-6
 
 
@@ -68,11 +70,27 @@ class Replanning:
             return challenger if sooner and not self.problem.change_penalty else plan
         return challenger if new < old else plan
 
+    def retimed(self, plan: Plan, floors: Floors) -> Plan | None:
+        """The plan's sequences in exact time, if they leave all that is frozen in place."""
+        found = retime(
+            self.problem, plan, {**floors, **{k: op.start for k, op in self.pins.items()}}
+        )
+        moved = (
+            abs(op.start - self.pins.get((op.order, op.stage), op).start) for op in found or ()
+        )
+        return None if any(shift > _SAME for shift in moved) else found
+
     def search(
-        self, seed: int, instance: Instance | None = None, blur: Floats | None = None
+        self,
+        seed: int,
+        guide_plan: Plan | None = None,
+        problem: Problem | None = None,
+        blur: Floats | None = None,
     ) -> Plan | None:
-        instance = instance or lower(self.problem, self.pins)
-        engine, guide = Engine(instance, T["urge"], blur), to_timetable(instance, self.reference)
+        """By default from the repaired plan, and on the problem as it is."""
+        instance = lower(problem or self.problem, self.pins)
+        engine = Engine(instance, Taste(_URGE, _STICK, blur=blur))
+        guide = to_timetable(instance, guide_plan or self.reference)
         rows = sorted(range(len(instance.batches)), key=lambda row: guide.starts[row, 0])
         start, packed = engine.imitate(guide), engine.decode(in_progress_first(instance, rows))
         if packed is not None and packed.beats(start):
@@ -83,7 +101,7 @@ class Replanning:
         if self.rolling.horizon is not None:
             launches = engine.timetable(start).starts[:, 0]
             positions = max(1, int((launches <= to_ticks(self.rolling.horizon)).sum()))
-        moves = int(T["moves"] * self.rolling.effort * min(positions, MOST_AT_ONCE))
+        moves = int(_MOVES_PER_BATCH * self.rolling.effort * min(positions, MOST_AT_ONCE))
         if len(rows) > 2 * MOST_AT_ONCE and self.rolling.horizon is None:
             incumbent = Incumbent(
                 instance, Budget(work=self.rolling.effort * len(rows) / 1000, seed=seed)
@@ -91,5 +109,5 @@ class Replanning:
             incumbent.offer(engine.timetable(start), "repair")
             Searcher(incumbent).round(incumbent.budget.work)
             return to_plan(instance, incumbent.timetable or engine.timetable(start))
-        best = engine.anneal(start, moves, generator(seed), (T["hot"], T["cold"]), positions)
+        best = engine.anneal(start, moves, generator(seed), _HEAT, positions)
         return to_plan(instance, engine.timetable(best))

@@ -127,6 +127,8 @@ def _frozen(problem: Problem, operation: Operation, begun: Begun) -> Iterator[Br
         ready = max(problem.now, begun.ready, *repaired)
         if operation.start < ready - TOLERANCE:
             yield Breach("frozen", f"{_place(operation)} cannot start before {ready:g}")
+        elif begun.prompt and _differ(operation.start, ready):
+            yield Breach("setup", f"{_place(operation)} is set up to start at {ready:g}")
 
 
 def _unit(problem: Problem, unit: str, uses: list[_Entry]) -> Iterator[Breach]:
@@ -150,8 +152,12 @@ def _unit(problem: Problem, unit: str, uses: list[_Entry]) -> Iterator[Breach]:
             elif changeover and operation.setup_start < vacated + changeover - TOLERANCE:
                 ready = f"{unit} is ready at {vacated + changeover:g}"
                 yield Breach("changeover", f"{_place(operation)}: {ready}")
+        if begun is None or problem.strict:
             for outage in outages:
-                taken = operation.setup_start + TOLERANCE, operation.free - TOLERANCE
+                taken = (
+                    max(problem.now, operation.setup_start) + TOLERANCE,
+                    operation.free - TOLERANCE,
+                )
                 if window := next(outage.windows(*taken), None):
                     down = f"{unit} is down from {window[0]:g} to {window[1]:g}"
                     yield Breach("downtime", f"{_place(operation)}: {down}")

@@ -1,5 +1,6 @@
 """From a snapshot to a problem: when each running phase is expected to end."""
 
+from plantmodel.checker import TOLERANCE
 from plantmodel.clock import to_ticks, to_time
 from plantmodel.plant import Phase, Step
 from plantmodel.problem import Begun, CrewWork, Problem
@@ -10,8 +11,9 @@ from plantmodel.snapshot import Progress, Snapshot
 _LEAST_REMAINDER = 0.05
 
 
-def forecast(snapshot: Snapshot, change_penalty: float = 0.0) -> Problem:
-    expected = _Forecast(snapshot)
+def forecast(snapshot: Snapshot, change_penalty: float = 0.0, by_recipe: bool = False) -> Problem:
+    """With `by_recipe`, a phase ends at its recipe time unless it has already overrun that."""
+    expected = _Forecast(snapshot, by_recipe)
     begun = {
         order: {progress.stage: expected.settle(progress) for progress in steps}
         for order, steps in snapshot.progress.items()
@@ -39,11 +41,20 @@ def overdue_remainder(nominal: float, spent: float) -> float:
 
 
 class _Forecast:
-    def __init__(self, snapshot: Snapshot) -> None:
-        self.snapshot = snapshot
+    def __init__(self, snapshot: Snapshot, by_recipe: bool) -> None:
+        self.snapshot, self.by_recipe = snapshot, by_recipe
         self.unit_ready = dict(snapshot.repairs)
         self.last_uses = dict(snapshot.last_uses)
         self.crew_work: list[CrewWork] = []
+        # A load is cleared only once its last batch has moved on.
+        self.blocked = {
+            seen.units
+            for steps in snapshot.progress.values()
+            for seen in steps
+            if seen.load
+            and seen.transfer is None
+            and snapshot.plant.step(seen.recipe, seen.stage).blocks
+        }
 
     def settle(self, seen: Progress) -> Begun:
         plant = self.snapshot.plant
@@ -55,12 +66,11 @@ class _Forecast:
             ready = self._finish(seen, steps, "setup", resumes, seen.worked)
         if seen.start is not None and end is None:
             end = self._finish(seen, steps, "process", resumes, seen.worked)
-        if transfer is not None and free is None and not seen.blocked:
-            free = self._finish(seen, steps, "removal", resumes, seen.worked)
-        elif (
-            transfer is None and end is not None and not plant.step(seen.recipe, seen.stage).blocks
-        ):
-            transfer, free = end, self._finish(seen, steps, "removal", max(end, resumes), 0.0)
+        if transfer is None and not plant.step(seen.recipe, seen.stage).blocks:
+            transfer = end
+        if transfer is not None and free is None and seen.units not in self.blocked:
+            worked = 0.0 if seen.transfer is None else seen.worked
+            free = self._finish(seen, steps, "removal", max(transfer, resumes), worked)
         if free is not None and seen.free is None:
             for unit in seen.units:
                 self.unit_ready[unit] = max(free, self.unit_ready.get(unit, 0.0))
@@ -88,8 +98,8 @@ class _Forecast:
         self, recipe: str, step: Step, phase: Phase, units: tuple[str, ...], worked: float
     ) -> float:
         nominal = step.length(phase, units)
-        if nominal == 0:
-            return 0.0
+        if nominal == 0 or (self.by_recipe and worked <= nominal + TOLERANCE):
+            return max(0.0, nominal - worked)
         spread = self.snapshot.uncertainty.spread(step.stage, recipe, phase)
         factor = spread.mean_above(worked / nominal) if spread else None
         if factor is not None:

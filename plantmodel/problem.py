@@ -19,6 +19,7 @@ class Begun(NamedTuple):
     end: float | None = None
     transfer: float | None = None
     free: float | None = None
+    prompt: bool = False  # it must start the moment it is ready
 
 
 class CrewWork(NamedTuple):
@@ -40,6 +41,7 @@ class Problem:
     shortages: tuple[Downtime, ...] = ()
     last_uses: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # recipe, free from
     previous: Plan = field(default_factory=Plan)
+    strict: bool = False  # not even work that has begun may run into downtime
     change_penalty: float = 0.0  # per unit of time that a launch moves from `previous`
 
     def launched(self, order: str) -> bool:

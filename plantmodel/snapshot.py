@@ -25,7 +25,6 @@ class Progress(NamedTuple):
     free: float | None = None
     worked: float = 0.0  # time spent on the phase now running, pauses left out
     load: tuple[str, ...] = ()  # the recipes of all the batches, if it shares its unit
-    blocked: bool = False  # it has left, but another batch of its load has not
 
 
 class Event(NamedTuple):

@@ -32,8 +32,8 @@ class Distribution:
     def quantile(self, shares: Floats) -> Floats:
         """The factor below which each share of all draws falls."""
         if self.name == "empirical":
-            ranked = np.sort(self.factors)
-            return ranked[np.minimum((shares * len(ranked)).astype(int), len(ranked) - 1)]
+            count = len(self.factors)
+            return np.asarray(self.table[np.minimum((shares * count).astype(int), count - 1)])
         if self.name == "uniform":
             return self.low + shares * (self.high - self.low)
         if self.name == "triangular":
@@ -51,6 +51,12 @@ class Distribution:
         kept = NormalDist().cdf(1 / self.cv)
         mean = 1 + self.cv * NormalDist().pdf(1 / self.cv) / kept
         return np.asarray((1 + self.cv * special.ndtri(1 - kept + shares * kept)) / mean)
+
+    def factor(self, share: float) -> float:
+        return float(self.quantile(np.array([share]))[0])
+
+    def share_below(self, factor: float) -> float:
+        return float(np.searchsorted(self.table, factor, side="right") / len(self.table))
 
     def _triangular(self, shares: Floats) -> Floats:
         width = self.high - self.low

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import count
 
-from plantmodel.clock import to_ticks
+from plantmodel.clock import to_ticks, to_time
 from plantmodel.disruptions import Delay, Disruption
+from plantmodel.forecast import overdue_remainder
 from plantmodel.plant import Order, Phase, Step
 from plantmodel.uncertainty import Failures, Uncertainty
 from simulator.luck import Luck
@@ -22,15 +23,28 @@ class Fate:
                 self._delays[delay.order, delay.stage] += delay.by
 
     def length(
-        self, order: Order, attempt: int, step: Step, phase: Phase, units: tuple[str, ...]
+        self,
+        order: Order,
+        attempt: int,
+        step: Step,
+        phase: Phase,
+        units: tuple[str, ...],
+        done: int = 0,
     ) -> int:
-        """How long the phase really takes, in ticks. A scripted delay hits the first attempt."""
-        length = step.length(phase, units)
-        if length and (spread := self.uncertainty.spread(step.stage, order.recipe, phase)):
-            length *= self.luck.factor(spread, "duration", order.id, attempt, step.stage, phase)
+        """How long the phase really takes, in ticks, given that it has taken `done` so far.
+
+        A scripted delay hits the first attempt.
+        """
+        length = nominal = step.length(phase, units)
+        if nominal and (spread := self.uncertainty.spread(step.stage, order.recipe, phase)):
+            share = self.luck.uniform("duration", order.id, attempt, step.stage, phase)
+            passed = spread.share_below(to_time(done) / nominal) if done else 0.0
+            length *= spread.factor(passed + share * (1 - passed)) if passed < 1 else 0.0
         if phase == "process" and attempt == 1:
             length += self._delays.get((order.id, step.stage), 0.0)
-        return max(to_ticks(length), length > 0)
+        if to_ticks(length) < done:
+            return done + to_ticks(overdue_remainder(nominal, to_time(done)))
+        return max(to_ticks(length), int(nominal > 0))
 
     def contaminated_after(self, order: str, attempt: int, stage: str) -> float | None:
         """The share of its processing after which the batch is found spoilt, if it is."""

@@ -50,7 +50,7 @@ class Floor:
             self.env.timeout(time - self.now)
 
     def add_batch(self, order: Order, attempt: int = 1) -> Batch:
-        batch = self.live[order.id] = Batch(order, attempt)
+        batch = self.live[order.id] = Batch(order, attempt, self.now)
         for step in self.plant.recipes[order.recipe]:
             batch.visits.append(Visit(batch, step, batch.visits[-1] if batch.visits else None))
         self.batches.append(batch)
@@ -182,19 +182,39 @@ class Floor:
             detail = f"{to_time(visit.overhold):.6g}"
             self.log("overhold", visit.batch.order.id, visit.load.units[0], detail)
 
-    def _work(self, load: Load, phase: Phase) -> Work:
+    def _work(self, load: Load, phase: Phase, done: int = 0) -> Work:
         visits = [v for v in load.visits if phase == "removal" or v.batch.outcome is None]
         length = max(
-            self.fate.length(v.batch.order, v.batch.attempt, v.step, phase, load.units)
+            self.fate.length(v.batch.order, v.batch.attempt, v.step, phase, load.units, done)
             for v in visits
         )
         findings = []
         for visit in visits if phase == "process" else ():
             batch = visit.batch
             share = self.fate.contaminated_after(batch.order.id, batch.attempt, visit.step.stage)
-            if share is not None:
-                findings.append((max(1, round(share * length)), visit))
-        return Work(load, phase, length, crew_spans(visits[0].step, phase, length), findings)
+            if share is not None and (at := max(1, round(share * length))) > done:
+                findings.append((at, visit))
+        return Work(load, phase, length, crew_spans(visits[0].step, phase, length), findings, done)
+
+    def continue_work(self, load: Load, phase: Phase, done: int) -> None:
+        """Take up a phase that began before the simulation did."""
+        load.work = self._work(load, phase, done)
+        self.workshop.waiting.append(load.work)
+
+    def recall_waits(self, batch: Batch) -> None:
+        """Account for the waits of a batch that began before the simulation did."""
+        for visit, following in pairwise(batch.visits):
+            left = visit.transfer if following.start is None and batch.outcome else following.start
+            if visit.end is not None and left is not None:
+                visit.overhold = max(0, left - visit.end - to_ticks(visit.step.max_wait))
+            elif visit.end is not None and batch.outcome is None:
+                self._begin_wait(visit, visit.end)
+
+    def _begin_wait(self, visit: Visit, since: int) -> None:
+        limit = to_ticks(visit.step.max_wait + self.plant.stages[visit.step.stage].spoil_after)
+        if limit < NEVER:
+            self._deadlines[visit] = since + limit
+            self.wake_at(since + limit)
 
     def _reach_mark(self, work: Work) -> None:
         load = work.load
@@ -210,6 +230,7 @@ class Floor:
             self._free_units(load)
         else:
             for visit in [visit for visit in load.visits if visit.batch.outcome is None]:
+                visit.paused = self.now - (load.start or 0) - work.length
                 self._finish(visit, load)
 
     def _finish(self, visit: Visit, load: Load) -> None:
@@ -219,10 +240,7 @@ class Floor:
             del self.live[batch.order.id]
             self.log("done", batch.order.id, load.units[0])
         else:
-            limit = visit.step.max_wait + self.plant.stages[visit.step.stage].spoil_after
-            if to_ticks(limit) < NEVER:
-                self._deadlines[visit] = self.now + to_ticks(limit)
-                self.wake_at(self._deadlines[visit])
+            self._begin_wait(visit, self.now)
         if not visit.step.blocks:
             self._leave(visit)
 

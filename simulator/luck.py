@@ -4,10 +4,6 @@ import json
 import math
 from hashlib import blake2b
 
-import numpy as np
-
-from plantmodel.uncertainty import Distribution
-
 
 class Luck:
     """A draw is a hash of its key. No stream has a state for the order of events to disturb."""
@@ -25,6 +21,3 @@ class Luck:
 
     def exponential(self, mean: float, *key: str | int) -> float:
         return -mean * math.log(self.uniform(*key))
-
-    def factor(self, distribution: Distribution, *key: str | int) -> float:
-        return float(distribution.quantile(np.array([self.uniform(*key)]))[0])

@@ -31,7 +31,6 @@ def progress_of(visit: Visit, now: int) -> Progress:
         free=time_or_none(load.free),
         worked=to_time(load.work.done_by(now)) if load.work else 0.0,
         load=tuple(v.batch.order.recipe for v in members) if len(load.visits) > 1 else (),
-        blocked=visit.transfer is not None and not load.emptied,
     )
 
 

@@ -9,11 +9,13 @@ import simpy
 from plantmodel.clock import NEVER, to_ticks, to_time
 from plantmodel.plan import Operation, Plan
 from plantmodel.policy import Policy
+from plantmodel.records import Records
 from plantmodel.snapshot import Event, Snapshot
 from simulator import observation
 from simulator.controller import Controller
 from simulator.fate import Fate
 from simulator.floor import Floor
+from simulator.restoring import restore
 from simulator.state import Visit
 from simulator.troubles import Troubles
 
@@ -34,23 +36,28 @@ MOST_ATTEMPTS = 200
 
 
 class Simulation:
-    def __init__(self, start: Snapshot, fate: Fate, policy: Policy, cutoff: float) -> None:
-        """`start` is the fresh plant, with the nominal plan."""
+    def __init__(
+        self, start: Snapshot, fate: Fate, policy: Policy, cutoff: float, records: Records
+    ) -> None:
+        """`start` is the fresh plant, with the nominal plan for what `records` leave to do."""
         self.start, self.policy, self.cutoff = start, policy, to_ticks(cutoff)
-        self.env = simpy.Environment()
+        self.env = simpy.Environment(to_ticks(records.now))
+        self.began = to_ticks(records.now)
         self.floor = Floor(self.env, start.plant, fate, self._hear)
         self.controller = Controller(policy, self._take)
         self.first_routes: dict[tuple[str, int], tuple[Operation, ...]] = {}  # by order, attempt
         self.ending: str | None = None  # why the run stopped with work left
         self._reasons: dict[str, None] = {"start": None} if policy.plans_start else {}
-        for order in start.orders:
-            self.floor.add_batch(order)
+        restore(self.floor, start.orders, records)
         self._take(start.plan)
-        self.troubles = Troubles(self.floor)
+        self.troubles = Troubles(self.floor, records.repairs)
         if policy.triggers.every:
             self.env.process(self._tick(to_ticks(policy.triggers.every)))
         if policy.triggers.on_events:
             self.floor.on_process = self._watch
+            for visit in (visit for batch in self.floor.live.values() for visit in batch.visits):
+                if visit.start is not None:
+                    self._watch(visit)
 
     def run(self) -> None:
         env, floor = self.env, self.floor
@@ -59,9 +66,9 @@ class Simulation:
             while env.peek() == env.now:
                 env.step()
             self._settle()
-            if not floor.live and not self.troubles.orders_to_come:
-                if not any(unit.load for unit in floor.units.values()):
-                    return
+            expecting = floor.live or self.troubles.orders_to_come
+            if not expecting and not any(unit.load for unit in floor.units.values()):
+                return
             if floor.now >= self.cutoff:
                 self.ending = self.ending or "the cut-off was reached"
             if self.ending:
@@ -110,7 +117,7 @@ class Simulation:
         self.floor.follow(self._plan)
         for order, route in self._plan.routes.items():
             key = order, self.floor.live[order].attempt
-            if key not in self.first_routes or self.floor.now == 0:
+            if key not in self.first_routes or self.floor.now == self.began:
                 self.first_routes[key] = route
 
     def _hear(self, event: Event) -> None:

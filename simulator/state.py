@@ -16,6 +16,7 @@ class Batch:
 
     order: Order
     attempt: int
+    created: int
     visits: list["Visit"] = field(default_factory=list)
     outcome: Outcome | None = None
 
@@ -33,6 +34,7 @@ class Visit:
     end: int | None = None
     transfer: int | None = None
     overhold: int = 0
+    paused: int = 0  # while processing
 
 
 @dataclass(eq=False, slots=True)

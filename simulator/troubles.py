@@ -1,6 +1,6 @@
 """All that goes wrong, and planned downtime, as SimPy processes acting on the floor."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from typing import Any
 
 import simpy
@@ -19,7 +19,8 @@ _DOWNTIME, _FAILURE, _SCRIPT = 2, 3, 4
 
 
 class Troubles:
-    def __init__(self, floor: Floor) -> None:
+    def __init__(self, floor: Floor, repairs: Mapping[str, float]) -> None:
+        """`repairs` gives, for the units that are down from the start, when they are back."""
         self.floor, self.env = floor, floor.env
         self.shortages: list[Downtime] = []
         for downtime in floor.plant.downtime:
@@ -27,7 +28,9 @@ class Troubles:
         for failures in floor.fate.uncertainty.failures:
             for unit in floor.plant.stages[failures.stage].units:
                 self.env.process(self._wear(failures, unit))
-        events = [event for event in floor.fate.script if not isinstance(event, script.Delay)]
+        now = to_time(floor.now)
+        events = [e for e in floor.fate.script if not isinstance(e, script.Delay) and e.at >= now]
+        events += [script.Breakdown(now, u, back - now, back - now) for u, back in repairs.items()]
         self.orders_to_come = sum(isinstance(event, script.RushOrder) for event in events)
         # An order arrives before anything happens to it; otherwise the file's order holds.
         events.sort(key=lambda event: (event.at, not isinstance(event, script.RushOrder)))
@@ -41,7 +44,7 @@ class Troubles:
         _HANDLERS[type(event.value)](self, event.value)
 
     def _keep_calendar(self, downtime: Downtime) -> Process:
-        for start, end in downtime.windows(0.0, float("inf")):
+        for start, end in downtime.windows(to_time(self.floor.now), float("inf")):
             yield self._at(to_ticks(start), _DOWNTIME)
             self._close(downtime, 1, "downtime")
             yield self.env.timeout(max(0, to_ticks(end) - self.floor.now))

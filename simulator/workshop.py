@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import simpy
 
-from plantmodel.clock import to_ticks
+from plantmodel.clock import to_ticks, to_time
 from plantmodel.plant import Phase, Step
 from simulator.state import Crew, CrewSpan, Load, Unit, Work
 
@@ -33,7 +33,7 @@ class Workshop:
         self.env, self.units, self.on_mark = env, units, on_mark
         self.crews = {name: Crew(size) for name, size in crews.items()}
         self.waiting: list[Work] = []
-        self.crew_log: list[tuple[int, str, int]] = []  # time, crew, members at work
+        self.crew_log: list[tuple[float, str, int]] = []  # time, crew, members at work
 
     def in_order(self, load: Load) -> bool:
         return not any(self.units[unit].repairs for unit in load.units)
@@ -80,7 +80,7 @@ class Workshop:
         if demand != work.crew:
             for name in sorted(demand.keys() | work.crew.keys()):
                 self.crews[name].busy += demand.get(name, 0) - work.crew.get(name, 0)
-                self.crew_log.append((int(self.env.now), name, self.crews[name].busy))
+                self.crew_log.append((to_time(int(self.env.now)), name, self.crews[name].busy))
             work.crew = demand
 
     def _reach_mark(self, timer: simpy.Event) -> None:

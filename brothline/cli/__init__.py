@@ -44,7 +44,7 @@ def execute(arguments: list[str] | None = None) -> int:
     """Run one command. 0: done. 1: no plan, a broken rule, or a fault outside. 2: bad input."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", BrothlineWarning)
-        warnings.showwarning = lambda message, *_: tell(f"Note: {message}")  # type: ignore[assignment]
+        warnings.showwarning = lambda message, *_: tell(f"Note: {message}")
         try:
             app(arguments, prog_name="brothline")
         except BrothlineError as error:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from plantmodel.errors import InputError
+
 ScenarioName = Annotated[
     str,
     Argument(
@@ -56,3 +58,15 @@ DateOrder = Annotated[
     str | None, Option(metavar="dmy|mdy", help="How to read a date such as 03/04/2027.")
 ]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The Excel sheet to read.")]
+Down = Annotated[
+    list[str] | None,
+    Option(metavar="UNIT=TIME", help="A unit that is down, and when it is expected back."),
+]
+
+
+def units_down(texts: list[str] | None) -> dict[str, str]:
+    pairs = [text.rpartition("=") for text in texts or ()]
+    down = {unit.strip(): back for unit, _, back in pairs if unit}
+    if len(down) < len(pairs):
+        raise InputError("--down: name each unit once, with the time it is back, as in F2=120.")
+    return down

@@ -1,4 +1,4 @@
-"""Commands about one plan: solve and check."""
+"""Commands about one plan: solve, replan and check."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from brothline.cli import options as o
-from brothline.cli.terminal import say, status_line, tell
-from brothline.phrasing import OBJECTIVES, exact, plan_finding
+from brothline.cli.terminal import say, say_table, status_line, tell
+from brothline.phrasing import OBJECTIVES, exact, moment, plan_finding
 
 if TYPE_CHECKING:
     from brothline.solving import Solution
+
+_CHANGES_SHOWN = 12
 
 
 def solve(
@@ -53,9 +55,93 @@ def solve(
             seed=seed,
             work_limit=work_limit,
             threads=threads,
-            progress=progress,
+            on_progress=progress,
         )
     _deliver(solution, folder, overwrite, as_json)
+
+
+def replan(
+    scenario: o.ScenarioName,
+    progress: Annotated[
+        Path,
+        typer.Option(metavar="FILE", help="What has happened so far, as a CSV or Excel schedule."),
+    ],
+    now: Annotated[
+        str, typer.Option(metavar="TIME", help="A number, or a date if the scenario has a start.")
+    ],
+    plan: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="SCHEDULE", help="The old plan, to keep near and to list changes against."
+        ),
+    ] = None,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    down: o.Down = None,
+    change_penalty: Annotated[
+        float, typer.Option(metavar="X", help="The cost of moving a launch by one time unit.")
+    ] = 0.0,
+    orders: o.Orders = None,
+    method: o.Method = "auto",
+    time_limit: o.TimeLimit = None,
+    seed: o.Seed = 0,
+    work_limit: o.WorkLimit = None,
+    threads: o.Threads = None,
+    overwrite: o.Overwrite = False,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Plan anew around what a running plant has done so far."""
+    from brothline import replanning
+    from brothline.scenario import load
+
+    loaded = load(
+        scenario,
+        orders=orders,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        sheet=sheet,
+    )
+    folder = _plan_folder(out, scenario)
+    with _live_line() as show:
+        solution = replanning.replan(
+            loaded,
+            progress,
+            now,
+            plan=plan,
+            down=o.units_down(down),
+            change_penalty=change_penalty,
+            time_limit=time_limit,
+            method=method,
+            seed=seed,
+            work_limit=work_limit,
+            threads=threads,
+            on_progress=show,
+        )
+    _deliver(solution, folder, overwrite, as_json)
+
+
+def _show_changes(solution: "Solution") -> None:
+    scenario, changes = solution.scenario, solution.change_list()
+    rows = [
+        [
+            c.order,
+            c.stage,
+            c.change,
+            c.new_unit or "-",
+            moment(scenario, c.old_start),
+            moment(scenario, c.new_start),
+        ]
+        for c in changes[:_CHANGES_SHOWN]
+    ]
+    say(
+        f"{len(changes)} step(s) differ from the old plan{', as changes.csv lists' * bool(changes)}."
+    )
+    if rows:
+        say_table(["order", "stage", "change", "unit", "old start", "new start"], rows, names=4)
 
 
 def _plan_folder(out: Path | None, scenario: str) -> Path:
@@ -100,7 +186,10 @@ def _deliver(solution: "Solution", folder: Path, overwrite: bool, as_json: bool)
         say(
             f"Status {solution.status}, method {solution.method}, {solution.seconds:.1f} s{stopped}."
         )
-        say(f"Schedule: {folder / 'schedule.csv'}")
+        if solution.previous is not None:
+            _show_changes(solution)
+        say(f"Schedule: {folder / 'schedule.csv'} (and .xlsx)")
+        say(f"Report: {folder / 'report.html'}")
 
 
 def check(
@@ -149,4 +238,4 @@ def check(
     raise typer.Exit(0 if verdict else 1)
 
 
-COMMANDS = (solve, check)
+COMMANDS = (solve, replan, check)

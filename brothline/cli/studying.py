@@ -8,7 +8,14 @@ import typer
 
 from brothline.cli import options as o
 from brothline.cli.terminal import progress_bar, say, say_table, tell
-from brothline.phrasing import OBJECTIVES, figure, study_finding, study_warnings
+from brothline.phrasing import (
+    SUMMARY_HEADER,
+    figure,
+    study_finding,
+    study_scope,
+    study_warnings,
+    summary_cells,
+)
 from plantmodel.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,6 +45,13 @@ def run(
     cutoff: Annotated[
         str | None, typer.Option(metavar="TIME", help="When a run gives up on unfinished orders.")
     ] = None,
+    progress: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start from this progress file.")
+    ] = None,
+    now: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The time of the progress file.")
+    ] = None,
+    down: o.Down = None,
     cluster: o.Cluster = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
@@ -45,8 +59,9 @@ def run(
     sheet: o.Sheet = None,
 ) -> None:
     """Simulate a scenario under several policies, and compare them."""
+    from brothline.reporting.of_study import write_study_report
     from brothline.scenario import load
-    from brothline.studies.running import Request, start_workers
+    from brothline.studies.running import Request, start_workers, starting_records
 
     loaded = load(
         scenario,
@@ -56,14 +71,17 @@ def run(
         date_order=date_order,
         sheet=sheet,
     )
-    request = Request(loaded, policy, replications, seed, precision, hindsight, cutoff)
+    records = starting_records(loaded, progress, now, o.units_down(down))
+    request = Request(
+        loaded, policy, replications, seed, precision, hindsight, cutoff, None, records
+    )
     folder = out or request.free_folder(Path("runs") / Path(scenario).stem)
     try:
         with (
             start_workers(workers, cluster) as pool,
-            progress_bar("Making the first plan") as progress,
+            progress_bar("Making the first plan") as advance,
         ):
-            study = request.run(pool, folder, overwrite, progress)
+            study = request.run(pool, folder, overwrite, advance)
     except KeyboardInterrupt:
         tell(
             f"Interrupted. Finished replications are kept in {folder}; the same command goes on from them."
@@ -71,17 +89,14 @@ def run(
         raise typer.Exit(_INTERRUPTED) from None
     _show(study)
     say(f"Tables: {folder}")
+    say(f"Report: {write_study_report(study, folder / 'report.html')}")
 
 
 def _show(study: "Study") -> None:
-    scenario = study.scenario
-    cost = f"{OBJECTIVES[scenario.objective]} in {scenario.time_unit}"
-    say(
-        f"{scenario.name}: {study.replications} replications, seed {study.seed}. Means per replication; cost is {cost}.\n"
-    )
+    say(f"{study.scenario.name}. {study_scope(study)}\n")
     say_table(
-        ["policy", *_HEADER],
-        [[row["policy"], *_cells(row)] for row in study.summary().to_dict("records")],
+        ["policy", *SUMMARY_HEADER],
+        [[row["policy"], *summary_cells(row)] for row in study.summary().to_dict("records")],
     )
     say(f"\n{study_finding(study)}")
     if study.has_hindsight:
@@ -91,21 +106,6 @@ def _show(study: "Study") -> None:
         )
     for note in study_warnings(study):
         tell(f"Note: {note}")
-
-
-_HEADER = ["cost", "95% interval", "P90", "on time", "lost", "overhold", "nervousness"]
-
-
-def _cells(row: dict[Any, Any]) -> list[str]:
-    interval = f"{figure(row['low'])} to {figure(row['high'])}" if row["replications"] > 1 else "-"
-    counts = (figure(row[name]) for name in ("lost_batches", "overhold", "nervousness"))
-    return [
-        figure(row["mean"]),
-        interval,
-        figure(row["p90"]),
-        f"{row['on_time_rate']:.0%}",
-        *counts,
-    ]
 
 
 def sweep(
@@ -158,16 +158,16 @@ def sweep(
                 out=folder,
                 overwrite=overwrite,
                 cluster=cluster,
-                progress=progress,
+                on_progress=progress,
             )
     except KeyboardInterrupt:
         tell(f"Interrupted. Add --out {folder} to the same command to go on.")
         raise typer.Exit(_INTERRUPTED) from None
     rows = [
-        [*(str(row[key]) for key in (*values, "policy")), *_cells(row)]
+        [*(str(row[key]) for key in (*values, "policy")), *summary_cells(row)]
         for row in table.to_dict("records")
     ]
-    say_table([*values, "policy", *_HEADER], rows, names=len(values) + 1)
+    say_table([*values, "policy", *SUMMARY_HEADER], rows, names=len(values) + 1)
     say(f"\nTable: {_save(table, list(values), folder)}")
 
 

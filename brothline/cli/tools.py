@@ -1,4 +1,4 @@
-"""Commands that write or describe scenarios: generate and schema."""
+"""Commands around the main job: new, fit, report, generate and schema."""
 
 import json
 from pathlib import Path
@@ -11,6 +11,54 @@ from brothline.cli.terminal import say
 from plantmodel.errors import InputError
 
 Size = Annotated[int | None, typer.Option(metavar="N", help="[default: as in the paper]")]
+
+
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(),
+) -> None:
+    """Write a commented starter scenario and an order list."""
+    from brothline.starter import write_starter
+
+    scenario, orders = write_starter(folder)
+    say(f"Wrote {scenario} and {orders}. Edit them, then: brothline solve {scenario}")
+
+
+def fit(
+    scenario: o.ScenarioName,
+    history: Annotated[
+        Path, typer.Argument(help="Past batches: recipe, stage, and start and end or duration.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the scenario, with the fit, to this file."),
+    ] = None,
+    overwrite: o.Overwrite = False,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Print an uncertainty block fitted to past batch records."""
+    from brothline import fitting
+    from brothline.scenario import load
+
+    loaded = load(scenario, encoding=encoding, decimal=decimal, date_order=date_order, sheet=sheet)
+    found = fitting.fit(loaded, history)
+    say(found.toml())
+    if out is not None:
+        fitted = {
+            f"uncertainty.{key}": entries for key, entries in found.uncertainty.items() if entries
+        }
+        loaded.vary(fitted).save(out, overwrite)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a plan.")],
+) -> None:
+    """Write the offline report of earlier results again."""
+    from brothline.reporting import writing
+
+    say(f"Report: {writing.report(folder)}")
 
 
 def generate(
@@ -62,4 +110,4 @@ def schema() -> None:
     print(json.dumps(editor_schema(), indent=1))
 
 
-COMMANDS = (generate, schema)
+COMMANDS = (new, fit, report, generate, schema)

@@ -1,12 +1,14 @@
-"""Writing results so that a file is either whole or absent."""
+"""Result folders, in which a file is either whole or absent."""
 
+import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from typing import Any
 
-from plantmodel.errors import OutputError
+from plantmodel.errors import InputError, OutputError
 
 
 @contextmanager
@@ -29,6 +31,19 @@ def writing(path: Path) -> Iterator[Path]:
 def write_file(path: Path, content: bytes) -> None:
     with writing(path) as draft:
         draft.write_bytes(content)
+
+
+def read_manifest(path: Path, newest_format: int) -> dict[str, Any]:
+    try:
+        manifest = json.loads(path.read_text("utf-8"))
+        version = int(manifest["format"])
+    except FileNotFoundError:
+        raise InputError(f"{path.parent}: holds no results, as it has no {path.name}.") from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: cannot be read: {error}.") from None
+    if version > newest_format:
+        raise InputError(f"{path}: format {version} needs a newer Brothline.")
+    return dict(manifest)
 
 
 def numbered(path: Path) -> Iterator[Path]:

@@ -1,14 +1,20 @@
 """The folder that `solve` and `replan` write."""
 
 import json
+from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from brothline.changes import Change
+from brothline.files.excel import Sheets, write_workbook
 from brothline.files.output import numbered, write_file
 from brothline.files.schedule import plan_to_data, schedule_rows, write_csv
+from brothline.files.times import Calendar
 from plantmodel.errors import InputError, OutputError
+from plantmodel.plan import Plan
 
 if TYPE_CHECKING:
+    from brothline.scenario import Scenario
     from brothline.solving import Solution
 
 FORMAT = 1
@@ -48,7 +54,33 @@ def write_plan(solution: "Solution", folder: Path, overwrite: bool) -> None:
         raise InputError(
             f"{folder}: holds another plan. Choose another folder, or pass overwrite=True."
         )
-    write_csv(folder / "schedule.csv", *schedule_rows(solution.plan, solution.scenario.calendar))
-    manifest = {"format": FORMAT, **solution.outcome(), "scenario": solution.scenario.to_dict()}
-    manifest["operations"] = plan_to_data(solution.plan)
+    calendar = solution.scenario.calendar
+    sheets: Sheets = {"Schedule": schedule_rows(solution.plan, calendar)}
+    sheets["Orders"] = _order_rows(solution.scenario, solution.plan)
+    write_csv(folder / "schedule.csv", *sheets["Schedule"])
+    if solution.previous is not None:
+        changes = [(*c[:5], *(_dated(calendar, t) for t in c[5:])) for c in solution.change_list()]
+        sheets["Changes"] = Change._fields, changes
+        write_csv(folder / "changes.csv", *sheets["Changes"])
+    else:
+        (folder / "changes.csv").unlink(missing_ok=True)
+    write_workbook(folder / "schedule.xlsx", sheets)
+    manifest: dict[str, Any] = {"format": FORMAT, **solution.outcome(), "now": solution.now}
+    manifest |= {"scenario": solution.scenario.to_dict(), "operations": plan_to_data(solution.plan)}
+    manifest["previous"] = None if solution.previous is None else plan_to_data(solution.previous)
     write_file(folder / MANIFEST, json.dumps(manifest).encode())
+
+
+def _dated(calendar: Calendar, time: float | None) -> datetime | float | None:
+    return calendar.date_of(time) if calendar.start and time is not None else time
+
+
+def _order_rows(scenario: "Scenario", plan: Plan) -> tuple[list[str], list[tuple[Any, ...]]]:
+    rows = []
+    for order in (order for order in scenario.orders if order.id in plan.routes):
+        done = plan.completion(order.id)
+        times = (
+            _dated(scenario.calendar, time) for time in (plan.launch(order.id), done, order.due)
+        )
+        rows.append((order.id, order.recipe, *times, order.tardiness(done)))
+    return ["order", "recipe", "launch", "completion", "due", "tardiness"], rows

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from brothline.files.orders import ORDER_NAMES, RECIPE_NAMES
 from brothline.files.output import write_file
 from brothline.files.schema import FilesTable
-from brothline.files.tables import Column, read_table
-from brothline.files.times import Calendar
+from brothline.files.tables import Column, Table, read_table
+from brothline.files.times import SECONDS, Calendar
 from plantmodel.checker import TOLERANCE, Breach
 from plantmodel.errors import InputError
 from plantmodel.plan import TIME_COLUMNS, Operation, Plan
@@ -36,7 +36,7 @@ COLUMNS = {
     ),
     "transfer": Column("moment", "transferred, transfer time", required=True),
     "free": Column("moment", "freed, unit free, free at", required=True),
-    **dict.fromkeys(DATE_COLUMNS, Column("unused")),
+    **dict.fromkeys(DATE_COLUMNS, Column("moment")),
 }
 
 
@@ -77,8 +77,22 @@ def read_schedule(
 ) -> tuple[Plan, list[Breach]]:
     """`recipes`, by order, stands in for a missing column."""
     table = read_table(path, COLUMNS, settings, calendar)
+    merge_dates(table, calendar)
     table.raise_faults()
     return _assemble(({"recipe": recipes.get(c["order"], ""), **c} for _, c in table.rows), plant)
+
+
+def merge_dates(table: Table, calendar: Calendar) -> None:
+    """A date column stands in for an empty time, and must agree with one that is given."""
+    for number, cells in table.rows:
+        for name, dated in zip(TIME_COLUMNS, DATE_COLUMNS, strict=True):
+            if dated in cells:
+                apart = abs(cells.setdefault(name, cells[dated]) - cells[dated])
+                # Spreadsheets drop the seconds when they save a CSV file.
+                if apart * SECONDS[calendar.time_unit] > 60:
+                    table.fault(
+                        number, f"{name} and {dated} disagree. Correct or empty one of them."
+                    )
 
 
 def plan_from_frame(frame: "pd.DataFrame", plant: Plant) -> Plan:

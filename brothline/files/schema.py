@@ -62,6 +62,8 @@ def _not_negative(value: float) -> float:
 def _name(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError("is not a name. Write it in quotes")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in str(value).strip()):
+        raise ValueError("has a control character, such as a line break, in it")
     if not str(value).strip():
         raise ValueError("is an empty name")
     return unicodedata.normalize("NFC", str(value).strip())
@@ -288,7 +290,7 @@ POLICY_KEYS: dict[str, set[str]] = {
     "static": set(),
     "right_shift": _TRIGGERS | {"pull_forward"},
     "dispatch": _TRIGGERS | {"rule", "freeze"},
-    "search": _ROLLING,
+    "search": _ROLLING | {"method"},
     "milp": _ROLLING | {"nodes"},
     "lookahead": _ROLLING | {"futures"},
 }
@@ -305,6 +307,7 @@ class PolicyTable(Table):
     effort: Factor = 1.0
     pull_forward: bool = False
     rule: Rule = "edd"
+    method: str | None = None
     nodes: Count = 20
     futures: Annotated[int, Field(ge=2, le=100_000)] = 200
 
@@ -313,6 +316,10 @@ class PolicyTable(Table):
         if unused := self.model_fields_set - POLICY_KEYS[self.kind] - {"kind"}:
             takes = ", ".join(sorted(POLICY_KEYS[self.kind])) or "no settings"
             raise ValueError(f"{self.kind} has no use for `{min(unused)}`. It takes {takes}")
+        if self.method is not None and (fixed := self.model_fields_set & {"horizon", "freeze"}):
+            raise ValueError(
+                f"a `method` plans all that has not begun, so it takes no `{min(fixed)}`"
+            )
         return self
 
 

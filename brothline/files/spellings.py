@@ -15,9 +15,20 @@ _CLOCK = re.compile(
 )
 _DIGITS = re.compile(r"(\d{1,4})([-./])\s?(\d{1,2})\2\s?(\d{1,4})\.?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
-_MONTHS = (
-    ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
-)
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 
 
 def _plain(text: str) -> str:
@@ -69,11 +80,8 @@ class Spellings:
             return cell
         digits = match[1]
         mark = self._given_decimal or _mark_in(digits) or self._decimal
-        if mark is None and re.search(r"[.,]", digits):
-            if "," in digits or not self._points_are_decimal:
-                raise ValueError(
-                    'may have a decimal or a thousands mark. Set `decimal` to "." or ","'
-                )
+        if mark is None and ("," in digits or ("." in digits and not self._points_are_decimal)):
+            raise ValueError('may have a decimal or a thousands mark. Set `decimal` to "." or ","')
         mark = mark or "."
         group = "," if mark == "." else "."
         whole = rf"(\d*|[1-9]\d{{0,2}}([{group}]\d{{3}})+)"

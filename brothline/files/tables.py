@@ -4,7 +4,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
@@ -18,6 +18,7 @@ from brothline.files.times import SPELLINGS, Calendar
 from plantmodel.errors import BrothlineWarning, InputError
 
 _HEADER_WITHIN = 30  # rows
+_EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _BLANKS = {"", "-", "–", "—", "n/a", "na", "nan", "null", "none"}
 
 
@@ -210,6 +211,16 @@ def _convert(
         if unit[1] not in SPELLINGS:
             raise ValueError(f'is in "{unit[1]}", which is not one of s, min, h and d')
         value = f"{value:f} {unit[1]}"
+    if column.kind == "due" and _is_date_serial(value, calendar):
+        advice = f'Format it as a date, or add "{calendar.time_unit}"'
+        raise ValueError(f"looks like Excel's number for a date. {advice}")
     if column.kind == "duration":
         return calendar.duration(value)
     return calendar.moment(value, end_of_day=column.kind == "due")
+
+
+def _is_date_serial(value: object, calendar: Calendar) -> bool:
+    """A date cell that has lost its format. As hours or days, it would lie five years ahead or more."""
+    if calendar.start is None or calendar.time_unit == "min" or not isinstance(value, int | float):
+        return False
+    return abs(value - (calendar.start.toordinal() - _EXCEL_EPOCH)) < 1000

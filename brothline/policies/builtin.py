@@ -1,11 +1,16 @@
 """The policies that come with Brothline. Each is a function of a snapshot and its settings."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from brothline.files.schema import PolicyTable
+from optimizer.budget import Budget
 from optimizer.coarsening import default_period
+from optimizer.lookahead import look_ahead
+from optimizer.methods import run_method
 from optimizer.repair import append_new, by_rule, repair
+from optimizer.resuming import with_loads_pinned
 from optimizer.retiming import planned_starts
 from optimizer.rolling import Replanning, Rolling
 from plantmodel.checker import is_valid
@@ -13,6 +18,8 @@ from plantmodel.errors import NoPlanError
 from plantmodel.forecast import forecast
 from plantmodel.plan import Plan, Result
 from plantmodel.snapshot import Snapshot
+
+_METHOD_WORK = 0.3  # for each replan
 
 
 class Settings(NamedTuple):
@@ -53,7 +60,18 @@ def _searched(snapshot: Snapshot, replanning: Replanning) -> tuple[Plan, str]:
 
 
 def search(snapshot: Snapshot, settings: Settings) -> Result:
-    plan, source = _searched(snapshot, _replanning(snapshot, settings.table))
+    table, replanning = settings.table, _replanning(snapshot, settings.table)
+    if table.method is None:
+        plan, source = _searched(snapshot, replanning)
+    else:
+        budget = Budget(
+            work=_METHOD_WORK * table.effort, seed=snapshot.seed, period=settings.period
+        )
+        found = run_method(table.method, with_loads_pinned(replanning.problem), budget)
+        if budget.interrupted:
+            raise KeyboardInterrupt
+        plan = replanning.better(replanning.reference, found.plan)
+        source = table.method if plan is found.plan else "repair"
     return Result("feasible", plan, details={"source": source})
 
 
@@ -63,9 +81,7 @@ def milp(snapshot: Snapshot, settings: Settings) -> Result:
     table, period = settings.table, settings.period or default_period(snapshot.plant)
     replanning = _replanning(snapshot, table)
     start, source = _searched(snapshot, replanning)
-    window = reoptimize(
-        replanning.problem, start, replanning.pins, period, table.horizon, table.nodes
-    )
+    window = reoptimize(replanning, start, period, table.nodes)
     plan = replanning.better(start, window.plan)
     details: dict[str, float | str | None] = {
         "scope": "window",
@@ -76,10 +92,25 @@ def milp(snapshot: Snapshot, settings: Settings) -> Result:
     return Result(window.status, plan, window.objective, window.bound, details)
 
 
+def lookahead(snapshot: Snapshot, settings: Settings) -> Result:
+    replanning = _replanning(snapshot, settings.table)
+    plan, source = look_ahead(snapshot, replanning, settings.table.futures)
+    return Result("feasible", plan, details={"source": source})
+
+
 KINDS: dict[str, Callable[[Snapshot, Settings], Plan | Result]] = {
     "static": static,
     "right_shift": right_shift,
     "dispatch": dispatch,
     "search": search,
     "milp": milp,
+    "lookahead": lookahead,
 }
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    settings: Settings
+
+    def __call__(self, snapshot: Snapshot) -> Plan | Result:
+        return KINDS[self.settings.table.kind](snapshot, self.settings)

@@ -61,8 +61,8 @@ def import_policy(text: str) -> "OwnPolicy | Policy":
         raise InputError(
             f"policy {text}: loading it failed: {type(error).__name__}: {error}"
         ) from None
-    found = getattr(module, name, None)
-    if not callable(found) and not isinstance(found, Policy):
+    found: OwnPolicy | Policy | None = getattr(module, name, None)
+    if found is None or not (callable(found) or isinstance(found, Policy)):
         raise InputError(f'policy {text}: {location} has no function "{name}".')
     return found
 

@@ -32,7 +32,7 @@ def plan_with(snapshot: Snapshot, kind: str, **settings: object) -> Plan:
     table = settings_table({"kind": kind, **settings}, kind)
     if timing := table.model_fields_set & {"every", "on_events", "tolerance"}:
         raise InputError(f"`{min(timing)}` says when a policy is asked. Give it to `Policy`.")
-    answer = builtin.KINDS[table.kind](snapshot, builtin.Settings(table))
+    answer = builtin.BuiltIn(builtin.Settings(table))(snapshot)
     plan = answer.plan if isinstance(answer, Result) else answer
     assert plan is not None
     return plan

@@ -6,16 +6,18 @@ import math
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from brothline.files.faults import undefined
-from brothline.files.schema import PolicyTable
+from brothline.files.schema import PolicyKind, PolicyTable
 from brothline.files.times import SECONDS
 from brothline.policies import builtin
 from brothline.policies.choice import OwnPolicy, Policy, import_policy, settings_table
 from brothline.scenario import Scenario
 from brothline.studies.job import HINDSIGHT
+from optimizer.methods import METHODS, require_fit
 from plantmodel import policy as model
 from plantmodel.errors import InputError
 from plantmodel.snapshot import Snapshot
@@ -23,6 +25,7 @@ from plantmodel.snapshot import Snapshot
 Choice = str | Policy | OwnPolicy
 Choices = Choice | Iterable[Choice] | Mapping[str, Choice]
 
+_FALLBACKS: tuple[PolicyKind, ...] = ("right_shift", "static")
 DEFAULT_POLICIES = ("static", "right_shift", "milp")
 
 
@@ -69,10 +72,17 @@ def _resolve(scenario: Scenario, choice: Policy) -> Resolved:
         table = settings_table(
             _base_table(scenario, base) | choice.settings, choice.name, scenario.calendar
         )
-        decide = partial(
-            builtin.KINDS[table.kind], settings=builtin.Settings(table, scenario.period)
-        )
+        decide = builtin.BuiltIn(builtin.Settings(table, scenario.period))
         description = table.model_dump(exclude_unset=True)
+        if table.method is not None:
+            if table.method not in METHODS:
+                raise InputError(
+                    f"policy {choice.name}: {undefined('method', table.method, METHODS)}"
+                )
+            require_fit(
+                table.method,
+                replace(scenario.problem, now=1.0, change_penalty=table.change_penalty),
+            )
         plans_start = table.kind in ("dispatch", "lookahead")
     else:
         if unused := choice.settings.keys() - {"every", "on_events", "tolerance"}:
@@ -88,10 +98,7 @@ def _resolve(scenario: Scenario, choice: Policy) -> Resolved:
     triggers = _triggers(scenario, table)
     description |= {"every": triggers.every, "on_events": triggers.on_events}
     description["tolerance"] = triggers.tolerance if triggers.on_events else None
-    repairing = builtin.Settings(PolicyTable(kind="right_shift"))
-    fallbacks = tuple(
-        partial(kind, settings=repairing) for kind in (builtin.right_shift, builtin.static)
-    )
+    fallbacks = tuple(builtin.BuiltIn(builtin.Settings(PolicyTable(kind=k))) for k in _FALLBACKS)
     return Resolved(
         model.Policy(choice.name, decide, triggers, plans_start, fallbacks), description
     )

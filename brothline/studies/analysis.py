@@ -8,8 +8,8 @@ from brothline.studies import statistics
 from plantmodel.errors import InputError
 from plantmodel.plant import Plant
 
-_MEANS = ("on_time_rate", "lost_batches", "overhold", "nervousness", "unfinished_orders")
-_MEANS += ("replans", "fallbacks", "solve_seconds")
+_MEANS = ["on_time_rate", "lost_batches", "overhold", "nervousness", "unfinished_orders"]
+_MEANS += ["replans", "fallbacks", "solve_seconds"]
 
 
 def _check(kpis: pd.DataFrame, metric: str, confidence: float) -> None:

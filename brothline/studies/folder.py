@@ -9,11 +9,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from brothline.files import output
 from brothline.files.output import write_file, writing
 from brothline.studies.job import HINDSIGHT
 from brothline.studies.journal import Journal, pack
 from brothline.studies.records import COLUMNS, Rows
-from plantmodel.errors import InputError
 
 FORMAT = 1
 MANIFEST = "run.json"
@@ -26,19 +26,7 @@ def table_path(folder: Path, name: str) -> Path:
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    path = folder / MANIFEST
-    try:
-        manifest = json.loads(path.read_text("utf-8"))
-        version = int(manifest["format"])
-    except FileNotFoundError:
-        raise InputError(f"{folder}: not a run folder, as it has no {MANIFEST}.") from None
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: cannot be read: {error}.") from None
-    if version > FORMAT:
-        raise InputError(
-            f"{path}: format {version} needs a newer Brothline; this one reads {FORMAT}."
-        )
-    return dict(manifest)
+    return output.read_manifest(folder / MANIFEST, FORMAT)
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:

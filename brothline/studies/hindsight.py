@@ -8,7 +8,6 @@ from optimizer.auto import solve_search
 from optimizer.budget import Budget
 from plantmodel import disruptions as script
 from plantmodel.clock import to_ticks, to_time
-from plantmodel.plan import Plan
 from plantmodel.plant import UNUSED, Downtime, Order, Step
 from plantmodel.problem import Problem
 from simulator.fate import Fate
@@ -18,15 +17,14 @@ _INSTANT = 1e-3  # how long a unit must stand empty to dodge a scripted contamin
 
 
 def look_back(
-    scenario: Scenario, fate: Fate, nominal: Plan, cutoff: float
+    scenario: Scenario, fate: Fate, cutoff: float
 ) -> tuple[float | None, float | None, str]:
     """The plan's cost; a bound on every policy's cost, where there is one; and the plan's status."""
     problem = _known_problem(scenario, fate, cutoff)
     if not problem.orders:
         return 0.0, 0.0, "optimal"
-    previous = nominal.only(order.id for order in problem.orders)
     work = min(2.0 + len(problem.orders) / 100, len(problem.orders) ** 2 / 400)
-    result = solve_search(replace(problem, previous=previous), Budget(work=work))
+    result = solve_search(problem, Budget(work=work))
     return result.objective, result.bound if _runs_are_plans(scenario) else None, result.status
 
 

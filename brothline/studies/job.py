@@ -1,11 +1,12 @@
 """All that a worker needs to run any replication of a study."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from brothline.scenario import Scenario
 from brothline.studies.records import Rows, tables_of
 from plantmodel.plan import Plan
 from plantmodel.policy import Policy
+from plantmodel.records import Records
 from plantmodel.snapshot import Snapshot
 from simulator.fate import Fate
 from simulator.luck import Luck
@@ -22,6 +23,7 @@ class Job:
     policies: dict[str, Policy]
     seed: int
     cutoff: float
+    records: Records = field(default_factory=Records)
 
     def with_policies(self, policies: dict[str, Policy]) -> "Job":
         return replace(self, policies=policies)
@@ -40,17 +42,15 @@ class Job:
             plan=self.plan,
             uncertainty=scenario.uncertainty,
         )
-        return Simulation(start, self.fate(replication), self.policies[policy], self.cutoff)
+        return Simulation(
+            start, self.fate(replication), self.policies[policy], self.cutoff, self.records
+        )
 
     def run(self, policy: str, replication: int) -> dict[str, Rows]:
         if policy == HINDSIGHT:
             from brothline.studies.hindsight import look_back
 
-            return {
-                "hindsight": [
-                    look_back(self.scenario, self.fate(replication), self.plan, self.cutoff)
-                ]
-            }
+            return {"hindsight": [look_back(self.scenario, self.fate(replication), self.cutoff)]}
         simulation = self.simulation(policy, replication)
         simulation.run()
         return tables_of(simulation, keep_plans=replication == 0)

@@ -2,22 +2,28 @@
 
 from collections import OrderedDict
 
+from brothline.replanning import replan_records
 from brothline.scenario import Scenario
-from brothline.solving import Solution, solve
+from brothline.solving import Limits, Solution, solve_problem
 from plantmodel.clock import MAX_TIME
 from plantmodel.disruptions import Breakdown, CrewShortage, Delay, RushOrder
 from plantmodel.errors import NoPlanError
 from plantmodel.plan import Plan
+from plantmodel.records import Records
 
 _recent: OrderedDict[str, Solution] = OrderedDict()  # sweeps mostly ask for the same plan again
 
 
-def nominal_solution(scenario: Scenario) -> Solution:
+def nominal_solution(scenario: Scenario, records: Records | None = None) -> Solution:
     """Limited by work and not by the clock, so that it is the same on every machine."""
-    key = repr((scenario.problem, scenario.period))
+    key = repr((scenario.problem, scenario.period, records, records and scenario.uncertainty))
     if key not in _recent:
         count = len(scenario.orders)
-        solution = solve(scenario, work_limit=max(0.1, min(10 + count / 100, count**2 / 60)))
+        limits = Limits(None, max(0.1, min(10 + count / 100, count**2 / 60)), 0, 1, None)
+        if records is None:
+            solution = solve_problem(scenario, scenario.problem, "auto", limits)
+        else:
+            solution = replan_records(scenario, records, None, 0.0, "auto", limits)
         if solution.interrupted:
             raise KeyboardInterrupt
         if solution.plan is None:
@@ -30,12 +36,12 @@ def nominal_solution(scenario: Scenario) -> Solution:
     return _recent[key]
 
 
-def default_cutoff(scenario: Scenario, plan: Plan) -> float:
+def default_cutoff(scenario: Scenario, plan: Plan, now: float = 0.0) -> float:
     """After the last scripted event, ten times all the work that the plant is known to have."""
-    work = max((operation.free for operation in plan), default=0.0)
+    work = max([now, *(operation.free for operation in plan)]) - now
     work += 2 * sum(failures.mttr for failures in scenario.uncertainty.failures)
     cycle = max((downtime.every or 0.0 for downtime in scenario.plant.downtime), default=0.0)
-    last = 0.0
+    last = now
     for event in scenario.disruptions:
         if isinstance(event, Delay):
             work += event.by

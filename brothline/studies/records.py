@@ -1,10 +1,12 @@
 """The tables of a run: their columns, and their rows from one finished simulation."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 from plantmodel.clock import to_time
 from plantmodel.plan import TIME_COLUMNS, cost_of
+from simulator.lateness import causes
 from simulator.simulation import Simulation
 from simulator.state import Batch
 
@@ -44,6 +46,7 @@ COLUMNS: dict[str, dict[str, type]] = {
         **dict.fromkeys(("error", "scope", "source"), str),
         **dict.fromkeys(("expected_cost", "launch_shift", "window_batches", "nodes"), float),
     },
+    "causes": {**dict.fromkeys(("order", "cause", "where"), str), "time": float},
     "plans": {"time": float, **_SCHEDULE},
     "hindsight": {"objective": float, "bound": float, "status": str},
 }
@@ -53,14 +56,26 @@ _ON_TIME = 1e-7
 
 def tables_of(simulation: Simulation, keep_plans: bool) -> dict[str, Rows]:
     floor, replans = simulation.floor, simulation.controller.replans
-    last_attempts = {batch.order.id: batch for batch in floor.batches}
+    attempts: dict[str, list[Batch]] = defaultdict(list)
+    for batch in floor.batches:
+        attempts[batch.order.id].append(batch)
+    last_attempts = {order: batches[-1] for order, batches in attempts.items()}
     orders = [_order_row(simulation, batch) for batch in last_attempts.values()]
-    plans = [(0.0, simulation.start.plan), *((r.time, r.result.plan) for r in replans)]
+    plans = [
+        (to_time(simulation.began), simulation.start.plan),
+        *((r.time, r.result.plan) for r in replans),
+    ]
     return {
         "kpis": [_kpi_row(simulation, list(last_attempts.values()))],
         "orders": orders,
         "operations": [row for batch in floor.batches for row in _operation_rows(batch, floor.now)],
         "events": list(floor.events),
+        "causes": [
+            (order, *cause)
+            for order, batch in last_attempts.items()
+            if (late := _tardiness(simulation, batch))
+            for cause in causes(simulation, attempts[order], late)
+        ],
         "replans": [
             (
                 *(r.time, r.trigger, r.result.status, r.result.objective, r.result.bound),
@@ -97,7 +112,8 @@ def _tardiness(simulation: Simulation, batch: Batch) -> float:
 
 def _order_row(simulation: Simulation, batch: Batch) -> tuple[Any, ...]:
     order, completion = batch.order, _completion(batch)
-    first = simulation.first_routes.get((order.id, 1))
+    routes = (simulation.first_routes.get((order.id, n + 1)) for n in range(batch.attempt))
+    first = next(filter(None, routes), None)
     return (
         *(order.id, order.recipe, order.due, order.weight, first[-1].end if first else None),
         *(completion, _tardiness(simulation, batch), batch.attempt, batch.outcome or "unfinished"),

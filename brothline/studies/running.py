@@ -5,7 +5,8 @@ import json
 import math
 import platform
 import tempfile
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from importlib import metadata
@@ -16,17 +17,22 @@ from brothline import arguments
 from brothline.files.output import numbered
 from brothline.files.schedule import plan_from_data, plan_to_data
 from brothline.policies.resolution import Choices, resolve
+from brothline.replanning import Time, read_records
+from brothline.reporting.of_study import write_study_report
 from brothline.scenario import Scenario, as_scenario
 from brothline.solving import Solution
 from brothline.studies import folder as files
 from brothline.studies.job import HINDSIGHT, Job
 from brothline.studies.journal import FILE, Journal
 from brothline.studies.nominal import default_cutoff, nominal_solution
+from brothline.studies.records import COLUMNS
 from brothline.studies.statistics import half_width
 from brothline.studies.study import Study
 from brothline.studies.workers import Workers
 from plantmodel.checker import check
-from plantmodel.errors import InputError
+from plantmodel.errors import BrothlineWarning, InputError, UnsupportedError
+from plantmodel.records import Records
+from plantmodel.snapshot import Snapshot
 
 DEFAULT_REPLICATIONS = 20
 MAX_REPLICATIONS = 1_000_000
@@ -60,8 +66,11 @@ def run(
     hindsight: bool = False,
     cutoff: float | str | None = None,
     plan: Solution | None = None,
+    progress: str | Path | None = None,
+    now: Time | None = None,
+    down: Mapping[str, Time] | None = None,
     cluster: Any = None,
-    progress: Progress | None = None,
+    on_progress: Progress | None = None,
 ) -> Study:
     """Simulate the scenario under each policy, on common random numbers.
 
@@ -69,10 +78,35 @@ def run(
     95% interval is that narrow on either side of its mean; `replications` is then the most.
     A run in `out` that was interrupted, or had fewer replications, goes on where it stopped.
     `plan` replaces the nominal plan. `cluster` is a Dask client or a scheduler's address.
+    `progress`, `now` and `down` start the run from a running plant, as they do for `replan`.
     """
-    request = Request(scenario, policies, replications, seed, precision, hindsight, cutoff, plan)
+    scenario = as_scenario(scenario)
+    records = starting_records(scenario, progress, now, down)
+    request = Request(
+        scenario, policies, replications, seed, precision, hindsight, cutoff, plan, records
+    )
     with start_workers(workers, cluster) as pool:
-        return request.run(pool, None if out is None else Path(out), overwrite, progress)
+        study = request.run(pool, None if out is None else Path(out), overwrite, on_progress)
+    if out is not None:
+        write_study_report(study, study.folder / "report.html")
+    return study
+
+
+def starting_records(
+    scenario: Scenario,
+    progress: str | Path | None,
+    now: Time | None,
+    down: Mapping[str, Time] | None,
+) -> Records | None:
+    if progress is None and now is None and not down:
+        return None
+    if progress is None or now is None:
+        raise InputError("to start from a running plant, give both `progress` and `now`.")
+    records = read_records(scenario, progress, now, down)
+    if past := [e for e in scenario.disruptions if getattr(e, "at", math.inf) < records.now]:
+        message = f"{len(past)} scripted disruption(s) before now are left out: the progress file says what happened."
+        warnings.warn(message, BrothlineWarning, stacklevel=3)
+    return records
 
 
 def start_workers(workers: int | None, cluster: Any) -> Workers:
@@ -91,6 +125,8 @@ class _Precision:
 
     def needs(self, costs: list[float]) -> int:
         """The replications that would make the interval narrow enough, going by these."""
+        if len(costs) < 2:
+            return 2
         wanted = self.width * (abs(sum(costs)) / len(costs) if self.relative else 1)
         width = half_width(costs)
         return (
@@ -111,6 +147,7 @@ class Request:
         hindsight: bool = False,
         cutoff: float | str | None = None,
         plan: Solution | None = None,
+        records: Records | None = None,
     ) -> None:
         self.scenario = scenario = as_scenario(scenario)
         self.policies = resolve(scenario, policies)
@@ -120,10 +157,15 @@ class Request:
         usual = DEFAULT_REPLICATIONS if precision is None else _MOST_FOR_PRECISION
         count = usual if replications is None else replications
         self.replications = arguments.whole("replications", count, 1, MAX_REPLICATIONS)
-        self.hindsight, self.plan = hindsight, plan
+        self.hindsight, self.plan, self.records = hindsight, plan, records
+        self.now = records.now if records else 0.0
+        if records is not None and (hindsight or plan is not None):
+            raise UnsupportedError("a run from a progress file takes neither hindsight nor a plan.")
         self.cutoff = (
             None if cutoff is None else arguments.moment("cutoff", cutoff, scenario.calendar)
         )
+        if self.cutoff is not None and self.cutoff <= self.now:
+            raise InputError(f"cutoff: {cutoff!r} must lie after the start of the run.")
         if plan is not None:
             if not isinstance(plan, Solution) or plan.plan is None:
                 raise InputError("plan: give a solution that has a plan, as `solve` returns.")
@@ -137,6 +179,7 @@ class Request:
             self.seed,
             self.cutoff,
             given,
+            repr(records),
             _versions()["brothline"],
         )
         self.fingerprint = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
@@ -188,7 +231,7 @@ class Request:
             raise InputError(f"{folder}: is a file. Results need a folder.")
         if not (folder / files.MANIFEST).exists():
             if (
-                any(files.table_path(folder, name).exists() for name in files.COLUMNS)
+                any(files.table_path(folder, name).exists() for name in COLUMNS)
                 or (folder / "report.html").exists()
             ):
                 raise InputError(f"{folder}: holds other results. {way_out}.")
@@ -209,26 +252,25 @@ class Request:
         return manifest
 
     def _manifest(self) -> dict[str, Any]:
-        nominal = self.plan or nominal_solution(self.scenario)
+        nominal = self.plan or nominal_solution(self.scenario, self.records)
         assert nominal.plan is not None
         return {
             "format": files.FORMAT,
             "complete": False,
             "seed": self.seed,
+            "now": self.now,
             "replications": 0,  # that the tables hold, or held before the run was reopened
             "policies": self.descriptions,
-            "cutoff": default_cutoff(self.scenario, nominal.plan)
+            "cutoff": default_cutoff(self.scenario, nominal.plan, self.now)
             if self.cutoff is None
             else self.cutoff,
             "versions": _versions(),
             "fingerprint": self.fingerprint,
             "scenario": self.scenario.to_dict(),
             "nominal": {
-
-                    "status": nominal.status,
-                    "objective": nominal.objective,
-                    "bound": nominal.bound
-                ,
+                "status": nominal.status,
+                "objective": nominal.objective,
+                "bound": nominal.bound,
                 "operations": plan_to_data(nominal.plan),
             },
         }
@@ -238,7 +280,14 @@ class Request:
     ) -> int:
         plan = plan_from_data(manifest["nominal"]["operations"])
         policies = {resolved.policy.name: resolved.policy for resolved in self.policies}
-        job = Job(self.scenario, plan, policies, self.seed, manifest["cutoff"])
+        records = self.records or Records()
+        plan = plan.only(
+            order.id
+            for order in records.applied_to(
+                Snapshot(self.scenario.plant, self.scenario.orders)
+            ).orders
+        )
+        job = Job(self.scenario, plan, policies, self.seed, manifest["cutoff"], records)
         owners = self.names + [HINDSIGHT] * (self.hindsight or bool(manifest.get("hindsight")))
         count = self.replications
         if self.precision is not None:
@@ -257,13 +306,17 @@ class Request:
             for done, (task, tables) in enumerate(pool.run(job, tasks), total - len(tasks) + 1):
                 journal.add(task, tables)
                 report(done, total)
-            if self.precision is None or count == self.replications:
+            if self.precision is None:
                 return count
             costs = (
                 [rows[0][0] for _, rows in journal.read("kpis", name, count)] for name in self.names
             )
             needed = max(map(self.precision.needs, costs))
             if needed <= count:
+                return count
+            if count == self.replications:
+                message = f"the precision was not reached in {count} replications. Allow more."
+                warnings.warn(message, BrothlineWarning, stacklevel=2)
                 return count
             count = min(self.replications, max(needed, count + 5))
 

@@ -2,12 +2,15 @@
 
 import shutil
 from functools import cached_property
+from html import escape
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from brothline.files.output import writing
 from brothline.files.schedule import plan_from_data
+from brothline.phrasing import study_finding, study_scope
 from brothline.scenario import Scenario
 from brothline.solving import Solution
 from brothline.studies import analysis
@@ -38,15 +41,26 @@ class Study:
     def __repr__(self) -> str:
         return f"<Study {self.scenario.name!r}: {', '.join(self.policies)} x {self.replications}>"
 
-    def table(self, name: str, **equal: str | int) -> pd.DataFrame:
-        """Read one table, or just some rows: `table("operations", policy="milp", replication=0)`."""
+    def _repr_html_(self) -> str:
+        table = self.summary().round(2).to_html(index=False)
+        return f"<p><b>{escape(study_finding(self))}</b><br>{escape(study_scope(self))}</p>{table}"
+
+    @property
+    def best_policy(self) -> str:
+        """The one with the lowest mean objective."""
+        return str(self.kpis.groupby("policy", sort=False)["objective"].mean().idxmin())
+
+    def table(self, name: str, first: int | None = None, **equal: str | int) -> pd.DataFrame:
+        """One table: whole, of the `first` replications, or the rows where columns `equal` values."""
+        filters: list[Any] = [(column, "==", value) for column, value in equal.items()]
+        filters += [] if first is None else [("replication", "<", first)]
         path = files.table_path(self.folder, name)
         if name == "hindsight" and not self.has_hindsight:
             raise InputError(
                 "this run has no hindsight. Ask for it with hindsight=True or --hindsight."
             )
         try:
-            return pd.read_parquet(path, filters=[(k, "==", v) for k, v in equal.items()] or None)
+            return pd.read_parquet(path, filters=filters or None)
         except (OSError, ValueError) as error:
             raise InputError(f"{path}: cannot be read: {error}") from None
 
@@ -71,6 +85,11 @@ class Study:
         return self.table("replans")
 
     @cached_property
+    def causes(self) -> pd.DataFrame:
+        """For each late order, parts that add up to its tardiness."""
+        return self.table("causes")
+
+    @cached_property
     def plans(self) -> pd.DataFrame:
         """Every plan that the plant took in replication 0."""
         return self.table("plans")
@@ -91,9 +110,8 @@ class Study:
         """The nominal plan that the policies started from."""
         nominal = self._manifest["nominal"]
         plan = plan_from_data(nominal["operations"])
-        return Solution(
-            self.scenario, Result(nominal["status"], plan, nominal["objective"], nominal["bound"])
-        )
+        result = Result(nominal["status"], plan, nominal["objective"], nominal["bound"])
+        return Solution(self.scenario, result, now=self._manifest["now"])
 
     def summary(self, metric: str = "objective", confidence: float = 0.95) -> pd.DataFrame:
         """Per policy: the metric's mean, interval, P90 and CVaR, and the means of the other KPIs."""
@@ -117,7 +135,7 @@ class Study:
     def save(self, folder: str | Path) -> Path:
         """Copy the run to a folder that holds no other."""
         target = Path(folder)
-        sources = sorted(self.folder.glob("*.parquet")) + [self.folder / files.MANIFEST]
+        sources = [*self.folder.glob("*.parquet"), self.folder / files.MANIFEST]
         if any((target / source.name).exists() for source in sources):
             raise InputError(f"{target}: holds other results. Choose another folder.")
         for source in sources:

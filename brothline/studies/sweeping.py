@@ -30,7 +30,7 @@ def sweep(
     out: str | Path | None = None,
     overwrite: bool = False,
     cluster: Any = None,
-    progress: Callable[[int, int], None] | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
 ) -> pd.DataFrame:
     """One row for each combination of values and each policy; with `raw`, for each replication.
 
@@ -54,8 +54,8 @@ def sweep(
         for index, (point, request) in enumerate(zip(points, requests, strict=True)):
 
             def report(done: int, total: int, before: int = index) -> None:
-                if progress is not None:
-                    progress(before * total + done, len(points) * total)
+                if on_progress is not None:
+                    on_progress(before * total + done, len(points) * total)
 
             folder = None if out is None else Path(out) / f"{index + 1:03d}"
             study = request.run(pool, folder, overwrite, report)

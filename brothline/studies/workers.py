@@ -54,8 +54,8 @@ class Workers:
             self._pool = self._connect()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._exits.close()
+    def __exit__(self, *failure: Any) -> None:
+        self._exits.__exit__(*failure)
 
     def _connect(self) -> Any:
         try:
@@ -83,7 +83,8 @@ class Workers:
         self._pool = ProcessPoolExecutor(
             self.count, initializer=_serve, initargs=(os.getpid(),), env=single
         )
-        self._exits.callback(self._pool.shutdown, kill_workers=True)
+        pool = self._pool
+        self._exits.push(lambda failed, *_: pool.shutdown(kill_workers=failed is not None))
 
     def run(self, job: Job, tasks: Iterable[Task]) -> Iterator[tuple[Task, Packed]]:
         queue = deque(tasks)

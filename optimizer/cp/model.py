@@ -93,14 +93,14 @@ class Model:
             if timing.task.max_wait < NEVER:
                 cp.add(following.start <= timing.end + timing.task.max_wait // grid)
         for index, timing in enumerate(timings):
-            if timing.task.load_size == 1:
-                self._add_uses(batch, timing, timings[min(index + 1, len(timings) - 1)].start)
+            self._add_uses(batch, timing, timings[min(index + 1, len(timings) - 1)].start)
         return timings
 
     def _add_uses(self, batch: Batch, timing: Timing, leaves: Any) -> None:
         cp, grid, modes = self.cp, self.grid, timing.task.modes
+        shared = timing.task.load_size > 1  # then its load takes the unit
         for mode, present in zip(modes, timing.chosen, strict=True):
-            for use in mode.uses:
+            for use in mode.uses[shared:]:
                 begin = timing.start + use.begin // grid
                 end = (leaves if use.open else timing.start) + use.end // grid
                 if use.held:
@@ -125,7 +125,7 @@ class Model:
             for use in modes[0].uses
             if self.instance.resources[use.resource].units and not use.held
         ]
-        if pools:
+        if pools and not shared:
             size = (
                 self.variable(timing.task.shortest // grid)
                 if len(modes) > 1

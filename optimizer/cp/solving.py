@@ -8,9 +8,9 @@ from typing import Any
 from ortools.sat.python import cp_model
 
 from optimizer.budget import Budget
-from optimizer.cp.horizon import deadlines, sufficient_horizon
 from optimizer.cp.loads import add_loads
 from optimizer.cp.model import Model
+from optimizer.horizon import deadlines, sufficient_horizon
 from optimizer.incumbent import Incumbent
 from optimizer.lowering import lower
 from optimizer.search.searcher import Searcher

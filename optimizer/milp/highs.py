@@ -46,7 +46,7 @@ class Watch:
 class Solver:
     def __init__(self, program: Program, options: Options | None = None) -> None:
         self.program = program
-        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self.highs: Any = highspy.Highs()
         self.set({"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, **(options or {})})
         with _COMPILING:
             mixed = StandardFormFormat.MIXED_STANDARD_FORM

@@ -15,7 +15,7 @@ from optimizer.milp.tree import Tree
 from optimizer.papers.gicquel import PaperModel
 from optimizer.search.engine import Engine
 
-T = dict(margin=0.4)
+_MARGIN = 0.4  # of the longest lead time
 
 
 def first_horizon(incumbent: Incumbent) -> int:
@@ -27,7 +27,7 @@ def first_horizon(incumbent: Incumbent) -> int:
     rows = None
     if instance.regular and instance.problem.objective != "makespan":
         rows = np.flatnonzero(instance.completions(timetable) > [b.due for b in instance.batches])
-    return horizon_of(instance, timetable, instance.grid, rows) + math.ceil(T["margin"] * lead)
+    return horizon_of(instance, timetable, instance.grid, rows) + math.ceil(_MARGIN * lead)
 
 
 def offer_solution(

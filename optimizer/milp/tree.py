@@ -24,7 +24,8 @@ _STATUS = highspy.HighsModelStatus
 _FRACTION = 1e-5
 _DEVEX = {"simplex_dual_edge_weight_strategy": 1}  # exact weights cost too much to set up per node
 _MOST_OPEN = 5_000  # past this many nodes, go depth first to keep memory level
-T = dict(decay=0.25, smooth=0.7)
+_DECAY = 1.25  # of a launch's priority, as a logarithm, for each lead time that it lies ahead
+_NEIGHBOURHOOD = 0.7 ** np.abs(np.arange(-12, 13)) + (np.arange(-12, 13) == 0)
 
 
 class _Branch(NamedTuple):
@@ -190,13 +191,11 @@ class Tree:
 
     def _choose(self, candidates: Ints, fractions: Floats) -> int:
         """By pseudo-costs, which neighbouring periods share, and by priority."""
-        kernel = T["smooth"] ** np.abs(np.arange(-12, 13))
-        kernel[12] = 2
         score = self._priority[candidates]
         for up, distance in enumerate((fractions, 1 - fractions)):
             gains, trials = self._gains[up], self._trials[up]
             usual = gains.sum() / max(1.0, trials.sum()) + 1e-3
-            near = [np.convolve(a, kernel)[12 + candidates] for a in (gains, trials)]
+            near = [np.convolve(a, _NEIGHBOURHOOD)[12 + candidates] for a in (gains, trials)]
             score = score + np.log(
                 np.maximum(1e-3, distance * (near[0] + 0.2 * usual) / (near[1] + 0.2))
             )
@@ -213,10 +212,10 @@ def _priorities(model: CumulativeModel) -> Floats:
         for curve in by_mode
     ]
     batches = model.instance.batches
-    pace = np.mean([batch.lead for batch in batches]) / model.horizon.period / 5
+    lead = max(1.0, float(np.mean([batch.lead for batch in batches])) / model.horizon.period)
     for curve, index in curves:
         periods = np.arange(curve.first, curve.end)
-        priority[curve.columns.start : curve.columns.stop] = -T["decay"] * periods / pace - 1000 * (
+        priority[curve.columns.start : curve.columns.stop] = -_DECAY * periods / lead - 1000 * (
             index > 0
         )
     return priority

@@ -10,16 +10,16 @@ from optimizer.budget import Budget
 from optimizer.coarsening import Grid
 from optimizer.incumbent import Incumbent
 from optimizer.instance import Batch, Floats, Instance, Timetable
-from optimizer.lowering import Pins, lower
+from optimizer.lowering import lower
 from optimizer.milp.cumulative import CumulativeModel, horizon_of
 from optimizer.milp.groups import Horizon
 from optimizer.milp.sizing import MOST_COLUMNS, columns_per_period
 from optimizer.milp.tree import Tree
 from optimizer.restriction import bookings, restrict
 from optimizer.retiming import planned_starts, retime
+from optimizer.rolling import Replanning
 from plantmodel.clock import to_ticks
 from plantmodel.plan import Plan, Status
-from plantmodel.problem import Problem
 
 DEFAULT_LAUNCHES = 8  # in the window, where no horizon is given
 
@@ -35,9 +35,8 @@ class WindowResult(NamedTuple):
     nodes: int = 0
 
 
-def reoptimize(
-    problem: Problem, start: Plan, pins: Pins, period: float, horizon: float | None, nodes: int
-) -> WindowResult:
+def reoptimize(replanning: Replanning, start: Plan, period: float, nodes: int) -> WindowResult:
+    problem, pins, horizon = replanning.problem, replanning.pins, replanning.rolling.horizon
     grid = Grid(problem.now, period)
     coarse = grid.problem(problem)
     keeps_times = bool(problem.change_penalty) or problem.objective == "earliness_tardiness"
@@ -65,14 +64,7 @@ def reoptimize(
     plan = None
     if incumbent.details["source"] == "milp":
         found = to_plan(whole, timetable)
-        exact = planned_starts(found) if keeps_times else {}
-        plan = retime(problem, found, exact | {key: op.start for key, op in pins.items()})
-        if plan is not None and any(
-            abs(op.start - pins[op.order, op.stage].start) > 1e-6
-            for op in plan
-            if (op.order, op.stage) in pins
-        ):
-            plan = None
+        plan = replanning.retimed(found, planned_starts(found) if keeps_times else {})
     status: Status = "optimal" if incumbent.proven else "feasible"
     return WindowResult(
         status, plan, objective, objective if incumbent.proven else bound, len(rows), explored

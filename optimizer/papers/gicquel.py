@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.budget import Budget, OutOfTimeError
-from optimizer.instance import Floats, Instance, Timetable
+from optimizer.instance import Floats, Instance, Ints, Timetable
 from optimizer.milp.cumulative import unavailable
 from optimizer.milp.groups import Horizon
 from optimizer.milp.highs import Solver
@@ -164,7 +164,7 @@ def violated_cliques(wait: Wait, values: Floats, most: int = CUTS_PER_ROUND) -> 
     started = np.concatenate([[0], np.cumsum(values[here.columns])])[:-1]
     moved_on = np.concatenate([[0], np.cumsum(values[following.columns])])
 
-    def moved_by(period: np.ndarray) -> Floats:  # type: ignore[type-arg]
+    def moved_by(period: Ints) -> Floats:
         return np.asarray(
             moved_on[np.clip(period - following.first + 1, 0, len(following.columns))]
         )

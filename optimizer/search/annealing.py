@@ -20,6 +20,7 @@ from optimizer.search.placement import (
     START,
     find_place,
     occupy,
+    preference,
     price,
 )
 from optimizer.search.profiles import copy_profiles
@@ -171,7 +172,11 @@ def _trade_places(
             price(data, current.placed, one, other),
             price(data, current.placed, other, one),
         )
-        if new_one + new_other - work.costs[0, one] - work.costs[0, other] <= allowed:
+        change = new_one + new_other - work.costs[0, one] - work.costs[0, other]
+        for batch, slot in ((one, other), (other, one)):
+            change += preference(data, current.placed, batch, slot)
+            change -= preference(data, current.placed, batch, batch)
+        if change <= allowed:
             work.costs[0, one], work.costs[0, other] = new_one, new_other
             for index in range(current.genes.shape[1]):
                 for column in range(current.genes.shape[2]):
@@ -188,12 +193,12 @@ def _trade_places(
 
 @helper
 def _totals(data: Tables, work: Workspace, current: Solution) -> tuple[float, float]:
-    """The cost, and the urge: a small price on every completion that keeps the plan compact."""
+    """The cost, and the sum of the preferences."""
     cost = urge = span = 0.0
     for batch in current.order:
         done = _done(data, current.placed, batch)
         cost += work.costs[0, batch]
-        urge += data.prices[batch, t.URGE] * done
+        urge += preference(data, current.placed, batch, batch)
         span = max(span, data.prices[batch, t.SPAN] * done)
     return cost + span, urge
 
@@ -226,8 +231,8 @@ def _try(
         ):
             return -position - 1
         cost = work.costs[1, batch] = price(data, trial.placed, batch, batch)
-        later = _done(data, trial.placed, batch) - _done(data, current.placed, batch)
-        change += cost - work.costs[0, batch] + data.prices[batch, t.URGE] * later
+        change += cost - work.costs[0, batch] + preference(data, trial.placed, batch, batch)
+        change -= preference(data, current.placed, batch, batch)
         rest -= work.costs[0, batch]
         if change - (_HOPE if position >= last else 1.0) * rest > leeway:
             return -position - 1

@@ -69,6 +69,22 @@ def _aim_at(
     return False
 
 
+@helper
+def _try_other_modes(
+    data: Tables, free: Ints, hints: Ints, genes: Ints, placed: Ints, before: Ints, batch: int
+) -> bool:
+    """The unit that ends first can put a batch at odds with its own crew work, or with downtime."""
+    first = data.batches[batch, t.FIRST_TASK]
+    for index in range(data.batches[batch, t.TASKS]):
+        modes = data.tasks[first + index, t.END_MODE] - data.tasks[first + index, t.FIRST_MODE]
+        for mode in range(modes if modes > 1 else 0):
+            genes[batch, index, CHOICE] = mode
+            if find_place(data, free, hints, genes, placed, before, batch):
+                return True
+        genes[batch, index, CHOICE] = -1
+    return False
+
+
 @kernel
 def decode(
     data: Tables, free: Ints, hints: Ints, order: Ints, genes: Ints, placed: Ints, goal: Ints
@@ -93,7 +109,10 @@ def decode(
             while candidate < len(order) and not data.batches[order[candidate], t.HOLDS]:
                 candidate += 1
             if candidate == len(order):
-                return math.inf
+                candidate, batch = position, order[position]
+                if not _try_other_modes(data, free, hints, genes, placed, before, batch):
+                    return math.inf
+                break
         move_item(order, candidate, position)
         occupy(data, free, hints, placed, batch)
         cost += price(data, placed, batch, batch)

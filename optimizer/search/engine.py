@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,16 @@ from optimizer.search.jit import Generator
 from optimizer.search.placement import CHOICE, COLUMNS, FINISH, FLOOR, MODE, START
 from plantmodel.clock import NEVER, TICKS_PER_UNIT, to_time
 
-# The price of finishing any batch later, as a share of the mean weight. It keeps plans compact.
-URGE = 0.01
 _MOST_WINDOWS = 200_000  # of recurring downtime
 _NO_STOP = np.zeros(1, np.int64)
+
+
+class Taste(NamedTuple):
+    """What the search weighs beside the objective."""
+
+    urge: float = 0.01  # of the mean weight, on every completion: it keeps plans compact
+    stick: float = 0.0  # likewise, on moving a launch from the plan in force
+    blur: Floats | None = None  # by batch, in ticks: rounds off the corner of its tardiness
 
 
 class Candidate:
@@ -34,14 +41,8 @@ def _copy(solution: Solution) -> Solution:
 
 
 class Engine:
-    def __init__(
-        self, instance: Instance, urge: float = URGE, blur: Floats | None = None, tail: float = 0.0
-    ) -> None:
-        """`blur`, in ticks by batch, rounds off the corner of its tardiness over that width.
-
-        `tail` is a price on the makespan, for the sake of batches that are yet to be planned.
-        """
-        self.instance, self._urge, self._blur, self._tail = instance, urge, blur, tail
+    def __init__(self, instance: Instance, taste: Taste | None = None) -> None:
+        self.instance, self._taste = instance, taste or Taste()
         batches = instance.batches
         weights = [max(b.order.weight, b.order.early_weight) for b in batches]
         makespan = instance.problem.objective == "makespan"
@@ -60,10 +61,11 @@ class Engine:
 
     def _build(self, horizon: int) -> None:
         self.data, self.free = t.build_tables(self.instance, horizon)
-        self.data.prices[:, t.URGE] = self._urge * self.weight / TICKS_PER_UNIT
-        self.data.prices[:, t.SPAN] += self._tail / TICKS_PER_UNIT
-        if self._blur is not None:
-            self.data.prices[:, t.BLUR] = self._blur
+        prices, taste = self.data.prices, self._taste
+        prices[:, t.URGE] = taste.urge * self.weight / TICKS_PER_UNIT
+        prices[:, t.STICK] = taste.stick * self.weight / TICKS_PER_UNIT
+        if taste.blur is not None:
+            prices[:, t.BLUR] = taste.blur
 
     def _widen(self) -> bool:
         """Recurring downtime is listed only so far. List it further, unless that cannot help."""
@@ -104,7 +106,11 @@ class Engine:
         if math.isinf(cost):
             return None
         done = solution.placed[np.arange(len(self._last)), self._last, FINISH]
-        return Candidate(solution, cost, float(done @ self.data.prices[:, t.URGE]))
+        previous, prices = self.data.batches[:, t.PREVIOUS], self.data.prices
+        moved = np.abs(solution.placed[:, 0, START] - previous) * (previous != NEVER)
+        return Candidate(
+            solution, cost, float(done @ prices[:, t.URGE] + moved @ prices[:, t.STICK])
+        )
 
     def imitate(self, timetable: Timetable) -> Candidate | None:
         """The solution for a timetable. Batches that it lacks come last, by due date."""

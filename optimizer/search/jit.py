@@ -21,7 +21,7 @@ _MARK = re.compile(rb"^(@kernel|@helper|@routine|# Columns)", re.MULTILINE)
 # Numba notices a change to a kernel's own file only, not to the helpers compiled into it.
 _SOURCES = b"".join(
     text
-    for path in sorted(Path(__file__).parent.rglob("*.py"))
+    for path in sorted(Path(__file__).parent.parent.rglob("*.py"))
     if _MARK.search(text := path.read_bytes())
 )
 

@@ -80,6 +80,8 @@ def _join_load(
                     continue
                 if finish + data.tasks[task, t.MAX_WAIT] < leaves:
                     continue
+                if not _crews_fit(data, free, mode, start):
+                    continue
                 members, left, removal = _load_so_far(data, placed, before, unit, start)
                 taken = left + removal
                 if blocks:
@@ -93,6 +95,17 @@ def _join_load(
                     placed[batch, index, MODE] = mode
                     placed[batch, index, JOINS] = taken
                     placed[batch, index, LOAD_FREE] = taken + more
+
+
+@helper
+def _crews_fit(data: Tables, free: Ints, mode: int, start: int) -> bool:
+    """A load has no crews, but its start sets off the removal of the step before."""
+    for use in range(data.modes[mode, t.FIRST_USE] + 1, data.modes[mode, t.END_USE]):
+        crew, amount = data.uses[use, t.RESOURCE], data.uses[use, t.AMOUNT]
+        begin, end = start + data.uses[use, t.BEGIN], start + data.uses[use, t.END]
+        if first_gap(free, crew, amount, begin, end - begin, end) > begin:
+            return False
+    return True
 
 
 @helper
@@ -176,7 +189,9 @@ def _settle(
             for mode in range(modes, end_mode):
                 process = data.modes[mode, t.PROCESS]
                 since = max(low, leaves - max_wait - process)
-                if (index and index == data.batches[batch, t.AIM_TASK]) or (count == 1 and data.batches[batch, t.OPENS]):
+                if (index and index == data.batches[batch, t.AIM_TASK]) or (
+                    count == 1 and data.batches[batch, t.OPENS]
+                ):
                     since = max(since, genes[batch, 0, FLOOR] - process)
                 if since + process < finish:
                     wait, recipe = (
@@ -187,13 +202,13 @@ def _settle(
                     if since + process < finish and since <= tasks[task, t.LATEST]:
                         start, finish = since, since + process
                         placed[batch, index, MODE] = mode
-            if reuses_crew:
-                _book_crews(data, free, placed, batch, index, -1)
             placed[batch, index, START], placed[batch, index, FINISH] = start, finish
             placed[batch, index, JOINS] = NEVER
             if tasks[task, t.LOAD_SIZE] > 1 and genes[batch, index, CHOICE] < 0:
                 _join_load(data, free, placed, before, batch, index, low, leaves)
                 start, finish = placed[batch, index, START], placed[batch, index, FINISH]
+            if reuses_crew:
+                _book_crews(data, free, placed, batch, index, -1)
             if start > data.horizon:
                 return False
             placed[batch, index, LEAVES] = max(finish + tasks[task, t.MIN_WAIT], leaves)
@@ -202,7 +217,7 @@ def _settle(
             index -= 1
             returns += 1
             if reuses_crew and returns % 16 == 0:
-                # It may be chasing its own crew work at the longest wait. Try the shortest again.
+                # It may be chasing its own crew work at the longest wait, so try the shortest.
                 if returns > 64 * free.shape[1]:
                     return False
                 for later in range(1, count):
@@ -259,9 +274,8 @@ def find_place(
         # Start just in time, rather than early and then wait.
         for index in range(count - 1, -1, -1):
             floor -= data.tasks[first + index, t.LONGEST] + data.tasks[first + index, t.MIN_WAIT]
-        if not data.batches[batch, t.LAUNCHED] and data.tasks[first, t.LATEST] == NEVER:
-            if data.tasks[first, t.BLOCKS]:
-                placed[batch, 0, BASE] = max(low, floor)
+        if data.tasks[first, t.BLOCKS] and data.tasks[first, t.LATEST] == NEVER:
+            placed[batch, 0, BASE] = max(low, floor)
     for index in range(-1, count):
         if index >= 0:
             if genes[batch, index, LAG] == 0:
@@ -289,13 +303,24 @@ def occupy(data: Tables, free: Ints, hints: Ints, placed: Ints, batch: int) -> N
                 if recipe != NOBODY:
                     take(free, resource, -1, end, 0, recipe)
                 begin, end, amount, recipe = end, NEVER, -amount, NOBODY
-            elif placed[batch, index, JOINS] != NEVER:
+            elif placed[batch, index, JOINS] != NEVER and not uses[use, t.IS_CREW]:
                 begin, end = placed[batch, index, JOINS], placed[batch, index, LOAD_FREE]
             take(free, resource, begin, end, amount, recipe)
     if data.batches[batch, t.HOLDS]:
         # Units have come free, so earlier launches may fit again.
         for kind in range(len(hints)):
             hints[kind] = 0
+
+
+@helper
+def preference(data: Tables, placed: Ints, batch: int, slot: int) -> float:
+    """Small prices that break ties: toward the plan in force, and toward early completions."""
+    done = placed[slot, data.batches[batch, t.TASKS] - 1, FINISH]
+    total = data.prices[batch, t.URGE] * done
+    if data.batches[batch, t.PREVIOUS] != NEVER:
+        moved = abs(placed[slot, 0, START] - data.batches[batch, t.PREVIOUS])
+        total += data.prices[batch, t.STICK] * moved
+    return float(total)
 
 
 @helper

@@ -53,9 +53,10 @@ def after_changeovers(
         return int(ready)
     while at < free[resource, 0, LAST] and free[resource, at, RECIPE] == NOBODY:
         at += 1
-    if at < free[resource, 0, LAST]:
-        if end + changeovers[recipe, free[resource, at, RECIPE]] > free[resource, at, TIME]:
-            return int(free[resource, at + 1, TIME])
+    if at == free[resource, 0, LAST]:
+        return begin
+    if end + changeovers[recipe, free[resource, at, RECIPE]] > free[resource, at, TIME]:
+        return int(free[resource, at + 1, TIME])
     return begin
 
 

@@ -18,7 +18,7 @@ FIRST_MODE, END_MODE, MIN_WAIT, MAX_WAIT, EARLIEST, LATEST, LONGEST, BLOCKS = ra
 LOAD_SIZE, PROCESS_MAX = 8, 9
 FIRST_TASK, TASKS, KIND, RELEASE, DUE, OPENS, LAUNCHED, PREVIOUS = range(8)
 RECIPE_INDEX, HOLDS, REUSES_CREW, AIM_TASK, AIM = range(8, 13)
-LATE, EARLY, SHIFT, OVERHOLD, URGE, BLUR, SPAN = range(7)
+LATE, EARLY, SHIFT, OVERHOLD, URGE, BLUR, SPAN, STICK = range(8)
 
 _CLOSED = 10**12
 
@@ -68,8 +68,8 @@ def build_tables(instance: Instance, horizon: int) -> tuple[Tables, Ints]:
     batches = []
     for batch in instance.batches:
         kind, first_task, reuses_crew = kinds[batch.kind]
-        previous = batch.previous_launch if instance.problem.change_penalty else None
-        aim = 0, max(0, previous or 0)
+        previous = batch.previous_launch
+        aim = 0, max(0, previous or 0) if instance.problem.change_penalty else 0
         if batch.opens:
             aim = len(batch.tasks) - 1, batch.opens
         batches.append(
@@ -106,7 +106,7 @@ def _reuses_crew(instance: Instance, tasks: tuple[Task, ...]) -> bool:
 
 
 def _prices(instance: Instance) -> Floats:
-    prices = np.zeros((len(instance.batches), 7))
+    prices = np.zeros((len(instance.batches), 8))
     if instance.problem.objective == "makespan":
         prices[:, SPAN] = 1
     else:

@@ -5,37 +5,39 @@ Each window costs the same however long the order book is.
 
 from collections.abc import Callable
 
-import numpy as np
-
-from optimizer.instance import Floats, Instance, Timetable
+from optimizer.budget import Budget
+from optimizer.instance import Instance, Timetable
 from optimizer.restriction import Booking, bookings, restrict
-from optimizer.search.engine import Candidate, Engine
+from optimizer.search.engine import Candidate, Engine, Taste
 
 WIDTH = 24
 STRIDE = 8
-T = dict(tail=0.5, base=0.5, fade=0.98, urge=0.02)
+_WRAP_UP = 200  # batches that are still placed when the time is up
+_TASTE = Taste(urge=0.02)  # time saved in one window helps all those after it
 
 
 def roll(
     instance: Instance,
     guide: Timetable,
     improve: Callable[[Engine, Candidate, int], Candidate],
+    budget: Budget,
 ) -> Timetable | None:
     """One pass, in the guide's order. `improve` is told how many windows are left."""
     batches = instance.batches
     started = [batch.launched or batch.holds for batch in batches]
     queue = sorted(range(len(batches)), key=lambda row: (not started[row], guide.starts[row, 0]))
-    pressures = _pressures(instance, guide, queue)
     timetable = guide.copy()
     booked: list[Booking] = []
     lead = max(batch.lead + max(task.earliest for task in batch.tasks) for batch in batches)
     since = done = 0
     while done < len(queue):
+        if budget.over() and len(queue) - done > _WRAP_UP:
+            return None
         stride = max(STRIDE, sum(started) - done)
         rows = queue[done : done + stride + WIDTH - STRIDE]
         ahead = done + len(rows)
         part = restrict(instance, rows, booked, since)
-        engine = Engine(part, tail=pressures[ahead], urge=T["urge"])
+        engine = Engine(part, _TASTE)
         best = engine.decode(range(len(rows)))
         kept = engine.imitate(timetable.rows(rows, part.depth))
         best = kept if kept is not None and kept.beats(best) else best
@@ -64,18 +66,3 @@ def _still_relevant(instance: Instance, booked: list[Booking], time: int) -> lis
         for b in booked
         if b.end > time or (b is last[b.resource] and instance.resources[b.resource].changeovers)
     ]
-
-
-def _pressures(instance: Instance, guide: Timetable, queue: list[int]) -> Floats:
-    """What an hour's delay of everything from each position on would cost, going by the guide."""
-    pressures = np.zeros(len(queue) + 1)
-    if instance.problem.objective == "makespan":
-        return pressures
-    done = instance.completions(guide)
-    for position in reversed(range(len(queue))):
-        batch = instance.batches[queue[position]]
-        late = batch.order.weight * (done[queue[position]] > batch.due)
-        pressures[position] = late + T["fade"] * pressures[position + 1]
-    weight = np.mean([batch.order.weight for batch in instance.batches])
-    pressures[:-1] = np.minimum(T["tail"] * pressures[:-1], 4 * weight) + T["base"] * weight
-    return pressures

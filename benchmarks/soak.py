@@ -1,0 +1,41 @@
+"""Random plants with random trouble under every policy, checking the physical invariants."""
+
+import argparse
+import sys
+import traceback
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+
+from support.soak import soak
+
+
+def attempt(seed: int) -> dict[str, int]:
+    try:
+        counts: dict[str, int] = soak(seed)
+    except Exception as error:
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        print(f"seed {seed}: {error!r} at {Path(where.filename).name}:{where.lineno}", flush=True)
+        return {"plants": 1, "faults": 1}
+    if counts.get("unfinished runs"):
+        print(f"seed {seed}: {counts['unfinished runs']} run(s) reached the cut-off", flush=True)
+    return {"plants": 1, **counts}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plants", type=int, default=2000)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    options = parser.parse_args()
+    totals = Counter({"faults": 0})
+    with ProcessPoolExecutor() as pool:
+        for counts in pool.map(attempt, range(options.first, options.first + options.plants)):
+            totals.update(counts)
+    print(", ".join(f"{count:,} {name}" for name, count in totals.items()))
+    sys.exit(bool(totals["faults"]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,109 @@
+"""The report of a run."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from brothline.phrasing import (
+    SUMMARY_HEADER,
+    figure,
+    moment,
+    study_finding,
+    study_scope,
+    study_warnings,
+    summary_cells,
+)
+from brothline.pictures import comparisons
+from brothline.pictures.gantt import replans_gantt
+from brothline.reporting.of_plan import bottleneck_section
+from brothline.reporting.page import Grid, Section, write_page
+from brothline.reporting.reasons import reasons
+from brothline.studies import analysis
+
+if TYPE_CHECKING:
+    from brothline.studies.study import Study
+
+_MOST_ROWS = 15
+_MOST_ORDER_ROWS = 15_000  # for each policy, so that a report's memory does not grow with the run
+
+
+def write_study_report(study: "Study", path: Path) -> Path:
+    best = study.best_policy
+    count = min(study.replications, max(20, _MOST_ORDER_ROWS // max(1, len(study.scenario.orders))))
+    on_time = analysis.on_time(study.table("orders", first=count), 0.95)
+    kpis = study.kpis[(study.kpis["policy"] == best) & (study.kpis["replication"] < count)]
+    use = analysis.utilisation(
+        study.table("operations", first=count, policy=best), kpis, study.scenario.plant
+    )
+    rows = [[row["policy"], *summary_cells(row)] for row in study.summary().to_dict("records")]
+    charts = [comparisons.distribution(study)]
+    if len(study.policies) > 1:
+        charts += [comparisons.differences(study), comparisons.nervousness(study)]
+    sections = [
+        _orders_at_risk(study, on_time, count),
+        _bottleneck(use)._replace(charts=[comparisons.utilisation(study, best, use)]),
+        Section(
+            "The policies",
+            study_scope(study),
+            Grid(["policy", *SUMMARY_HEADER], rows, range(1, 9)),
+            charts,
+        ),
+        Section(
+            "One run",
+            "Move the slider to see each plan beside what then happened.",
+            charts=[replans_gantt(study, best)],
+        ),
+    ]
+    return write_page(
+        path, study.scenario.name, study_finding(study), study_warnings(study), sections
+    )
+
+
+def _orders_at_risk(study: "Study", on_time: pd.DataFrame, count: int) -> Section:
+    scenario, best = study.scenario, study.best_policy
+    own = on_time[(on_time["policy"] == best) & (on_time["mean_tardiness"] > 0)]
+    worst = own.assign(cost=own["weight"] * own["mean_tardiness"]).nlargest(_MOST_ROWS, "cost")
+    causes = study.table("causes", first=count, policy=best).fillna({"where": ""})
+    rows = []
+    for row in worst.to_dict("records"):
+        parts = (
+            causes[causes["order"] == row["order"]]
+            .groupby(["cause", "where"], as_index=False)[["time"]]
+            .sum()
+        )
+        means = [
+            (cause, where, time / row["replications"])
+            for cause, where, time in parts.values.tolist()
+        ]
+        facts = (
+            row["order"],
+            row["recipe"],
+            moment(scenario, row["due"]),
+            f"{row['probability']:.0%}",
+        )
+        rows.append((*facts, figure(row["mean_tardiness"]), reasons(means, scenario.time_unit)))
+    text = f"Under {best}, no order was ever late."
+    if rows:
+        text = f"Under {best}, {len(own)} orders were late at least once. The costliest come first; times are means over the replications."
+    text += f" This and the bottleneck are from the first {count} replications." * (
+        count < study.replications
+    )
+    header = ["order", "recipe", "due", "on time", f"late ({scenario.time_unit})", "why"]
+    return Section(
+        "Orders at risk",
+        text,
+        Grid(header, rows, range(2, 5)),
+        [comparisons.on_time(study, on_time)] if len(own) else [],
+    )
+
+
+def _bottleneck(use: pd.DataFrame) -> Section:
+    total = use[["setup", "reserved", "processing", "blocked", "removal"]].sum(axis=1)
+    waiting = (use["utilisation"] * (use["blocked"] + use["reserved"]) / total).fillna(0)
+    means = (
+        use.assign(waiting=waiting).groupby("stage", sort=False)[["utilisation", "waiting"]].mean()
+    )
+    return bottleneck_section(
+        {str(stage): (row["utilisation"], row["waiting"]) for stage, row in means.iterrows()}
+    )

@@ -1,0 +1,182 @@
+"""What a plan is likely to cost, over futures drawn from the declared distributions.
+
+This is a quick model of how the plant follows a plan, for all futures at once. It keeps sequences,
+planned times, blocking, waits, changeovers, loads and unit downtime. Failures only lengthen
+processing, and crews and contamination are left out: they burden all candidate plans about alike.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from optimizer.instance import Floats
+from plantmodel.plan import Operation, Plan
+from plantmodel.plant import UNUSED, Order, Phase, Step
+from plantmodel.problem import Problem
+from plantmodel.snapshot import Snapshot
+
+Times = Floats | float
+Key = tuple[str, str]  # order, stage
+
+
+class Futures:
+    """Every plan is tried on the same draws, which come from the policy's own seed."""
+
+    def __init__(self, snapshot: Snapshot, problem: Problem, count: int) -> None:
+        self.snapshot, self.problem, self.count = snapshot, problem, count
+        self._random = np.random.default_rng(snapshot.seed)
+        self._factors: dict[tuple[str, str, Phase], Times] = {}
+        self._repairs: dict[Key, Times] = {}
+        self.steps: dict[Key, Step] = {}
+        self.before: dict[Key, Step] = {}
+        for order in problem.orders:
+            steps = problem.plant.recipes[order.recipe]
+            for index, step in enumerate(steps):
+                self.steps[order.id, step.stage] = step
+                if index:
+                    self.before[order.id, step.stage] = steps[index - 1]
+                self._draw(order, step)
+        self.running_ends = {
+            (seen.order, seen.stage): self._running_end(
+                seen.order, seen.recipe, seen.stage, seen.units, seen.worked
+            )
+            for steps in snapshot.progress.values()
+            for seen in steps
+            if seen.start is not None and seen.end is None
+        }
+
+    def _draw(self, order: Order, step: Step) -> None:
+        declared = self.snapshot.uncertainty
+        for phase in ("setup", "process", "removal"):
+            if spread := declared.spread(step.stage, order.recipe, phase):
+                self._factors[order.id, step.stage, phase] = self._random.choice(
+                    spread.table, self.count
+                )
+        for failures in declared.failures:
+            if failures.stage == step.stage:
+                hits = self._random.poisson(step.shortest_process / failures.mtbf, self.count)
+                key = order.id, step.stage
+                self._repairs[key] = self._repairs.get(key, 0.0) + self._random.gamma(
+                    hits, failures.mttr
+                )
+
+    def _running_end(
+        self, order: str, recipe: str, stage: str, units: tuple[str, ...], worked: float
+    ) -> Times:
+        """The spread of the factors that are still possible, around the expected end."""
+        expected = self.problem.begun[order][stage].end or 0.0
+        spread = self.snapshot.uncertainty.spread(stage, recipe, "process")
+        nominal = self.steps[order, stage].process_on(units)
+        if spread is None or not len(possible := spread.table[spread.table > worked / nominal]):
+            return expected
+        return np.asarray(
+            expected + nominal * (self._random.choice(possible, self.count) - possible.mean())
+        )
+
+    def length(self, operation: Operation, phase: Phase) -> Times:
+        key = operation.order, operation.stage
+        nominal = self.steps[key].length(phase, operation.units)
+        repairs = self._repairs.get(key, 0.0) if phase == "process" else 0.0
+        return nominal * self._factors.get((*key, phase), 1.0) + repairs
+
+    def cost(self, plan: Plan) -> float:
+        """The mean objective, plus the cost of remaking batches that spoil, and of moved launches."""
+        return _Replay(self, plan).cost() + self.problem.change_penalty * self.problem.launch_shift(
+            plan
+        )
+
+
+def _latest(*times: Times) -> Times:
+    latest = times[0]
+    for time in times[1:]:
+        latest = np.maximum(latest, time)
+    return latest
+
+
+class _Replay:
+    def __init__(self, futures: Futures, plan: Plan) -> None:
+        self.futures, self.problem, self.plan = futures, futures.problem, plan
+        self.free: dict[str, Times] = dict(self.problem.unit_ready)
+        self.recipes = {unit: recipe for unit, (recipe, _) in self.problem.last_uses.items()}
+        self.ends: dict[Key, Times] = {}
+        self.spoilt: dict[str, float] = defaultdict(float)  # by order, the chance
+        self.operations = {(op.order, op.stage): op for op in plan}
+        flow = {stage: index for index, stage in enumerate(self.problem.plant.stages)}
+        loads: dict[tuple[float, int, tuple[str, ...]], list[Operation]] = defaultdict(list)
+        for operation in plan:
+            loads[operation.start, -flow[operation.stage], operation.units].append(operation)
+        for _, load in sorted(loads.items()):
+            self._run(load)
+
+    def _run(self, load: list[Operation]) -> None:
+        futures, first = self.futures, load[0]
+        begun = self.problem.begun.get(first.order, {}).get(first.stage)
+        if begun is not None and begun.end is not None:
+            end = futures.running_ends.get((first.order, first.stage), begun.end)
+            if begun.transfer is not None and (first.order, first.stage) in futures.running_ends:
+                self.free.update(dict.fromkeys(first.units, end + begun.removal))
+            self.ends.update({(op.order, op.stage): end for op in load})
+            return
+        ready = self._set_up(load) if begun is None else max(begun.ready, self.problem.now)
+        start = _latest(ready, *(self._arrival(operation) for operation in load))
+        end = start + _latest(*(futures.length(operation, "process") for operation in load))
+        for operation in load:
+            self.ends[operation.order, operation.stage] = end
+            self._release(operation, end)
+            if (before := futures.before.get((operation.order, operation.stage))) is not None:
+                self._move_on(self.operations[operation.order, before.stage], before, start)
+
+    def _set_up(self, load: list[Operation]) -> Times:
+        first, plant = load[0], self.problem.plant
+        begin: Times = first.setup_start if first.setup_start < first.start else self.problem.now
+        for unit in first.units:
+            changeover = plant.changeover(first.stage, self.recipes.get(unit, UNUSED), first.recipe)
+            begin = np.maximum(begin, self.free.get(unit, 0.0) + changeover)
+        for downtime in self.problem.downtime:
+            if downtime.unit in first.units:
+                for start, end in downtime.windows(first.setup_start, float(np.max(begin)) + 1e-9):
+                    begin = np.where((begin >= start) & (begin < end), end, begin)
+        return begin + _latest(*(self.futures.length(operation, "setup") for operation in load))
+
+    def _arrival(self, operation: Operation) -> Times:
+        before = self.futures.before.get((operation.order, operation.stage))
+        if before is None:
+            return operation.start
+        end = self.ends[operation.order, before.stage]
+        return np.maximum(end + before.min_wait, np.minimum(operation.start, end + before.max_wait))
+
+    def _release(self, operation: Operation, leaves: Times) -> None:
+        free = leaves + self.futures.length(operation, "removal")
+        for unit in operation.units:
+            self.free[unit], self.recipes[unit] = (
+                np.maximum(self.free.get(unit, 0.0), free),
+                operation.recipe,
+            )
+
+    def _move_on(self, left: Operation, step: Step, start: Times) -> None:
+        if step.blocks:
+            self._release(left, start)
+        plant = self.problem.plant
+        # Later launches will be retimed by later replans, so only the near ones can spoil.
+        if self.plan.launch(left.order) < self.problem.now + plant.lead_time(left.recipe) / 4:
+            limit = step.max_wait + plant.stages[step.stage].spoil_after
+            self.spoilt[left.order] += float(
+                np.mean(start - self.ends[left.order, left.stage] > limit)
+            )
+
+    def cost(self) -> float:
+        problem, total, makespan = self.problem, 0.0, np.zeros(1)
+        usual = float(np.mean([order.weight for order in problem.orders]))
+        for order in problem.orders:
+            done = self.ends[order.id, self.plan.routes[order.id][-1].stage]
+            remake = self.spoilt[order.id] * problem.plant.lead_time(order.recipe)
+            if problem.objective == "makespan":
+                makespan, total = np.maximum(makespan, done), total + remake / 4
+                continue
+            total += remake * (order.weight + usual)
+            if order.due is not None:
+                total += order.weight * float(np.mean(np.maximum(0, done - order.due)))
+                if problem.objective == "earliness_tardiness":
+                    opens = order.due if order.due_from is None else order.due_from
+                    total += order.early_weight * float(np.mean(np.maximum(0, opens - done)))
+        return total + float(makespan.mean())

@@ -1,0 +1,140 @@
+"""Cheng, Xia, Wang and Xiao (2014): constraint satisfaction optimization, CSO and LSBCSO.
+
+Every job starts just in time for its due date. Conflicts on each stage's pooled capacity are then
+repaired, and the whole is restarted. Units are named afterwards, first come, first idle unit.
+
+The paper leaves open what differs between restarts, and whether repair ends. Here each restart
+draws the conflicts, and the job to move, at random; and if repair drags on, the jobs take a fixed
+random rank and the lowest in a conflict moves later, which must end.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optimizer.budget import Budget
+from optimizer.incumbent import Incumbent
+from optimizer.instance import Instance, Ints, Timetable
+from optimizer.lowering import lower
+from optimizer.search.searcher import Searcher
+from optimizer.threads import run_all
+from plantmodel.clock import NEVER
+from plantmodel.plan import Result
+from plantmodel.problem import Problem
+
+PATIENCE, LEAST_GAIN = 20, 0.005  # it stops once so many cycles have gained no more than this
+_WORK_PER_REPAIR = 6e-5
+_FREE_REPAIRS = 12  # for each operation, before ranks take over
+
+
+def solve_cso(problem: Problem, budget: Budget, local_search: bool) -> Result:
+    incumbent = Incumbent(lower(problem), budget)
+    run_all(budget, [lambda: _cycles(incumbent, local_search)])
+    if incumbent.timetable is None:
+        Searcher(incumbent).begin()
+    return incumbent.result()
+
+
+def _cycles(incumbent: Incumbent, local_search: bool) -> None:
+    shop, history = _Shop(incumbent.instance, incumbent.budget), []
+    while not incumbent.budget.over():
+        starts = shop.repair(shop.just_in_time(shop.dues))
+        if starts is None:
+            return
+        incumbent.offer(shop.timetable(starts), "cso")
+        if local_search and incumbent.timetable is not None:
+            _exchange(shop, incumbent)
+        history.append(incumbent.cost)
+        incumbent.details["cycles"] = len(history)
+        if len(history) > PATIENCE and history[-1] >= (1 - LEAST_GAIN) * history[-1 - PATIENCE]:
+            return
+
+
+def _exchange(shop: "_Shop", incumbent: Incumbent) -> None:
+    """Let each job trade places at the last stage with the next one to finish."""
+    for rank in range(len(shop.dues) - 1):
+        assert incumbent.timetable is not None
+        ends, starts = incumbent.timetable.ends[:, -1], incumbent.timetable.starts.copy()
+        pair = np.argsort(ends, kind="stable")[rank : rank + 2]
+        traded = ends.copy()
+        traded[pair] = ends[pair[::-1]]
+        starts[pair] = shop.just_in_time(traded)[pair]
+        if (repaired := shop.repair(starts)) is None:
+            return
+        incumbent.offer(shop.timetable(repaired), "local search")
+
+
+class _Conflict(NamedTuple):
+    stage: int
+    job: int  # that starts while the stage is full
+    others: Ints
+
+
+class _Shop:
+    def __init__(self, instance: Instance, budget: Budget) -> None:
+        self.budget, self.random = budget, np.random.default_rng(budget.seed)
+        batches = instance.batches
+        self.process = np.array([[task.shortest for task in b.tasks] for b in batches])
+        self.max_wait = np.array([[task.max_wait for task in b.tasks] for b in batches])
+        self.earliest = np.array([batch.earliest_starts() for batch in batches])
+        self.capacity = [resource.capacity for resource in instance.resources if resource.units]
+        self.dues = np.array([b.due if b.due < NEVER else b.earliest_end for b in batches])
+
+    def just_in_time(self, completions: Ints) -> Ints:
+        """Equation (9), but never before the release."""
+        to_come = np.cumsum(self.process[:, ::-1], axis=1)[:, ::-1]
+        return np.asarray(np.maximum(completions[:, None] - to_come, self.earliest))
+
+    def timetable(self, starts: Ints) -> Timetable:
+        return Timetable(starts, starts + self.process, np.zeros_like(starts))
+
+    def _conflict(self, starts: Ints) -> _Conflict | None:
+        """A start at which the remaining capacity (10) is negative."""
+        for stage in self.random.permutation(len(self.capacity)).tolist():
+            begins, ends = starts[:, stage], starts[:, stage] + self.process[:, stage]
+            load = np.searchsorted(np.sort(begins), begins, "right") - np.searchsorted(
+                np.sort(ends), begins, "right"
+            )
+            if len(jobs := np.flatnonzero(load > self.capacity[stage])):
+                job = int(jobs[self.random.integers(len(jobs))])
+                running = np.flatnonzero((begins <= begins[job]) & (ends > begins[job]))
+                return _Conflict(stage, job, running[running != job])
+        return None
+
+    def _move(self, starts: Ints, job: int, stage: int, start: int) -> None:
+        """Set one start, and carry the change along the job as far as its waits require."""
+        own, process, waits = starts[job], self.process[job], self.max_wait[job]
+        own[stage] = start
+        for later in range(stage + 1, len(own)):
+            end = own[later - 1] + process[later - 1]
+            own[later] = min(max(own[later], end), end + waits[later - 1])
+        for earlier in reversed(range(stage)):
+            latest = own[earlier + 1] - process[earlier]
+            own[earlier] = max(min(own[earlier], latest), latest - waits[earlier])
+
+    def repair(self, starts: Ints) -> Ints | None:
+        """Steps 1 to 8. None if the budget runs out first."""
+        ranks, repairs = self.random.permutation(len(starts)), 0
+        while (conflict := self._conflict(starts)) is not None:
+            self.budget.spend(_WORK_PER_REPAIR)
+            if self.budget.over():
+                return None
+            stage, job, others = conflict
+            if (repairs := repairs + 1) > _FREE_REPAIRS * starts.size:
+                involved = np.append(others, job)
+                job = int(involved[np.argmin(ranks[involved])])
+                others = involved[involved != job]
+            elif self._make_way(starts, conflict):
+                continue
+            self._move(starts, job, stage, int((starts + self.process)[others, stage].min()))
+        return starts
+
+    def _make_way(self, starts: Ints, conflict: _Conflict) -> bool:
+        """Steps 2 to 4: move a running job so that it ends in time, if its release allows."""
+        stage, job, others = conflict
+        for other in others[np.argsort(starts[others, stage], kind="stable")].tolist():
+            start = starts[job, stage] - self.process[other, stage]
+            if start >= self.earliest[other, stage]:
+                self._move(starts, other, stage, start)
+                return True
+        return False

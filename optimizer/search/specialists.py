@@ -1,0 +1,36 @@
+"""Choosing a faster search where the plant has a simple shape."""
+
+from typing import Protocol
+
+from optimizer.instance import Instance, Ints, Timetable
+from optimizer.search.jit import Generator
+from optimizer.search.sequences.chain import ChainSearch
+from optimizer.search.sequences.line import LineSearch
+from optimizer.search.sequences.stages import StageSearch
+
+MOST_BATCHES = 500  # a move costs time in proportion, so longer lists go by windows
+
+
+class Specialist(Protocol):
+    complete: bool
+    work_per_move: float
+
+    def anneal(self, guide: Timetable, moves: int, random: Generator, stop: Ints) -> Timetable: ...
+
+
+def specialist_for(instance: Instance) -> Specialist | None:
+    """All of them need a fresh plant without crews, downtime or multi-unit steps."""
+    problem = instance.problem
+    if problem.now or problem.begun or problem.unit_ready or problem.change_penalty:
+        return None
+    if not instance.complete or not 2 <= len(instance.batches) <= MOST_BATCHES:
+        return None
+    modes = (mode for tasks in instance.kinds.values() for task in tasks for mode in task.modes)
+    if any(r.outages for r in instance.resources) or any(
+        len(m.uses) > 1 or m.uses[0].amount > 1 for m in modes
+    ):
+        return None
+    for search in (ChainSearch, LineSearch, StageSearch):
+        if search.fits(instance):
+            return search(instance)
+    return None

@@ -1,0 +1,78 @@
+"""Putting the floor into the state that a real plant's records describe."""
+
+from collections.abc import Iterable
+
+from plantmodel.clock import to_ticks
+from plantmodel.plant import Order, Phase
+from plantmodel.records import Records
+from plantmodel.snapshot import Progress
+from simulator.floor import Floor
+from simulator.state import Load, Visit
+
+
+def _ticks(time: float | None) -> int | None:
+    return None if time is None else to_ticks(time)
+
+
+def restore(floor: Floor, orders: Iterable[Order], records: Records) -> None:
+    by_id = {order.id: order for order in orders}
+    loads: dict[tuple[tuple[str, ...], float, float | None], tuple[Load, Progress]] = {}
+    next_attempt = dict.fromkeys(by_id, 1)
+    for attempt in records.attempts:
+        batch = floor.add_batch(by_id[attempt.order], attempt.number)
+        visits = {visit.step.stage: visit for visit in batch.visits}
+        for seen in attempt.steps:
+            key = seen.units, 0.0 if seen.load else seen.setup_start, seen.start
+            if key not in loads:
+                begun = to_ticks(seen.setup_start)
+                load = Load(
+                    seen.units,
+                    [],
+                    begun,
+                    begun,
+                    begun,
+                    _ticks(seen.ready),
+                    _ticks(seen.start),
+                    _ticks(seen.free),
+                )
+                loads[key] = load, seen
+            _restore_visit(visits[seen.stage], seen, loads[key][0])
+        batch.outcome, batch.created = attempt.outcome, 0
+        floor.recall_waits(batch)
+        if attempt.outcome is not None:
+            del floor.live[attempt.order]
+        next_attempt[attempt.order] = attempt.number + 1 if attempt.outcome == "lost" else 0
+    for order, number in next_attempt.items():
+        if number:
+            floor.add_batch(by_id[order], number)
+    for load, seen in sorted(loads.values(), key=lambda entry: entry[1].setup_start):
+        _restore_load(floor, load, seen)
+
+
+def _restore_visit(visit: Visit, seen: Progress, load: Load) -> None:
+    visit.load = load
+    visit.start, visit.end, visit.transfer = (
+        _ticks(seen.start),
+        _ticks(seen.end),
+        _ticks(seen.transfer),
+    )
+    load.visits.append(visit)
+
+
+def _restore_load(floor: Floor, load: Load, seen: Progress) -> None:
+    load.emptied = all(visit.transfer is not None for visit in load.visits)
+    for name in load.units:
+        if load.free is None:
+            floor.units[name].load = load
+        else:
+            floor.units[name].last_use = seen.recipe, load.free
+    phase: Phase | None = None
+    since = load.planned_setup
+    if load.emptied:
+        phase, since = "removal", max(visit.transfer or 0 for visit in load.visits)
+    elif load.ready is None:
+        phase = "setup"
+    elif load.start is not None and any(visit.end is None for visit in load.visits):
+        phase, since = "process", load.start
+    if phase is not None and load.free is None:
+        floor.continue_work(load, phase, max(0, floor.now - since))

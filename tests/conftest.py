@@ -1,0 +1,24 @@
+import pytest
+
+import brothline as bl
+from brothline.cli import execute
+from brothline.studies.nominal import nominal_solution
+
+
+@pytest.fixture(scope="session")
+def nominal():
+    """The optimal plan of the bundled plant."""
+    return nominal_solution(bl.load("plant"))
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs a command in an empty folder, and returns its exit code, output and messages."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        code = execute([str(argument) for argument in arguments])
+        return code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,1 @@
+"""Plants, oracles and invariants that tests and the soak benchmark share."""

@@ -1,0 +1,120 @@
+import shutil
+
+import openpyxl
+import pytest
+from support.small import line
+
+import brothline as bl
+from brothline.reporting.reasons import reasons
+
+NAMES = ["<script>alert(1)</script>", "=1+1", "Gärtank 2", "007", "[bold]x", "a &amp; <b>b</b>"]
+SCENARIO = line(
+    NAMES,
+    grow={"setup": 1, "removal": 1},
+    name=NAMES[0],
+    start="2027-03-27 06:00",
+    time_zone="Europe/Berlin",
+    disruptions=[{"kind": "contamination", "at": 15, "unit": "grow-1"}],
+    uncertainty={"durations": [{"stage": "grow", "distribution": "gamma", "cv": 0.2}]},
+).vary({"stages.filter.units": ["</script>"], "downtime": [{"unit": "</script>", "start": 30, "end": 40}]})
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return bl.solve(SCENARIO, work_limit=2)
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    policies = {"static": "static", "<i>mine</i>": "search"}
+    return bl.run(SCENARIO, policies, 8, workers=1, out=tmp_path_factory.mktemp("run"))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if (program := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
+        pytest.skip("Chromium is not installed, so the report is not opened in a browser")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
+
+
+def visit(browser, path):
+    page, trouble = browser.new_context(offline=True).new_page(), []
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("dialog", lambda dialog: trouble.append(dialog))
+    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
+    page.goto(path.as_uri())
+    page.wait_for_function("[...document.querySelectorAll('.chart')].every(c => c.querySelector('.trace'))")
+    return page, trouble
+
+
+def test_the_run_report_draws_its_charts_offline_and_its_slider_works(browser, study):
+    page, trouble = visit(browser, study.folder / "report.html")
+    assert page.locator(".chart").count() == 6
+    assert page.locator("h1").inner_text() == NAMES[0]
+    assert page.locator("#finding").inner_text().startswith("<i>mine</i> has the lowest mean")
+    assert page.locator("h2").all_inner_texts()[:2] == ["Orders at risk", "The bottleneck"]
+    assert "lost to contamination in grow-1 and made again" in page.locator("table").first.inner_text()
+    shown = "[...document.querySelectorAll('.chart')].pop().data.map(trace => trace.visible)"
+    before, rail = page.evaluate(shown), page.locator(".slider-rail-touch-rect")
+    rail.click(position={"x": rail.bounding_box()["width"] / 2, "y": 10})
+    page.wait_for_function(f"before => String({shown}) != String(before)", arg=before)
+    assert not trouble
+
+
+def test_names_stay_text_in_the_plan_report(browser, solution, tmp_path):
+    page, trouble = visit(browser, solution.save(tmp_path) / "report.html")
+    assert set(NAMES) <= set(page.locator(".bartext").all_text_contents())
+    assert "</script>" in page.locator(".ytick").all_text_contents()
+    assert set(NAMES) <= set(page.locator("td").all_inner_texts())
+    assert not trouble
+
+
+def test_names_stay_text_in_spreadsheets_and_a_schedule_reads_back_the_same(solution, tmp_path):
+    solution.save(tmp_path)
+    sheet = openpyxl.load_workbook(tmp_path / "schedule.xlsx")["Schedule"]
+    assert {(cell.value, cell.data_type) for cell in sheet["A"][1:]} == {(name, "s") for name in NAMES}
+    assert sheet["K2"].is_date
+    for name in ("schedule.csv", "schedule.xlsx"):
+        assert bl.solving.as_plan(SCENARIO, tmp_path / name) == (solution.plan, [])
+    assert bl.open_plan(tmp_path).plan == solution.plan
+
+
+def test_names_stay_text_in_the_terminal_and_in_notebooks(cli, solution, study):
+    SCENARIO.save("s.toml")
+    solution.schedule.head(0).to_csv("empty.csv", index=False)
+    output = cli("check", "s.toml", "empty.csv")[1]
+    assert all(name in output for name in NAMES)
+    assert not any(tag in thing._repr_html_() for thing in (SCENARIO, solution, study) for tag in ("<script", "<i>"))
+
+
+def test_a_gantt_chart_tells_the_phases_apart(solution, study):
+    assert {t.name for t in bl.gantt(solution).data} >= {"setup", "processing", "removal", "downtime"}
+    traces = bl.gantt(study, "static", 1).data
+    assert [t.name for t in traces] == ["setup", "processing", "waiting", "removal", "lost batch", "downtime"]
+    assert len({t.marker.color for t in traces}) == 6
+    assert (traces[0].base[0], traces[0].x[0]) == ("2027-03-27 06:00:00", 3_600_000)
+
+
+@pytest.mark.parametrize("kind", ["distribution", "differences", "on_time", "utilisation", "nervousness", "replans"])
+def test_every_chart_is_a_valid_figure_with_data(study, kind):
+    assert len(bl.plot(study, kind).data[0].x) > 0
+
+
+def test_the_causes_of_lateness_name_the_event_and_its_hours():
+    events = [
+        {"kind": "breakdown", "at": 2, "unit": "grow-1", "duration": 5},
+        {"kind": "delay", "order": "B", "stage": "filter", "by": 3},
+    ]
+    causes = bl.run(line(disruptions=events), bl.Policy("right_shift", tolerance=99), 1).causes.fillna("")
+    assert causes[["order", "cause", "where", "time"]].values.tolist() == [
+        ["A", "paused", "grow", 5],
+        ["B", "queue", "", 10],
+        ["B", "replanned", "breakdown", 5],
+        ["B", "ran long", "filter", 3],
+    ]
+    told = reasons([("replanned", "breakdown", 5), ("queue", None, 10), ("due date", None, -4)], "h")
+    assert told == "queued behind other orders in the plan: 10 h; launch put off after a breakdown: 5 h; against 4 h of slack"
