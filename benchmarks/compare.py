@@ -1,0 +1,82 @@
+"""Brothline and a peer on folders of scenarios, each with a reference.csv (instance, best, bound)."""
+
+import argparse
+import math
+import resource
+import time
+from pathlib import Path
+
+import pandas as pd
+
+import brothline as bl
+
+
+def by_brothline(scenario: bl.Scenario, seconds: float, method: str, keep: Path | None) -> dict[str, float]:
+    solution = bl.solve(scenario, seconds, method=method)
+    if solution.plan is None:
+        return {"cost": math.inf, "bound": 0, "proven": False, "seconds": solution.seconds}
+    if keep is not None:
+        keep.parent.mkdir(parents=True, exist_ok=True)
+        solution.schedule.to_csv(keep, index=False)
+    proven = solution.status == "optimal"
+    return {"cost": solution.objective, "bound": solution.bound, "proven": proven, "seconds": solution.seconds}
+
+
+def by_peer(scenario: bl.Scenario, seconds: float, peer: str) -> dict[str, float]:
+    if peer == "cp":
+        return by_brothline(scenario, seconds, "cp", None)
+    from pyjobshop_peer import solve_with_pyjobshop
+
+    began = time.perf_counter()
+    cost, bound, proven = solve_with_pyjobshop(scenario, seconds)
+    return {"cost": cost, "bound": bound, "proven": proven, "seconds": time.perf_counter() - began}
+
+
+def summarise(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.assign(
+        to_best=100 * (table["cost"] - table["best"]) / table["best"],
+        to_bound=100 * (table["cost"] - table["bound"]) / table["cost"].clip(lower=1e-9),
+        at_best=table["cost"] <= table["best"] + 1e-6,
+    )
+    return table.groupby(["family", "solver"], sort=False).agg(
+        instances=("cost", "size"),
+        proven=("proven", "sum"),
+        at_best=("at_best", "sum"),
+        mean_gap_to_best=("to_best", "mean"),
+        mean_gap_to_bound=("to_bound", "mean"),
+        summed_cost=("cost", "sum"),
+        summed_best=("best", "sum"),
+        mean_seconds=("seconds", "mean"),
+        most_seconds=("seconds", "max"),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", nargs="+", type=Path)
+    parser.add_argument("--time-limit", type=float, action="append", help="may be repeated; default 10")
+    parser.add_argument("--peer", choices=["pyjobshop", "cp", "none"], default="pyjobshop")
+    parser.add_argument("--peer-time-limit", type=float, default=10)
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--only", nargs="+", help="instance names")
+    parser.add_argument("--keep", type=Path, help="a folder for the schedules")
+    options, rows = parser.parse_args(), []
+    for folder in options.folders:
+        for name, best, _ in pd.read_csv(folder / "reference.csv", dtype={"instance": str}).values.tolist():
+            if options.only and name not in options.only:
+                continue
+            scenario, runs = bl.load(folder / f"{name}.toml"), {}
+            for limit in options.time_limit or [10]:
+                keep = options.keep and options.keep / folder.name / f"{name}@{limit:g}.csv"
+                runs[f"{options.method} {limit:g} s"] = by_brothline(scenario, limit, options.method, keep)
+            if options.peer != "none":
+                runs[f"{options.peer} {options.peer_time_limit:g} s"] = by_peer(scenario, options.peer_time_limit, options.peer)
+            rows += [{"family": folder.name, "solver": s, "best": best, **run} for s, run in runs.items()]
+            shown = (f"{s}: {r['cost']:g} / {r['bound']:g} in {r['seconds']:.1f} s" for s, r in runs.items())
+            print(f"{folder.name}/{name}, best {best:g}", *shown, sep=" | ", flush=True)
+    print(summarise(pd.DataFrame(rows)).round(2).to_string())
+    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()
