@@ -1,4 +1,4 @@
-"""Brothline and a peer on folders of scenarios, each with a reference.csv (instance, best, bound)."""
+"""Brothline and a peer on folders of scenarios with a reference.csv (instance, best, bound)."""
 
 import argparse
 import math
@@ -11,7 +11,9 @@ import pandas as pd
 import brothline as bl
 
 
-def by_brothline(scenario: bl.Scenario, seconds: float, method: str, keep: Path | None) -> dict[str, float]:
+def by_brothline(
+    scenario: bl.Scenario, seconds: float, method: str, keep: Path | None
+) -> dict[str, float]:
     solution = bl.solve(scenario, seconds, method=method)
     if solution.plan is None:
         return {"cost": math.inf, "bound": 0, "proven": False, "seconds": solution.seconds}
@@ -19,7 +21,12 @@ def by_brothline(scenario: bl.Scenario, seconds: float, method: str, keep: Path 
         keep.parent.mkdir(parents=True, exist_ok=True)
         solution.schedule.to_csv(keep, index=False)
     proven = solution.status == "optimal"
-    return {"cost": solution.objective, "bound": solution.bound, "proven": proven, "seconds": solution.seconds}
+    return {
+        "cost": solution.objective,
+        "bound": solution.bound,
+        "proven": proven,
+        "seconds": solution.seconds,
+    }
 
 
 def by_peer(scenario: bl.Scenario, seconds: float, peer: str) -> dict[str, float]:
@@ -54,7 +61,9 @@ def summarise(table: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--time-limit", type=float, action="append", help="may be repeated; default 10")
+    parser.add_argument(
+        "--time-limit", type=float, action="append", help="may be repeated; default 10"
+    )
     parser.add_argument("--peer", choices=["pyjobshop", "cp", "none"], default="pyjobshop")
     parser.add_argument("--peer-time-limit", type=float, default=10)
     parser.add_argument("--method", default="auto")
@@ -62,17 +71,28 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, help="a folder for the schedules")
     options, rows = parser.parse_args(), []
     for folder in options.folders:
-        for name, best, _ in pd.read_csv(folder / "reference.csv", dtype={"instance": str}).values.tolist():
+        for name, best, _ in pd.read_csv(
+            folder / "reference.csv", dtype={"instance": str}
+        ).values.tolist():
             if options.only and name not in options.only:
                 continue
             scenario, runs = bl.load(folder / f"{name}.toml"), {}
             for limit in options.time_limit or [10]:
                 keep = options.keep and options.keep / folder.name / f"{name}@{limit:g}.csv"
-                runs[f"{options.method} {limit:g} s"] = by_brothline(scenario, limit, options.method, keep)
+                runs[f"{options.method} {limit:g} s"] = by_brothline(
+                    scenario, limit, options.method, keep
+                )
             if options.peer != "none":
-                runs[f"{options.peer} {options.peer_time_limit:g} s"] = by_peer(scenario, options.peer_time_limit, options.peer)
-            rows += [{"family": folder.name, "solver": s, "best": best, **run} for s, run in runs.items()]
-            shown = (f"{s}: {r['cost']:g} / {r['bound']:g} in {r['seconds']:.1f} s" for s, r in runs.items())
+                runs[f"{options.peer} {options.peer_time_limit:g} s"] = by_peer(
+                    scenario, options.peer_time_limit, options.peer
+                )
+            rows += [
+                {"family": folder.name, "solver": s, "best": best, **run} for s, run in runs.items()
+            ]
+            shown = (
+                f"{s}: {r['cost']:g} / {r['bound']:g} in {r['seconds']:.1f} s"
+                for s, r in runs.items()
+            )
             print(f"{folder.name}/{name}, best {best:g}", *shown, sep=" | ", flush=True)
     print(summarise(pd.DataFrame(rows)).round(2).to_string())
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")

@@ -13,19 +13,32 @@ from optimizer import methods
 
 # The default formulation on the paper's terms: under branch and cut, with no search to start it.
 COLD = "cumulative"
-methods.METHODS[COLD] = methods.Method(methods.METHODS["milp"].function, arguments={"formulation": "cumulative", "search": False})
+methods.METHODS[COLD] = methods.Method(
+    methods.METHODS["milp"].function, arguments={"formulation": "cumulative", "search": False}
+)
 
 
 def attempt(task: tuple[int, bl.Scenario, str, float]) -> dict[str, Any]:
     number, scenario, method, seconds = task
     solution = bl.solve(scenario, seconds, method=method, threads=1)
-    facts = {"instance": number, "orders": len(scenario.orders), "method": method, **solution.details}
-    figures = {"cost": solution.objective, "gap": 100 * (solution.gap or 0), "seconds": solution.seconds}
+    facts = {
+        "instance": number,
+        "orders": len(scenario.orders),
+        "method": method,
+        **solution.details,
+    }
+    figures = {
+        "cost": solution.objective,
+        "gap": 100 * (solution.gap or 0),
+        "seconds": solution.seconds,
+    }
     return facts | figures | {"proven": solution.status == "optimal"}
 
 
 def run_all(scenarios: list[bl.Scenario], names: list[str], seconds: float) -> pd.DataFrame:
-    tasks = [(n, scenario, method, seconds) for n, scenario in enumerate(scenarios) for method in names]
+    tasks = [
+        (n, scenario, method, seconds) for n, scenario in enumerate(scenarios) for method in names
+    ]
     # A process of its own for each, so that a solver that is slow to stop burdens no other run.
     with ProcessPoolExecutor(max_tasks_per_child=1) as pool:
         return pd.DataFrame(pool.map(attempt, tasks))
@@ -34,39 +47,72 @@ def run_all(scenarios: list[bl.Scenario], names: list[str], seconds: float) -> p
 def gicquel(options: argparse.Namespace) -> None:
     for name in options.sets:
         scenarios = generate_set(f"gicquel-{name}", 0, None)[: options.count]
-        table = run_all(scenarios, ["gicquel-initial", "gicquel-cpa", COLD, "auto"], options.time_limit)
+        table = run_all(
+            scenarios, ["gicquel-initial", "gicquel-cpa", COLD, "auto"], options.time_limit
+        )
         best = table.groupby("instance")["cost"].transform("min").clip(lower=1e-9)
         table["root_gap"] = (100 * (1 - table["root_bound"] / best)).where(best > 1e-6)
         table["nodes"] = table["nodes"].fillna(0)
         print(f"\nSet {name.upper()}, {len(scenarios)} instances\n{table.round(1).to_string()}")
         means = dict.fromkeys(("cuts", "root_gap", "nodes", "seconds", "gap"), "mean")
-        print(table.groupby("method", sort=False).agg({"proven": "sum", "root_bound": "count", **means}).round(1).to_string())
+        print(
+            table.groupby("method", sort=False)
+            .agg({"proven": "sum", "root_bound": "count", **means})
+            .round(1)
+            .to_string()
+        )
         for figure in ("root_gap", "seconds", "gap"):
             wide = table.pivot(index="instance", columns="method", values=figure)
             for other in ("gicquel-cpa", COLD):
                 gains = (wide["gicquel-initial"] - wide[other]).dropna()
                 mean, low, high = mean_interval(gains)
-                print(f"{figure}, initial - {other}: {mean:.1f} [{low:.1f}, {high:.1f}], p = {p_value(gains):.3f}, n = {len(gains)}", flush=True)
+                print(
+                    f"{figure}, initial - {other}: {mean:.1f} [{low:.1f}, {high:.1f}], p = "
+                    f"{p_value(gains):.3f}, n = {len(gains)}",
+                    flush=True,
+                )
 
 
 def castro(options: argparse.Namespace) -> None:
     names = [name for name in methods.METHODS if name.startswith("castro")] + ["cp", "auto"]
     scenarios = generate_set("castro", 0, options.count or 1, orders=30)
     table = run_all(scenarios, names, options.time_limit)
-    print(table[["instance", "method", "source", "constructed", "cost", "seconds"]].round(1).to_string())
+    print(
+        table[["instance", "method", "source", "constructed", "cost", "seconds"]]
+        .round(1)
+        .to_string()
+    )
 
 
 def cheng(options: argparse.Namespace) -> None:
     shapes = [(10, 2, 5), (10, 5, 10), (20, 3, 5), (20, 5, 10)]
-    scenarios = [s for n, k, w in shapes for s in generate_set("cheng", 0, options.count or 2, orders=n, stages=k, max_wait=w)]
+    scenarios = [
+        s
+        for n, k, w in shapes
+        for s in generate_set("cheng", 0, options.count or 2, orders=n, stages=k, max_wait=w)
+    ]
     table = run_all(scenarios, ["cheng-cso", "cheng-lsbcso"], options.time_limit)
-    print(table.groupby(["orders", "method"])[["cost", "cycles", "seconds"]].mean().round(1).to_string())
+    print(
+        table.groupby(["orders", "method"])[["cost", "cycles", "seconds"]]
+        .mean()
+        .round(1)
+        .to_string()
+    )
 
 
 def bellanger(options: argparse.Namespace) -> None:
-    scenarios = [s for n in (12, 14, 16, 20) for s in generate_set("bellanger", 0, options.count or 5, orders=n)]
+    scenarios = [
+        s
+        for n in (12, 14, 16, 20)
+        for s in generate_set("bellanger", 0, options.count or 5, orders=n)
+    ]
     table = run_all(scenarios, ["bellanger"], options.time_limit)
-    print(table.groupby("orders").agg({"proven": ["sum", "size"], "seconds": ["median", "max"]}).round(2).to_string())
+    print(
+        table.groupby("orders")
+        .agg({"proven": ["sum", "size"], "seconds": ["median", "max"]})
+        .round(2)
+        .to_string()
+    )
 
 
 def main() -> None:

@@ -22,7 +22,8 @@ def describe(study: bl.Study) -> None:
         calls = study.table("replans", policy="milp")
         proven, improved = (calls["status"] == "optimal").mean(), (calls["source"] == "milp").mean()
         print(
-            f"milp: {len(calls)} calls, {proven:.1%} proven for their window, {improved:.1%} improved"
+            f"milp: {len(calls)} calls, {proven:.1%} proven for their window, {improved:.1%} "
+            "improved"
         )
 
 

@@ -8,7 +8,14 @@ from pyjobshop import Model, SolveStatus
 import brothline as bl
 from optimizer.features import features
 
-_MODELLED = {"tardiness", "setup or removal", "blocking", "wait limits", "multi-unit steps", "crews"}
+_MODELLED = {
+    "tardiness",
+    "setup or removal",
+    "blocking",
+    "wait limits",
+    "multi-unit steps",
+    "crews",
+}
 
 
 def solve_with_pyjobshop(scenario: bl.Scenario, seconds: float) -> tuple[float, float, bool]:
@@ -39,7 +46,12 @@ def solve_with_pyjobshop(scenario: bl.Scenario, seconds: float) -> tuple[float, 
                 if need.phase != "setup":
                     raise SystemExit("the PyJobShop model has crews at setups only. Use --peer cp.")
                 work = model.add_task()
-                model.add_mode(work, crews[need.crew], whole(need.duration or step.setup - need.offset), need.size)
+                model.add_mode(
+                    work,
+                    crews[need.crew],
+                    whole(need.duration or step.setup - need.offset),
+                    need.size,
+                )
                 model.add_start_before_start(task, work, whole(need.offset))
                 model.add_start_before_start(work, task, -whole(need.offset))
         for (step, task), (following, later) in pairwise(zip(steps, tasks, strict=True)):
@@ -52,4 +64,8 @@ def solve_with_pyjobshop(scenario: bl.Scenario, seconds: float) -> tuple[float, 
                 model.add_end_before_start(task, later, -whole(following.setup + step.removal))
     model.set_objective(weight_total_tardiness=1)
     result = model.solve(time_limit=seconds, display=False, num_workers=8)
-    return result.objective * period, result.lower_bound * period, result.status == SolveStatus.OPTIMAL
+    return (
+        result.objective * period,
+        result.lower_bound * period,
+        result.status == SolveStatus.OPTIMAL,
+    )

@@ -21,7 +21,14 @@ def timed(policy: str, count: int, workers: int) -> float:
 def seconds() -> None:
     """On one core, with the tables written, once the nominal plan is made."""
     timed("milp", 1, 1)
-    counts = {"static": 100, "right_shift": 20, "dispatch": 10, "search": 6, "milp": 5, "lookahead": 2}
+    counts = {
+        "static": 100,
+        "right_shift": 20,
+        "dispatch": 10,
+        "search": 6,
+        "milp": 5,
+        "lookahead": 2,
+    }
     for policy, count in counts.items():
         print(f"{policy}: {timed(policy, count, 1) / count:.3f} s a replication", flush=True)
 
@@ -29,26 +36,52 @@ def seconds() -> None:
 def workers() -> None:
     timed("search", 1, 1)
     one, two = (timed("search", 80, count) for count in (1, 2))
-    print(f"80 replications of search: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f} times as fast")
+    print(
+        f"80 replications of search: {one:.1f} s on one worker, {two:.1f} s on two: "
+        f"{one / two:.2f} times as fast"
+    )
 
 
 def memory() -> None:
     for count in (1_000, 10_000):
         with tempfile.TemporaryDirectory() as folder:
-            command = ["run", SCENARIO, "--policy", "static", "--replications", str(count), "--out", folder]
-            process = subprocess.Popen([sys.executable, "-m", "brothline", *command], stdout=subprocess.DEVNULL)
+            command = [
+                "run",
+                SCENARIO,
+                "--policy",
+                "static",
+                "--replications",
+                str(count),
+                "--out",
+                folder,
+            ]
+            process = subprocess.Popen(
+                [sys.executable, "-m", "brothline", *command], stdout=subprocess.DEVNULL
+            )
             _, status, usage = os.wait4(process.pid, 0)
-        print(f"{count:,} replications: exit {status}, the largest process peaked at {usage.ru_maxrss / 1024:.0f} MB", flush=True)
+        print(
+            f"{count:,} replications: exit {status}, the largest process peaked at "
+            f"{usage.ru_maxrss / 1024:.0f} MB",
+            flush=True,
+        )
 
 
 def limits() -> None:
     for orders in (30, 350, 3500):
         scenario = bl.generate("gicquel", seed=7, orders=orders)
-        rules = bl.run(scenario, bl.Policy("dispatch", rule="edd", every=0), 1, plan=bl.solve(scenario, work_limit=1e-9))
+        rules = bl.run(
+            scenario,
+            bl.Policy("dispatch", rule="edd", every=0),
+            1,
+            plan=bl.solve(scenario, work_limit=1e-9),
+        )
         print(f"{orders} orders: earliest due date costs {rules.kpis['objective'][0]:g}")
         for limit in (0.5, 2, 6):
             solution = bl.solve(scenario, limit)
-            print(f"  limit {limit} s: {solution.seconds:.2f} s, cost {solution.objective:g}", flush=True)
+            print(
+                f"  limit {limit} s: {solution.seconds:.2f} s, cost {solution.objective:g}",
+                flush=True,
+            )
 
 
 def main() -> None:

@@ -80,7 +80,8 @@ def fit(scenario: Scenario | str | Path, history: str | Path) -> Fit:
             if hits < FEWEST:
                 low, high = stats.binomtest(hits, len(records)).proportion_ci(method="wilson")
                 _warn(
-                    f"{stage}: with {hits} contamination(s), the probability could be {low:.1%} to {high:.1%}."
+                    f"{stage}: with {hits} contamination(s), the probability could be {low:.1%} "
+                    f"to {high:.1%}."
                 )
         for place, factors in _samples(stage, records):
             spread, figures = _fit_sample(" at ".join(reversed(place.values())), np.array(factors))
@@ -123,7 +124,8 @@ def _fit_sample(name: str, factors: Any) -> tuple[dict[str, Any], dict[str, Any]
     cv = float(factors.std(ddof=1)) / mean
     if count < THIN:
         _warn(
-            f"{name}: only {count} records, so the spread is uncertain by about {1.96 / (2 * count - 2) ** 0.5:.0%}."
+            f"{name}: only {count} records, so the spread is uncertain by about "
+            f"{1.96 / (2 * count - 2) ** 0.5:.0%}."
         )
     chosen, distance, verdict = "empirical", 0.0, "The times do not vary."
     if cv > 1e-9:
@@ -148,7 +150,8 @@ def _fit_sample(name: str, factors: Any) -> tuple[dict[str, Any], dict[str, Any]
             f"The recipe times are off by {mean - 1:+.0%}; these factors keep that.",
         )
         _warn(
-            f"{name}: batches take {mean:.0%} of their recipe time. Plans would be truer with corrected recipes."
+            f"{name}: batches take {mean:.0%} of their recipe time. Plans would be truer with "
+            "corrected recipes."
         )
     spread: dict[str, Any] = {"distribution": chosen, "cv": round(cv, 4)}
     if chosen == "empirical":
@@ -185,7 +188,8 @@ def _read(scenario: Scenario, path: Path) -> list[_Record]:
             ] = record
             if record.factor is not None and not 0.2 < record.factor < 5:
                 _warn(
-                    f"{path}, row {row.number}: {record.factor:.3g} times the recipe time. Is that right?"
+                    f"{path}, row {row.number}: {record.factor:.3g} times the recipe time. Is "
+                    "that right?"
                 )
     table.raise_faults()
     return list(records.values())

@@ -42,7 +42,7 @@ def _own_recipes(objective: str, stages: list[Data], routes: list[Data]) -> Data
 
 
 def _castro(random: Random, orders: int = 30) -> Data:
-    """The plant of section 2. The paper prints no times, so these are made up in its proportions."""
+    """The plant of section 2. It prints no times, so these are made up in its proportions."""
     if orders > 500:
         raise InputError("orders: castro has a changeover for each pair of orders, so at most 500.")
     sizes, routes = (2, 3, 3, 3, 3, 3), []
@@ -118,7 +118,8 @@ _LIMITS = {
 def generate(family: str, seed: int = 0, **sizes: int) -> Scenario:
     """One instance of `gicquel`, `castro`, `cheng` or `bellanger`.
 
-    All take `orders`; cheng also `stages`, `units` and `max_wait`; bellanger `units` and `capacity`.
+    All take `orders`; cheng also `stages`, `units` and `max_wait`; bellanger also
+    `units` and `capacity`.
     """
     if family not in FAMILIES:
         raise InputError(undefined("family", family, [*FAMILIES, *SETS]))

@@ -81,12 +81,15 @@ def study_scope(study: "Study") -> str:
 
 
 def study_finding(study: "Study") -> str:
-    """The best policy against each other one. All pairs are corrected for, as the data pick the best."""
+    """The best policy against the others, corrected for all pairs since the data pick the best."""
     summary = study.summary().sort_values("mean", kind="stable")
     best, unit = summary.iloc[0], study.scenario.time_unit
     cost = f"mean {OBJECTIVES[study.scenario.objective]}"
     if study.replications < 2:
-        return f"In this one replication, {best['policy']} has a {cost[5:]} of {figure(best['mean'])} {unit}. One run cannot tell policies apart."
+        return (
+            f"In this one replication, {best['policy']} has a {cost[5:]} of "
+            f"{figure(best['mean'])} {unit}. One run cannot tell policies apart."
+        )
     if len(summary) == 1:
         interval = f"95% interval {figure(best['low'])} to {figure(best['high'])}"
         return f"Under {best['policy']}, the {cost} is {figure(best['mean'])} {unit} ({interval})."
@@ -96,11 +99,17 @@ def study_finding(study: "Study") -> str:
     level, beaten = list(others["policy"][~others["clear"]]), others[others["clear"]]
     opening = f"{best['policy']} has the lowest {cost}, {figure(best['mean'])} {unit}"
     if beaten.empty:
-        return f"There is no clear difference between the policies in {study.replications} replications. {opening}, but that may be luck."
+        return (
+            f"There is no clear difference between the policies in {study.replications} "
+            f"replications. {opening}, but that may be luck."
+        )
     nearest = beaten.iloc[0]
     share = nearest["difference"] / (best["mean"] + nearest["difference"])
     interval = f"95% sure: {figure(nearest['low'])} to {figure(nearest['high'])}"
-    sentence = f"{opening}: {share:.0%} below {nearest['policy']}, or {figure(nearest['difference'])} {unit} ({interval})."
+    sentence = (
+        f"{opening}: {share:.0%} below {nearest['policy']}, or {figure(nearest['difference'])} "
+        f"{unit} ({interval})."
+    )
     return sentence + (f" It is not clearly different from {' or '.join(level)}." if level else "")
 
 
@@ -115,12 +124,15 @@ def study_warnings(study: "Study") -> list[str]:
                 .iloc[0]
             )
             notes.append(
-                f"{policy} fell back in {fallbacks} of {kpis['replans'].sum()} replans. The first cause: {cause}"
+                f"{policy} fell back in {fallbacks} of {kpis['replans'].sum()} replans. The first "
+                f"cause: {cause}"
             )
         if (cut := kpis[kpis["unfinished_orders"] > 0]).size:
             notes.append(
-                f"{policy} left orders unfinished in {len(cut)} of {len(kpis)} replications. They count as "
-                f"late up to the cut-off at {exact(study.cutoff)}. {_why_unfinished(study, str(policy), int(cut['replication'].iloc[0]))}"
+                f"{policy} left orders unfinished in {len(cut)} of {len(kpis)} replications. They "
+                "count as "
+                f"late up to the cut-off at {exact(study.cutoff)}. "
+                f"{_why_unfinished(study, str(policy), int(cut['replication'].iloc[0]))}"
             )
     return notes
 

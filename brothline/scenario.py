@@ -49,7 +49,10 @@ class Scenario:
 
     def _repr_html_(self) -> str:
         stages = " → ".join(f"{s.name} ({len(s.units)})" for s in self.plant.stages.values())
-        counts = f"{len(self.orders)} orders, {len(self.plant.recipes)} recipes, {len(self.disruptions)} scripted disruptions"
+        counts = (
+            f"{len(self.orders)} orders, {len(self.plant.recipes)} recipes, "
+            f"{len(self.disruptions)} scripted disruptions"
+        )
         return f"<p><b>{escape(self.name)}</b><br>{escape(stages)}<br>{counts}</p>"
 
     @property
@@ -71,7 +74,8 @@ class Scenario:
         path, data = Path(path), self.to_dict()
         if path.exists() and not overwrite:
             raise InputError(
-                f"{path}: exists. Choose another name, or overwrite it (--overwrite, or overwrite=True)."
+                f"{path}: exists. Choose another name, or overwrite it (--overwrite, or "
+                "overwrite=True)."
             )
         text = json.dumps(data, indent=1) if path.suffix.lower() == ".json" else tomli_w.dumps(data)
         write_file(path, text.encode())

@@ -128,7 +128,7 @@ def solve(
     """The best plan found within `time_limit` seconds (by default 60), or until it is proven.
 
     With a `work_limit` instead, of about a second a unit, the same seed gives the same plan.
-    `on_progress` is told the cost and the bound as they improve. Ctrl-C returns the best plan so far.
+    `on_progress` hears of each better cost and bound. Ctrl-C returns the best plan so far.
     """
     scenario = as_scenario(scenario)
     limits = Limits(time_limit, work_limit, seed, threads, on_progress)

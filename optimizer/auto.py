@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 from optimizer.budget import Budget
 from optimizer.incumbent import Incumbent
 from optimizer.lowering import lower
+from optimizer.methods import missing_rules
 from optimizer.milp.sizing import fits_exact_grid
+from optimizer.papers import bellanger
 from optimizer.resuming import offer_previous
 from optimizer.search.searcher import Searcher
 from optimizer.threads import run_all
@@ -19,8 +21,18 @@ if TYPE_CHECKING:
 _FEW = 16  # batches, up to which CP-SAT is likely to find a proof under any rule
 _MOST_FOR_CP = 100  # tasks times modes, in ten seconds; beyond that, search uses the time better
 _MOST_FOR_CP_ALONE = 200  # batches, when the search has found no plan at all
+_MOST_FOR_BELLANGER = 20  # batches
 _PATIENCE = 1.5  # of search without a better plan, before its thread helps with the proof
 _TURN = 4.0  # of proving, between two rounds of search on the same thread
+
+
+def _suits_bellanger(problem: Problem) -> bool:
+    return len(problem.orders) <= _MOST_FOR_BELLANGER and not missing_rules("bellanger", problem)
+
+
+def load_kernel(problem: Problem) -> None:
+    if _suits_bellanger(problem):
+        bellanger.load_kernel(problem)
 
 
 def solve_auto(problem: Problem, budget: Budget) -> Result:
@@ -68,6 +80,8 @@ class _Portfolio:
             opening = min(self.total / 8, self.count / (30 if self.alone else 150))
             while (on_grid or small) and not budget.over() and budget.elapsed() < opening:
                 searcher.round(min(self.total / 10, searcher.next_length()))
+            if _suits_bellanger(instance.problem) and not budget.over():
+                bellanger.try_to_prove(self.incumbent, budget.remaining() / 3)
             if on_grid and not budget.over():
                 self._prove(searcher)
             if small and (not on_grid or self.count <= _FEW):

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from optimizer.milp.sizing import MOST_PERIODS_PER_BATCH
 from plantmodel.clock import to_ticks, to_time
 from plantmodel.plan import Plan
 from plantmodel.plant import CrewNeed, Downtime, Plant, Step
@@ -11,12 +12,14 @@ from plantmodel.problem import Begun, Problem
 _PERIODS_PER_BATCH = 24  # of a derived grid, from launch to completion
 
 
-def default_period(plant: Plant) -> float:
-    """The recipes' own grid if it is coarse enough, else one that is."""
+def usable_period(plant: Plant, hint: float | None) -> float:
+    """The hint, or else the recipes' own grid, if it is coarse enough; else a grid that is."""
     steps = [step for steps in plant.recipes.values() for step in steps]
     times = {t for s in steps for t in (s.setup, s.removal, s.min_wait, *s.process.values())}
     grid = math.gcd(*map(to_ticks, times))
     lead = to_ticks(sum(map(plant.lead_time, plant.recipes)) / len(plant.recipes))
+    if hint and lead <= MOST_PERIODS_PER_BATCH * to_ticks(hint):
+        return hint
     return to_time(grid * max(1, lead // _PERIODS_PER_BATCH // grid))
 
 

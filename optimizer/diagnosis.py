@@ -30,7 +30,10 @@ def impossible_order(problem: Problem) -> str | None:
             for first in range(len(steps) - length + 1):
                 part = steps[first : first + length]
                 if _impossible(problem, problem.plant, order, part):
-                    return f"Order {order.id} (recipe {order.recipe}) cannot be made: {_cause(problem, order, part)}."
+                    return (
+                        f"Order {order.id} (recipe {order.recipe}) cannot be made: "
+                        f"{_cause(problem, order, part)}."
+                    )
     return None
 
 
@@ -61,11 +64,23 @@ def _cause(problem: Problem, order: Order, steps: tuple[Step, ...]) -> str:
     if len(steps) > 1:
         where = f"from {first.stage} to {steps[-1].stage}"
         if _impossible(problem, replace(plant, downtime=()), order, steps):
-            return f"its steps {where} need more of the crew {crews} at once than there is, and `max_wait` does not let them move apart"
-        return f"`max_wait` ties its steps {where} together, and they never all fit between the planned downtimes"
+            return (
+                f"its steps {where} need more of the crew {crews} at once than there is, and "
+                "`max_wait` does not let them move apart"
+            )
+        return (
+            f"`max_wait` ties its steps {where} together, and they never all fit between the "
+            "planned downtimes"
+        )
     if _impossible(problem, replace(plant, downtime=()), order, steps):
         return f"its needs at {first.stage} overlap, and add up to more than the crew {crews}"
     if _impossible(problem, plant, order, (replace(first, crew=()),)):
         length = first.setup + first.shortest_process + first.removal
-        return f"at {first.stage} it takes {first.units} unit(s) for {length:g} with setup and removal, and their downtime leaves no such gap"
-    return f"at {first.stage} it needs the crew {crews}, and downtime never leaves enough of it present for long enough"
+        return (
+            f"at {first.stage} it takes {first.units} unit(s) for {length:g} with setup and "
+            "removal, and their downtime leaves no such gap"
+        )
+    return (
+        f"at {first.stage} it needs the crew {crews}, and downtime never leaves enough of it "
+        "present for long enough"
+    )

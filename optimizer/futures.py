@@ -80,7 +80,7 @@ class Futures:
         return nominal * self._factors.get((*key, phase), 1.0) + repairs
 
     def cost(self, plan: Plan) -> float:
-        """The mean objective, plus the cost of remaking batches that spoil, and of moved launches."""
+        """The mean objective, plus the cost of remaking spoilt batches and of moved launches."""
         return _Replay(self, plan).cost() + self.problem.change_penalty * self.problem.launch_shift(
             plan
         )

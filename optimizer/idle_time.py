@@ -41,7 +41,9 @@ def best_idle_time(problem: Problem, plan: Plan) -> Plan:
                 limits.append(sign * (to_ticks(date) - done.offset))
                 costs.append(price)
     at, columns, signs = zip(*entries, strict=True)
-    matrix: Any = coo_array((np.array(signs, float), (at, columns)), shape=(len(limits), len(costs)))
+    matrix: Any = coo_array(
+        (np.array(signs, float), (at, columns)), shape=(len(limits), len(costs))
+    )
     bounds = [(0.0, 0.0)] + [(0.0, np.inf)] * (len(costs) - 1)
     outcome = linprog(
         costs, matrix, np.array(limits) / TICKS_PER_UNIT, bounds=bounds, method="highs-ds"

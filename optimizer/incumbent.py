@@ -10,6 +10,7 @@ from optimizer.instance import Instance, Timetable
 from optimizer.retiming import retime
 from plantmodel.plan import Result
 
+_MOST_TO_RETIME = 500  # batches; longer lists come from the search, which packs them itself
 _SLACK = 1e-6  # relative: what solvers' rounding may add to a bound
 
 
@@ -23,6 +24,7 @@ class Incumbent:
         self.overhold = 0
         self.bound = -math.inf
         self.version = 0
+        self._quantum = 0.0
         self.details: dict[str, float | str | None] = {}
         self._lock = threading.Lock()
         self._simple_bound = simple_bound(instance)
@@ -33,8 +35,12 @@ class Incumbent:
         with self._lock:
             if self.timetable is not None and (overhold, cost + 1e-9) >= (self.overhold, self.cost):
                 return False
+            self._quantum = 0.0  # other threads read these without the lock
             self.timetable, self.cost, self.overhold = timetable, cost, overhold
             self.version += 1
+            # Costs differ by whole quanta only between timetables on the grid.
+            off_grid = (timetable.starts % self.instance.grid).any()
+            self._quantum = 0.0 if off_grid else self.instance.quantum
             self.details["source"] = source
         self._announce()
         return True
@@ -44,9 +50,7 @@ class Incumbent:
         if self.timetable is None:
             return math.inf
         margin = _SLACK * max(1.0, abs(self.cost))
-        return self.cost - max(
-            margin, self.instance.quantum - min(margin, self.instance.quantum / 4)
-        )
+        return self.cost - max(margin, self._quantum - min(margin, self._quantum / 4))
 
     def raise_bound(self, bound: float) -> None:
         """`bound` must hold for every timetable without overhold that beats the incumbent."""
@@ -55,9 +59,9 @@ class Incumbent:
         with self._lock:
             if bound > self.cutoff():
                 bound = self.cost
-            elif self.instance.quantum and math.isfinite(bound + self.cost):
-                steps = math.floor((self.cost - bound) / self.instance.quantum + 0.01)
-                bound = self.cost - steps * self.instance.quantum
+            elif self._quantum and math.isfinite(bound + self.cost):
+                steps = math.floor((self.cost - bound) / self._quantum + 0.01)
+                bound = self.cost - steps * self._quantum
             if bound <= self.bound:
                 return
             self.bound = bound
@@ -83,11 +87,8 @@ class Incumbent:
             return Result("infeasible" if self.refuted else "unknown", details=self.details)
         problem = self.instance.problem
         plan = to_plan(self.instance, self.timetable)
-        if (
-            self.instance.regular
-            and self.instance.complete
-            and not (problem.begun or problem.previous.routes)
-        ):
+        fresh = self.instance.complete and not (problem.begun or problem.previous.routes)
+        if fresh and self.instance.regular and len(problem.orders) <= _MOST_TO_RETIME:
             # Tardiness leaves early work free to drift. Early starts leave room for trouble.
             early = retime(problem, plan)
             plan = early if early and problem.cost(early) <= problem.cost(plan) else plan

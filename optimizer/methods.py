@@ -78,6 +78,7 @@ METHODS = {
     "cheng-lsbcso": Method(_CHENG, _NOT_IN_CHENG, {"local_search": True}),
     "bellanger": Method("optimizer.papers.bellanger:solve_two_stage", _NOT_IN_BELLANGER),
 }
+_WRAP_UP = 4e-5  # seconds for each step, to name its units and check it
 _WITHOUT_PLAN = {
     "infeasible": "Recurring downtime leaves no room for all the orders together.",
     "unknown": "None was found within the limit, and none was ruled out.",
@@ -102,7 +103,7 @@ def prepare(method: str, problem: Problem) -> None:
     require_fit(method, problem)
     module = importlib.import_module(METHODS[method].load().__module__)
     if hasattr(module, "load_kernel"):
-        module.load_kernel()
+        module.load_kernel(problem)
     load_kernels(problem)
 
 
@@ -111,6 +112,8 @@ def run_method(method: str, problem: Problem, budget: Budget) -> Result:
         return Result("optimal", Plan(), 0.0, 0.0)
     if cause := impossible_order(problem):
         return Result("infeasible", details={"explanation": cause})
+    steps = sum(len(problem.plant.recipes[order.recipe]) for order in problem.orders)
+    budget.seconds -= steps * _WRAP_UP
     result = METHODS[method].load()(problem, budget, **METHODS[method].arguments)
     details = {**result.details, "interrupted": budget.interrupted}
     if result.plan is None:

@@ -43,7 +43,7 @@ def bookings(instance: Instance, timetable: Timetable, rows: Iterable[int]) -> l
 def restrict(
     instance: Instance, rows: Sequence[int], booked: Iterable[Booking], since: int = 0
 ) -> Instance:
-    """The batches of `rows`, launched from `since` on. On a unit with changeovers they come last."""
+    """The batches of `rows`, launched from `since` on. Where changeovers count, they come last."""
     by_resource: dict[int, list[Booking]] = defaultdict(list)
     for booking in booked:
         by_resource[booking.resource].append(booking)

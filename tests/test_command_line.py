@@ -20,8 +20,14 @@ def small(cli):
 
 def test_solve_prints_one_json_object_and_check_accepts_its_schedule(cli, small):
     code, output, _ = cli("solve", small, "--json", "--out", "out")
-    assert (code, json.loads(output) | {"seconds": 0}) == (0, {"status": "optimal", "objective": 10, "bound": 10, "seconds": 0, "method": "auto"})
-    assert Path("out/schedule.csv").read_text().splitlines()[:2] == ["order,recipe,stage,unit,setup_start,start,end,transfer,free", "A,P,grow,grow-1,0,0,10,10,10"]
+    assert (code, json.loads(output) | {"seconds": 0}) == (
+        0,
+        {"status": "optimal", "objective": 10, "bound": 10, "seconds": 0, "method": "auto"},
+    )
+    assert Path("out/schedule.csv").read_text().splitlines()[:2] == [
+        "order,recipe,stage,unit,setup_start,start,end,transfer,free",
+        "A,P,grow,grow-1,0,0,10,10,10",
+    ]
     assert cli("check", small, "out/schedule.csv")[0] == 0
 
 
@@ -31,21 +37,30 @@ def test_a_broken_rule_and_an_impossible_plant_exit_1(cli, small):
     code, output, _ = cli("check", "closed.toml", "out/schedule.csv")
     assert (code, output.split(":")[0]) == (1, "downtime")
     code, output, messages = cli("solve", "closed.toml", "--json")
-    assert (code, json.loads(output)["status"], json.loads(output)["bound"]) == (1, "infeasible", None)
+    assert (code, json.loads(output)["status"], json.loads(output)["bound"]) == (
+        1,
+        "infeasible",
+        None,
+    )
     assert "cannot be made" in messages
 
 
 def test_an_earlier_plan_is_moved_aside_and_never_overwritten_unasked(cli, small):
     for flags in ([], [], ["--overwrite"]):
         cli("solve", small, "--out", "out", *flags)
-    assert sorted(map(str, Path("out").rglob("schedule.csv"))) == ["out/earlier/schedule.csv", "out/schedule.csv"]
+    assert sorted(map(str, Path("out").rglob("schedule.csv"))) == [
+        "out/earlier/schedule.csv",
+        "out/schedule.csv",
+    ]
 
 
 def test_run_prints_a_table_and_takes_a_new_folder_each_time(cli, small):
     for _ in range(2):
         code, output, _ = cli("run", small, "--replications", 2, "--workers", 1)
     assert code == 0
-    assert ["milp", "10", "10", "to", "10", "10", "50%", "0", "0", "0"] in [row.split() for row in output.splitlines()]
+    assert ["milp", "10", "10", "to", "10", "10", "50%", "0", "0", "0"] in [
+        row.split() for row in output.splitlines()
+    ]
     assert sorted(path.name for path in Path("runs").iterdir()) == ["small", "small-2"]
     Path("runs/small/report.html").unlink()
     assert cli("report", "runs/small")[0] == 0
@@ -55,24 +70,47 @@ def test_run_prints_a_table_and_takes_a_new_folder_each_time(cli, small):
 def test_a_policy_of_your_own_runs_from_the_command_line_on_workers(cli, small):
     Path("my_rules.py").write_text(
         "import brothline as bl\n"
-        "def backward(snapshot):\n    return bl.plan_in_order(snapshot, snapshot.unlaunched[::-1])\n"
+        "def backward(snapshot):\n    return bl.plan_in_order(snapshot, "
+        "snapshot.unlaunched[::-1])\n"
         "def broken(snapshot):\n    raise RuntimeError('no idea')\n"
     )
     policies = "--policy", "my_rules:backward", "--policy", "my_rules.py:broken"
-    code, _, messages = cli("run", small, *policies, "--replications", 2, "--workers", 2, "--out", "out")
+    code, _, messages = cli(
+        "run", small, *policies, "--replications", 2, "--workers", 2, "--out", "out"
+    )
     assert (code, bl.open_run("out").kpis["objective"].tolist()) == (0, [20, 20, 10, 10])
     assert "The first cause: RuntimeError: no idea (broken, line 5)" in messages
 
 
 def test_sweep_writes_one_table(cli, small):
-    assert cli("sweep", small, "--vary", "stages.grow.units=1,2", "--policy", "static", "--replications", 1, "--out", "out")[0] == 0
-    assert pd.read_parquet("out/sweep.parquet")[["stages.grow.units", "mean"]].values.tolist() == [[1, 10], [2, 4]]
+    assert (
+        cli(
+            "sweep",
+            small,
+            "--vary",
+            "stages.grow.units=1,2",
+            "--policy",
+            "static",
+            "--replications",
+            1,
+            "--out",
+            "out",
+        )[0]
+        == 0
+    )
+    assert pd.read_parquet("out/sweep.parquet")[["stages.grow.units", "mean"]].values.tolist() == [
+        [1, 10],
+        [2, 4],
+    ]
 
 
 @pytest.mark.parametrize("family", ["gicquel", "castro", "cheng", "bellanger"])
 def test_generate_writes_scenarios_that_load(cli, family):
     assert cli("generate", family, "--count", 2, "--orders", 6, "--seed", 4)[0] == 0
-    assert bl.load(f"instances/{family}-02.toml").to_dict() == bl.generate(family, 5, orders=6).to_dict()
+    assert (
+        bl.load(f"instances/{family}-02.toml").to_dict()
+        == bl.generate(family, 5, orders=6).to_dict()
+    )
 
 
 @pytest.mark.parametrize(
@@ -98,7 +136,10 @@ def test_generate_writes_scenarios_that_load(cli, family):
         ("run small.toml --out small.toml", "is a file"),
         ("replan small.toml --progress none.csv --now 5", "none.csv: cannot be read"),
         ("replan small.toml --progress none.csv --now yesterday", "now: 'yesterday' is not a time"),
-        ("replan small.toml --progress none.csv --now 5 --down grow-9=8", 'unit "grow-9" is not defined'),
+        (
+            "replan small.toml --progress none.csv --now 5 --down grow-9=8",
+            'unit "grow-9" is not defined',
+        ),
         ("sweep small.toml --vary period", "give each path once"),
         ("check small.toml small.toml", "no header row"),
         ("report .", "holds no results"),
@@ -115,18 +156,41 @@ def test_a_bad_flag_exits_2_and_writes_nothing(cli, small, command, words):
 def test_a_planners_day(cli):
     assert (cli("new")[0], cli("new")[0]) == (0, 2)
     start, book = bl.load("scenario.toml").start, openpyxl.Workbook()
-    for row in [["Batch", "Product", "Due date"], *([f"0{n}", "Enzyme", start + timedelta(days=4)] for n in range(4))]:
+    for row in [
+        ["Batch", "Product", "Due date"],
+        *([f"0{n}", "Enzyme", start + timedelta(days=4)] for n in range(4)),
+    ]:
         book.active.append(row)
     book.save("orders.xlsx")
     given = "scenario.toml", "--orders", "orders.xlsx"
     assert cli("solve", *given, "--out", "monday")[0] == 0
     first = pd.read_excel("monday/schedule.xlsx", dtype={"order": str}).iloc[0]
-    Path("progress.csv").write_text(f"Batch;Stage;Unit;Start\n{first['order']};seed;{first['unit']};{first['start_date']:%d.%m.%Y %H:%M}\n")
+    Path("progress.csv").write_text(
+        "Batch;Stage;Unit;Start\n"
+        f"{first['order']};seed;{first['unit']};{first['start_date']:%d.%m.%Y %H:%M}\n"
+    )
     state = "--progress", "progress.csv", "--now", start + timedelta(hours=12)
-    code, output, _ = cli("replan", *given, *state, "--plan", "monday/schedule.xlsx", "--out", "evening")
+    code, output, _ = cli(
+        "replan", *given, *state, "--plan", "monday/schedule.xlsx", "--out", "evening"
+    )
     assert (code, "differ from the old plan" in output) == (0, True)
     assert len(pd.read_csv("evening/changes.csv")) > 0
-    assert cli("run", *given, *state, "--policy", "search", "--replications", 2, "--workers", 1, "--out", "risk")[0] == 0
+    assert (
+        cli(
+            "run",
+            *given,
+            *state,
+            "--policy",
+            "search",
+            "--replications",
+            2,
+            "--workers",
+            1,
+            "--out",
+            "risk",
+        )[0]
+        == 0
+    )
     assert "Orders at risk" in Path("risk/report.html").read_text()
     assert cli("report", "evening")[0] == 0
 
@@ -137,8 +201,17 @@ def test_help_and_check_load_no_heavy_library(small):
         "print(*{m.split('.')[0] for m in sys.modules})"
     )
     for command, heavy in ((["--help"], {"numpy", "pydantic"}), (["check", str(small)], set())):
-        loaded = subprocess.run([sys.executable, "-c", probe, *command], capture_output=True, text=True, check=True)
-        assert not set(loaded.stdout.split()) & {"numba", "pandas", "pyomo", "ortools", "scipy", *heavy}
+        loaded = subprocess.run(
+            [sys.executable, "-c", probe, *command], capture_output=True, text=True, check=True
+        )
+        assert not set(loaded.stdout.split()) & {
+            "numba",
+            "pandas",
+            "pyomo",
+            "ortools",
+            "scipy",
+            *heavy,
+        }
 
 
 @pytest.mark.parametrize(
@@ -152,7 +225,9 @@ def test_help_and_check_load_no_heavy_library(small):
     ids=["fine grid", "years away", "too many orders", "huge file"],
 )
 def test_extreme_scenarios_end_well_under_a_memory_cap(tmp_path, changes, code):
-    data = bl.load("plant").to_dict() | changes if code else bl.load("plant").vary(changes).to_dict()
+    data = (
+        bl.load("plant").to_dict() | changes if code else bl.load("plant").vary(changes).to_dict()
+    )
     (tmp_path / "s.json").write_text(json.dumps(data))
     ended = subprocess.run(
         [sys.executable, "-m", "brothline", "solve", "s.json", "--work-limit", "3"],

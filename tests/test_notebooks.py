@@ -6,7 +6,11 @@ import pytest
 from nbclient import NotebookClient
 
 
-@pytest.mark.parametrize("path", sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb")),
+    ids=lambda path: path.stem,
+)
 def test_a_notebook_runs_to_its_conclusion(path, tmp_path):
     book = nbformat.read(path, as_version=4)
     for cell in book.cells:

@@ -32,7 +32,10 @@ def assert_keeps_past_and_cost(scenario, solution, now, path, inclusive, **more)
     return new
 
 
-@pytest.mark.parametrize(("now", "inclusive"), [(0, True), (50, True), (100, False), (233.3, True), (400, True), (900, True)])
+@pytest.mark.parametrize(
+    ("now", "inclusive"),
+    [(0, True), (50, True), (100, False), (233.3, True), (400, True), (900, True)],
+)
 def test_a_plant_on_plan_keeps_its_past_and_its_optimal_cost(nominal, tmp_path, now, inclusive):
     assert_keeps_past_and_cost(bl.load("variability"), nominal, now, tmp_path / "p.csv", inclusive)
 
@@ -42,11 +45,15 @@ def test_so_does_a_random_plant_at_any_moment(tmp_path, seed):
     scenario = random_plant(seed, orders=(3, 4))
     solution = bl.solve(scenario, 120)
     for now in np.linspace(1, solution.schedule["free"].max(), 5).round() if solution.plan else ():
-        assert_keeps_past_and_cost(scenario, solution, now + seed % 3 / 2, tmp_path / "p.csv", seed % 2)
+        assert_keeps_past_and_cost(
+            scenario, solution, now + seed % 3 / 2, tmp_path / "p.csv", seed % 2
+        )
 
 
 def test_the_old_plan_stays_where_nothing_is_gained(nominal, tmp_path):
-    new = assert_keeps_past_and_cost(bl.load("plant"), nominal, 130, tmp_path / "p.csv", True, plan=nominal)
+    new = assert_keeps_past_and_cost(
+        bl.load("plant"), nominal, 130, tmp_path / "p.csv", True, plan=nominal
+    )
     assert new.changes.empty
 
 
@@ -54,7 +61,13 @@ def test_the_old_plan_stays_where_nothing_is_gained(nominal, tmp_path):
 def replan(tmp_path):
     def replan(rows, now, scenario=None, **more):
         (tmp_path / "progress.csv").write_text(HEADER + rows)
-        return bl.replan(scenario or line(stage={"max_wait": 1}), tmp_path / "progress.csv", now, work_limit=2, **more)
+        return bl.replan(
+            scenario or line(stage={"max_wait": 1}),
+            tmp_path / "progress.csv",
+            now,
+            work_limit=2,
+            **more,
+        )
 
     return replan
 
@@ -63,7 +76,10 @@ def test_a_step_that_runs_long_ends_after_now_and_the_changes_are_listed(replan)
     new = replan("A,grow,grow-1,0,0,,,\n", 14, plan=bl.solve(line(stage={"max_wait": 1})))
     assert new.plan.routes["A"][0].end == 16
     assert (new.status, new.objective) == ("optimal", 2 * 6 + 16)
-    assert new.changes[["order", "stage", "change", "old_end", "new_end"]].values.tolist()[:2] == [["A", "grow", "later", 10, 16], ["A", "filter", "later", 14, 20]]
+    assert new.changes[["order", "stage", "change", "old_end", "new_end"]].values.tolist()[:2] == [
+        ["A", "grow", "later", 10, 16],
+        ["A", "filter", "later", 14, 20],
+    ]
 
 
 def test_finished_work_is_kept_as_it_was_and_counted(replan):
@@ -100,7 +116,10 @@ def test_a_unit_that_was_set_up_long_ago_waits_for_its_batch(replan):
         ("A,grow,grow-1,0,0,30,,", "end lies after now"),
         ("A,grow,grow-1,0,5,3,,", "end lies before start"),
         ("A,filter,filter-1,,12,,,", "has no start at grow"),
-        ("A,grow,grow-1,0,0,,,\nB,grow,grow-1,11,11,,,", "row 3: B uses grow-1, but A .row 2. has not left it"),
+        (
+            "A,grow,grow-1,0,0,,,\nB,grow,grow-1,11,11,,,",
+            "row 3: B uses grow-1, but A .row 2. has not left it",
+        ),
         ("A,grow,grow-1,0,0,5,5,5\nA,grow,grow-1,6,6,,,", "recorded twice"),
         ("A,grow,grow-1,0,0,,,,exploded", 'outcome "exploded" is not defined'),
     ],
@@ -113,22 +132,41 @@ def test_records_that_contradict_themselves_are_refused(replan, rows, words):
 @pytest.mark.parametrize("now", [3, 102, 310])
 def test_a_run_from_a_plant_on_plan_ends_at_the_optimal_cost(nominal, tmp_path, now):
     on_plan(nominal, now, tmp_path / "p.csv")
-    study = bl.run("plant", ["static", "right_shift"], 1, workers=1, progress=tmp_path / "p.csv", now=now)
+    study = bl.run(
+        "plant", ["static", "right_shift"], 1, workers=1, progress=tmp_path / "p.csv", now=now
+    )
     assert study.kpis[["objective", "overhold", "fallbacks"]].values.tolist() == [[216, 0, 0]] * 2
     assert bl.check("plant", study.table("operations", policy="static")) == ([], 216)
 
 
 def test_a_run_draws_the_rest_of_a_running_step_given_the_time_it_has_taken(tmp_path):
     (tmp_path / "p.csv").write_text(HEADER + "A,grow,grow-1,0,0,,,\n")
-    scenario = line("A", uncertainty={"durations": [{"stage": "grow", "distribution": "uniform", "low": 0.5, "high": 1.5}]})
-    study = bl.run(scenario, "static", 200, workers=1, progress=tmp_path / "p.csv", now=13, down={"filter-1": 16})
+    scenario = line(
+        "A",
+        uncertainty={
+            "durations": [{"stage": "grow", "distribution": "uniform", "low": 0.5, "high": 1.5}]
+        },
+    )
+    study = bl.run(
+        scenario,
+        "static",
+        200,
+        workers=1,
+        progress=tmp_path / "p.csv",
+        now=13,
+        down={"filter-1": 16},
+    )
     ends = study.operations.query("stage == 'grow'")["end"]
     assert (ends.min(), ends.mean(), ends.max()) == pytest.approx((13, 14, 15), abs=0.1)
     assert set(study.orders["completion"]) == {20}
 
 
 def history(path, factors, extra=""):
-    path.write_text("Product,Stage,Duration,Outcome\n" + "".join(f"P,grow,{10 * f:.4f},\n" for f in factors) + extra)
+    path.write_text(
+        "Product,Stage,Duration,Outcome\n"
+        + "".join(f"P,grow,{10 * f:.4f},\n" for f in factors)
+        + extra
+    )
     with pytest.warns(bl.BrothlineWarning) as notes:
         fit = bl.fit(line(), path)
     return fit, " ".join(str(note.message) for note in notes)
@@ -139,7 +177,11 @@ def test_fit_recovers_the_law_and_its_block_loads(tmp_path):
     fit, notes = history(tmp_path / "h.csv", factors, "P,grow,3,contaminated\n" * 100)
     declared = line(**tomllib.loads(fit.toml())).uncertainty
     spread = declared.spread("grow", "P", "process")
-    assert (spread.name, spread.cv, declared.contamination_at("grow")) == ("gamma", pytest.approx(0.4, abs=0.03), 0.1)
+    assert (spread.name, spread.cv, declared.contamination_at("grow")) == (
+        "gamma",
+        pytest.approx(0.4, abs=0.03),
+        0.1,
+    )
     assert fit.quality["verdict"][0].startswith("Good fit")
     assert "no records of filter" in notes
     assert "uncertain" not in notes

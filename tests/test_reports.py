@@ -16,7 +16,12 @@ SCENARIO = line(
     time_zone="Europe/Berlin",
     disruptions=[{"kind": "contamination", "at": 15, "unit": "grow-1"}],
     uncertainty={"durations": [{"stage": "grow", "distribution": "gamma", "cv": 0.2}]},
-).vary({"stages.filter.units": ["</script>"], "downtime": [{"unit": "</script>", "start": 30, "end": 40}]})
+).vary(
+    {
+        "stages.filter.units": ["</script>"],
+        "downtime": [{"unit": "</script>", "start": 30, "end": 40}],
+    }
+)
 
 
 @pytest.fixture(scope="module")
@@ -45,9 +50,14 @@ def visit(browser, path):
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", lambda error: trouble.append(error))
     page.on("dialog", lambda dialog: trouble.append(dialog))
-    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
+    page.on(
+        "request",
+        lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url),
+    )
     page.goto(path.as_uri())
-    page.wait_for_function("[...document.querySelectorAll('.chart')].every(c => c.querySelector('.trace'))")
+    page.wait_for_function(
+        "[...document.querySelectorAll('.chart')].every(c => c.querySelector('.trace'))"
+    )
     return page, trouble
 
 
@@ -57,7 +67,9 @@ def test_the_run_report_draws_its_charts_offline_and_its_slider_works(browser, s
     assert page.locator("h1").inner_text() == NAMES[0]
     assert page.locator("#finding").inner_text().startswith("<i>mine</i> has the lowest mean")
     assert page.locator("h2").all_inner_texts()[:2] == ["Orders at risk", "The bottleneck"]
-    assert "lost to contamination in grow-1 and made again" in page.locator("table").first.inner_text()
+    assert (
+        "lost to contamination in grow-1 and made again" in page.locator("table").first.inner_text()
+    )
     shown = "[...document.querySelectorAll('.chart')].pop().data.map(trace => trace.visible)"
     before, rail = page.evaluate(shown), page.locator(".slider-rail-touch-rect")
     rail.click(position={"x": rail.bounding_box()["width"] / 2, "y": 10})
@@ -76,7 +88,9 @@ def test_names_stay_text_in_the_plan_report(browser, solution, tmp_path):
 def test_names_stay_text_in_spreadsheets_and_a_schedule_reads_back_the_same(solution, tmp_path):
     solution.save(tmp_path)
     sheet = openpyxl.load_workbook(tmp_path / "schedule.xlsx")["Schedule"]
-    assert {(cell.value, cell.data_type) for cell in sheet["A"][1:]} == {(name, "s") for name in NAMES}
+    assert {(cell.value, cell.data_type) for cell in sheet["A"][1:]} == {
+        (name, "s") for name in NAMES
+    }
     assert sheet["K2"].is_date
     for name in ("schedule.csv", "schedule.xlsx"):
         assert bl.solving.as_plan(SCENARIO, tmp_path / name) == (solution.plan, [])
@@ -88,18 +102,36 @@ def test_names_stay_text_in_the_terminal_and_in_notebooks(cli, solution, study):
     solution.schedule.head(0).to_csv("empty.csv", index=False)
     output = cli("check", "s.toml", "empty.csv")[1]
     assert all(name in output for name in NAMES)
-    assert not any(tag in thing._repr_html_() for thing in (SCENARIO, solution, study) for tag in ("<script", "<i>"))
+    assert not any(
+        tag in thing._repr_html_()
+        for thing in (SCENARIO, solution, study)
+        for tag in ("<script", "<i>")
+    )
 
 
 def test_a_gantt_chart_tells_the_phases_apart(solution, study):
-    assert {t.name for t in bl.gantt(solution).data} >= {"setup", "processing", "removal", "downtime"}
+    assert {t.name for t in bl.gantt(solution).data} >= {
+        "setup",
+        "processing",
+        "removal",
+        "downtime",
+    }
     traces = bl.gantt(study, "static", 1).data
-    assert [t.name for t in traces] == ["setup", "processing", "waiting", "removal", "lost batch", "downtime"]
+    assert [t.name for t in traces] == [
+        "setup",
+        "processing",
+        "waiting",
+        "removal",
+        "lost batch",
+        "downtime",
+    ]
     assert len({t.marker.color for t in traces}) == 6
     assert (traces[0].base[0], traces[0].x[0]) == ("2027-03-27 06:00:00", 3_600_000)
 
 
-@pytest.mark.parametrize("kind", ["distribution", "differences", "on_time", "utilisation", "nervousness", "replans"])
+@pytest.mark.parametrize(
+    "kind", ["distribution", "differences", "on_time", "utilisation", "nervousness", "replans"]
+)
 def test_every_chart_is_a_valid_figure_with_data(study, kind):
     assert len(bl.plot(study, kind).data[0].x) > 0
 
@@ -109,12 +141,18 @@ def test_the_causes_of_lateness_name_the_event_and_its_hours():
         {"kind": "breakdown", "at": 2, "unit": "grow-1", "duration": 5},
         {"kind": "delay", "order": "B", "stage": "filter", "by": 3},
     ]
-    causes = bl.run(line(disruptions=events), bl.Policy("right_shift", tolerance=99), 1).causes.fillna("")
+    causes = bl.run(
+        line(disruptions=events), bl.Policy("right_shift", tolerance=99), 1
+    ).causes.fillna("")
     assert causes[["order", "cause", "where", "time"]].values.tolist() == [
         ["A", "paused", "grow", 5],
         ["B", "queue", "", 10],
         ["B", "replanned", "breakdown", 5],
         ["B", "ran long", "filter", 3],
     ]
-    told = reasons([("replanned", "breakdown", 5), ("queue", None, 10), ("due date", None, -4)], "h")
-    assert told == "queued behind other orders in the plan: 10 h; launch put off after a breakdown: 5 h; against 4 h of slack"
+    told = reasons(
+        [("replanned", "breakdown", 5), ("queue", None, 10), ("due date", None, -4)], "h"
+    )
+    assert told == "planned late, behind other orders: 6 h; launch put off after a breakdown: 5 h"
+    told = reasons([("waited", "filter", 9), ("queue", None, 1), ("due date", None, -4)], "h")
+    assert told == "waited for filter: 9 h; less 3 h of slack"

@@ -30,9 +30,16 @@ def extend(text, base=BASE):
 
 
 def test_tables_merge_and_lists_replace(cli):
-    scenario = bl.load(extend('orders = [{ id = "B", recipe = "P" }]\nrecipes.P.grow.process = "0.5 d"'))
+    scenario = bl.load(
+        extend('orders = [{ id = "B", recipe = "P" }]\nrecipes.P.grow.process = "0.5 d"')
+    )
     grow = scenario.plant.recipes["P"][0]
-    assert ([o.id for o in scenario.orders], grow.process["grow-1"], grow.setup, scenario.name) == (["B"], 12, 2, "top")
+    assert ([o.id for o in scenario.orders], grow.process["grow-1"], grow.setup, scenario.name) == (
+        ["B"],
+        12,
+        2,
+        "top",
+    )
 
 
 @pytest.mark.parametrize("suffix", [".toml", ".json"])
@@ -44,7 +51,9 @@ def test_a_saved_scenario_reads_back_the_same(tmp_path, name, suffix):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
 def test_a_scenario_may_be_saved_as_windows_saves_it(tmp_path, encoding):
-    (tmp_path / "s.toml").write_bytes(f'name = "Gärtank"\n{BASE}'.replace("\n", "\r\n").encode(encoding))
+    (tmp_path / "s.toml").write_bytes(
+        f'name = "Gärtank"\n{BASE}'.replace("\n", "\r\n").encode(encoding)
+    )
     assert bl.load(tmp_path / "s.toml").name == "Gärtank"
 
 
@@ -52,7 +61,10 @@ def test_a_scenario_may_be_saved_as_windows_saves_it(tmp_path, encoding):
     ("text", "message"),
     [
         ("objectiv = 1", 'top.toml, objectiv: unknown key "objectiv". Did you mean "objective"?'),
-        ("recipes.P.grow.setpu = 1", 'top.toml, recipes.P.grow.setpu: unknown key "setpu". Did you mean "setup"?'),
+        (
+            "recipes.P.grow.setpu = 1",
+            'top.toml, recipes.P.grow.setpu: unknown key "setpu". Did you mean "setup"?',
+        ),
         ("recipes.P.grow.process = -1", "top.toml, recipes.P.grow.process: -1 must be above 0."),
         ("recipes.P.grow.setup = nan", "NaN must be a finite time"),
         ("recipes.P.grow.setup = inf", "Infinity must be a finite time"),
@@ -65,23 +77,50 @@ def test_a_scenario_may_be_saved_as_windows_saves_it(tmp_path, encoding):
         ("recipes.P.gorw.process = 1", 'stage "gorw" is not defined. Did you mean "grow"?'),
         ('recipes.P.grow.crew = [{ name = "team", size = 2 }]', '`size` is 2, but "team" has 1'),
         ('recipes.P.filter.crew = [{ name = "team" }]', "does not fit in the setup, which takes 0"),
-        ('orders = [{ id = "A", recipe = "P9" }]', 'top.toml, orders[1] (A): recipe "P9" is not defined'),
-        ('orders = [{ id = "A", recipe = "P" }, { id = "A", recipe = "P" }]', 'order "A" is given twice'),
+        (
+            'orders = [{ id = "A", recipe = "P9" }]',
+            'top.toml, orders[1] (A): recipe "P9" is not defined',
+        ),
+        (
+            'orders = [{ id = "A", recipe = "P" }, { id = "A", recipe = "P" }]',
+            'order "A" is given twice',
+        ),
         ('orders = [{ recipe = "P" }]', 'orders[1]: the key "id" is missing'),
-        ('orders = [{ id = "A", recipe = "P", weight = -1 }]', "weight: -1 should be greater than or equal to 0"),
-        ('orders = [{ id = "A", recipe = "P", due = 2027-01-01 }]', "so the scenario needs a `start`"),
+        (
+            'orders = [{ id = "A", recipe = "P", weight = -1 }]',
+            "weight: -1 should be greater than or equal to 0",
+        ),
+        (
+            'orders = [{ id = "A", recipe = "P", due = 2027-01-01 }]',
+            "so the scenario needs a `start`",
+        ),
         ('orders = [{ id = "A\\u001b", recipe = "P" }]', "control character"),
         ('orders = "missing.csv"', "missing.csv: cannot be read"),
-        ('stages = [{ name = "grow", units = 2 }]', 'base.toml, recipes.P.filter: stage "filter" is not defined'),
+        (
+            'stages = [{ name = "grow", units = 2 }]',
+            'base.toml, recipes.P.filter: stage "filter" is not defined',
+        ),
         ('stages = [{ name = "grow", units = 100000 }]', "must be a count from 1 to 500"),
         ('downtime = [{ unit = "F", start = 5, end = 5 }]', "`end` must come after `start`"),
         ('downtime = [{ crew = "nobody", start = 1, end = 5 }]', 'crew "nobody" is not defined'),
         ('disruptions = [{ kind = "breakdwn" }]', 'Did you mean "breakdown"?'),
-        ('disruptions = [{ kind = "cancel", at = 1, order = "A", wen = 2 }]', 'disruptions[1].wen: unknown key "wen"'),
+        (
+            'disruptions = [{ kind = "cancel", at = 1, order = "A", wen = 2 }]',
+            'disruptions[1].wen: unknown key "wen"',
+        ),
         ('disruptions = [{ kind = "cancel", at = -1, order = "A" }]', "must not be negative"),
-        ('disruptions = [{ kind = "delay", order = "Z", stage = "grow", by = 1 }]', 'order "Z" is not defined'),
-        ('uncertainty.durations = [{ stage = "grow", distribution = "uniform", cv = 1 }]', "uniform takes exactly: high, low"),
-        ('uncertainty.contamination = [{ stage = "grow", probability = 2 }]', "less than or equal to 1"),
+        (
+            'disruptions = [{ kind = "delay", order = "Z", stage = "grow", by = 1 }]',
+            'order "Z" is not defined',
+        ),
+        (
+            'uncertainty.durations = [{ stage = "grow", distribution = "uniform", cv = 1 }]',
+            "uniform takes exactly: high, low",
+        ),
+        (
+            'uncertainty.contamination = [{ stage = "grow", probability = 2 }]',
+            "less than or equal to 1",
+        ),
         ('policies.mine = { kind = "static", every = 3 }', "static has no use for `every`"),
         ('policies.mine = { kind = "os:getcwd" }', "policies.mine.kind"),
         ('time_zone = "Mars/Olympus"', "is not a time zone"),
@@ -102,7 +141,12 @@ def test_a_mistake_exits_2_with_its_place_and_cause(cli, text, message):
 
 def test_a_stage_with_loads_takes_no_crews_or_changeovers():
     with pytest.raises(bl.InputError, match="(?s)takes no crews.*takes no changeovers"):
-        line(stage={"capacity": 2}, grow={"crew": [{"name": "t", "phase": "process"}]}, crews={"t": 1}, changeovers={"grow": {}})
+        line(
+            stage={"capacity": 2},
+            grow={"crew": [{"name": "t", "phase": "process"}]},
+            crews={"t": 1},
+            changeovers={"grow": {}},
+        )
 
 
 def test_a_cycle_of_extends_is_named(cli):
@@ -121,7 +165,9 @@ def due_at(due, **more):
 
 
 def test_a_due_date_without_a_time_is_the_end_of_that_day_and_a_release_its_start():
-    order = line([{"id": "A", "due": "2027-03-28", "release": "2027-03-28"}], start="2027-03-27 06:00").orders[0]
+    order = line(
+        [{"id": "A", "due": "2027-03-28", "release": "2027-03-28"}], start="2027-03-27 06:00"
+    ).orders[0]
     assert (order.release, order.due) == (18, 42)
 
 
@@ -153,8 +199,16 @@ def places(node):
 
 SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=6)
 SCALARS |= st.sampled_from(["2027-13-01", "9999-12-31", "4 h", "ferment", "P1", 0, math.inf])
-VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=4), inner, max_size=2), max_leaves=3)
-FULL = json.dumps(bl.load("bad-month").vary({"start": "2027-01-04", "policies.milp.every": 12}).to_dict())
+VALUES = st.recursive(
+    SCALARS,
+    lambda inner: (
+        st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=4), inner, max_size=2)
+    ),
+    max_leaves=3,
+)
+FULL = json.dumps(
+    bl.load("bad-month").vary({"start": "2027-01-04", "policies.milp.every": 12}).to_dict()
+)
 
 
 @settings(max_examples=500, deadline=None, derandomize=True)

@@ -132,6 +132,17 @@ def test_times_off_the_grid_give_a_valid_plan_in_exact_time(method):
     assert solution.bound <= solution.objective
 
 
+def test_a_plan_off_the_grid_is_not_proven_by_rounding_the_bound():
+    incumbent = Incumbent(lower(line().problem), Budget())
+    engine = Engine(incumbent.instance)
+    late = engine.timetable(engine.decode([0, 1]))
+    for times in late[:2]:
+        times[1] += incumbent.instance.grid // 4
+    incumbent.offer(late, "by hand")
+    incumbent.raise_bound(10)
+    assert (incumbent.cost, incumbent.bound, incumbent.proven) == (10.5, 10, False)
+
+
 def test_a_wrong_period_does_not_change_the_optimum():
     solution = bl.solve(line("ABC", period=7), method="milp")
     assert (solution.status, solution.objective) == ("optimal", 2 * 10 + 20)

@@ -204,7 +204,10 @@ def test_workers_that_always_die_end_the_run_with_an_error():
 def test_a_full_disk_loses_no_replication_and_leaves_no_half_table(tmp_path):
     """A limit on file size makes writes fail as a full disk does."""
     NOISY.save(tmp_path / "noisy.toml")
-    limited = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (200_000, 200_000)); from brothline.cli import main; main()"
+    limited = (
+        "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (200_000, 200_000)); from "
+        "brothline.cli import main; main()"
+    )
     command = [
         "run",
         "noisy.toml",

@@ -38,7 +38,11 @@ def dates(first, second):
 SEMICOLONS = CLEAN.replace(",", ";")
 FORMS = {
     "clean": CLEAN,
-    **{encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
+    **{
+        encoding: CLEAN.encode(encoding)
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+    },
+    "no-break space": CLEAN.replace("tank 2", "tank\u00a02"),
     "decomposed letters": CLEAN.replace("ä", "a\u0308"),
     "Windows line ends": CLEAN.replace("\n", "\r\n"),
     "old Mac line ends": CLEAN.replace("\n", "\r"),
@@ -51,7 +55,9 @@ FORMS = {
     "quoted decimal commas": CLEAN.replace("1.5", '"1,5"'),
     "thousands": CLEAN.replace("1200", '"1,200"'),
     "spaced thousands": CLEAN.replace("1200", "1\u202f200"),
-    "other names": CLEAN.replace("id,recipe,due,weight", "Batch,PRODUCT,Due date,Weight").replace(",P,", ",p,"),
+    "other names": CLEAN.replace("id,recipe,due,weight", "Batch,PRODUCT,Due date,Weight").replace(
+        ",P,", ",p,"
+    ),
     "title": "Orders, March\nExported today\n\n" + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n,,,\n\n"),
     "empty columns": CLEAN.replace("\n", ",,\n"),
@@ -91,7 +97,11 @@ def workbook(*rows):
 
 
 def test_excel_cells_are_read_as_excel_shows_them(read):
-    book = workbook([7, "P", date(2027, 3, 4), 1.5], [], ["Gärtank 2", "P", datetime(2027, 3, 25, 14, 30), "1200"])
+    book = workbook(
+        [7, "P", date(2027, 3, 4), 1.5],
+        [],
+        ["Gärtank 2", "P", datetime(2027, 3, 25, 14, 30), "1200"],
+    )
     book.active["A4"].number_format = "000"
     book.create_sheet("Notes", 0).append(["nothing here"])
     assert read(book) == ORDERS
@@ -134,6 +144,8 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(read, content, sett
         ("id,recipe,due,wieght\nA,P,5,2", "looks misspelt"),
         ("id,due\nA,5", 'no header row has the column "recipe"'),
         ("", "no header row"),
+        ("id,recipe,due,weight\nA,P,5,n/a", '"n/a" is not a number'),
+        (CLEAN.encode() + b"\xe4,P,5,1", "line 4: the text is not UTF-8"),
         ("id,recipe,due (weeks)\nA,P,5", 'is in "weeks"'),
         ("id,recipe,due\nA,P,46450", "Excel's number for a date"),
         ("id,recipe,due\nA,P,13/01/2027\nB,P,01/13/2027", "day first or month first"),
@@ -150,25 +162,49 @@ def test_all_faults_are_listed_at_once_with_their_rows(read):
     with pytest.raises(bl.InputError) as raised:
         read("Title\nid,recipe,due,weight\nA,P9,soon,1\n\nA,P,30.02.2027,-2\n,P,5,1\n")
     lines = [line.split("orders.csv, ")[1] for line in str(raised.value).splitlines()]
-    wanted = ['row 3: due "soon"', 'row 3: recipe "P9"', 'row 5: due "30.02', 'row 5: order "A" is already in row 3', "row 5: weight", "row 6: id is empty"]
+    wanted = [
+        'row 3: due "soon"',
+        'row 3: recipe "P9"',
+        'row 5: due "30.02',
+        'row 5: order "A" is already in row 3',
+        "row 5: weight",
+        "row 6: id is empty",
+    ]
     assert [line[: len(start)] for line, start in zip(lines, wanted, strict=True)] == wanted
 
 
-PROPERTY = settings(max_examples=200, deadline=None, derandomize=True, suppress_health_check=[HealthCheck.function_scoped_fixture])
+PROPERTY = settings(
+    max_examples=200,
+    deadline=None,
+    derandomize=True,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
 NAMES = st.text("AZaz09äß=<>'\",; .-", min_size=1, max_size=8).map(lambda name: f"x{name}x")
 
 
 @PROPERTY
-@given(st.dictionaries(NAMES, st.integers(0, 99_999), min_size=1, max_size=4), st.sampled_from(",;\t"), st.sampled_from(".,"))
+@given(
+    st.dictionaries(NAMES, st.integers(0, 99_999), min_size=1, max_size=4),
+    st.sampled_from(",;\t"),
+    st.sampled_from(".,"),
+)
 def test_whatever_a_csv_writer_writes_reads_back(read, tmp_path, weights, separator, mark):
     with (tmp_path / "written").open("w", newline="", encoding="utf-8") as file:
-        rows = [(name, "P", 1, f"{cents / 100:.2f}".replace(".", mark)) for name, cents in weights.items()]
+        rows = [
+            (name, "P", 1, f"{cents / 100:.2f}".replace(".", mark))
+            for name, cents in weights.items()
+        ]
         csv.writer(file, delimiter=separator).writerows([("id", "recipe", "due", "weight"), *rows])
-    assert {o.id: round(o.weight * 100) for o in read((tmp_path / "written").read_bytes())} == weights
+    assert {
+        o.id: round(o.weight * 100) for o in read((tmp_path / "written").read_bytes())
+    } == weights
 
 
 @PROPERTY
-@given(st.integers(0, len(CLEAN)), st.binary(max_size=6) | st.text('0123456789.,:/-+eT "\n', max_size=12).map(str.encode))
+@given(
+    st.integers(0, len(CLEAN)),
+    st.binary(max_size=6) | st.text('0123456789.,:/-+eT "\n', max_size=12).map(str.encode),
+)
 def test_damage_anywhere_gives_orders_or_a_clean_refusal(read, at, junk):
     with warnings.catch_warnings(action="ignore"):
         try:

@@ -138,7 +138,8 @@ def _show_changes(solution: "Solution") -> None:
         for c in changes[:_CHANGES_SHOWN]
     ]
     say(
-        f"{len(changes)} step(s) differ from the old plan{', as changes.csv lists' * bool(changes)}."
+        f"{len(changes)} step(s) differ from the old "
+        f"plan{', as changes.csv lists' * bool(changes)}."
     )
     if rows:
         say_table(["order", "stage", "change", "unit", "old start", "new start"], rows, names=4)
@@ -162,7 +163,8 @@ def _live_line() -> Iterator[Callable[[float | None, float | None], None]]:
         def progress(cost: float | None, bound: float | None) -> None:
             if cost is not None and bound is not None:
                 show(
-                    f"plan {exact(cost)}   bound {exact(bound)}   gap {(cost - bound) / (cost or 1):.1%}"
+                    f"plan {exact(cost)}   bound {exact(bound)}   gap "
+                    f"{(cost - bound) / (cost or 1):.1%}"
                 )
 
         yield progress
@@ -184,7 +186,8 @@ def _deliver(solution: "Solution", folder: Path, overwrite: bool, as_json: bool)
     if not as_json:
         stopped = ", stopped by Ctrl-C" if solution.interrupted else ""
         say(
-            f"Status {solution.status}, method {solution.method}, {solution.seconds:.1f} s{stopped}."
+            f"Status {solution.status}, method {solution.method}, {solution.seconds:.1f} "
+            f"s{stopped}."
         )
         if solution.previous is not None:
             _show_changes(solution)
@@ -219,7 +222,8 @@ def check(
         stages = loaded.plant.stages.values()
         sizes = f"{len(stages)} stages, {sum(len(stage.units) for stage in stages)} units"
         say(
-            f"{loaded.name} is valid: {sizes}, {len(loaded.plant.recipes)} recipes, {len(loaded.orders)} orders."
+            f"{loaded.name} is valid: {sizes}, {len(loaded.plant.recipes)} recipes, "
+            f"{len(loaded.orders)} orders."
         )
         return
     verdict = solving.check(loaded, schedule)

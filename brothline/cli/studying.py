@@ -61,7 +61,8 @@ def run(
     """Simulate a scenario under several policies, and compare them."""
     from brothline.reporting.of_study import write_study_report
     from brothline.scenario import load
-    from brothline.studies.running import Request, start_workers, starting_records
+    from brothline.studies.request import Request
+    from brothline.studies.running import start_workers, starting_records
 
     loaded = load(
         scenario,
@@ -84,7 +85,8 @@ def run(
             study = request.run(pool, folder, overwrite, advance)
     except KeyboardInterrupt:
         tell(
-            f"Interrupted. Finished replications are kept in {folder}; the same command goes on from them."
+            f"Interrupted. Finished replications are kept in {folder}; the same command goes on "
+            "from them."
         )
         raise typer.Exit(_INTERRUPTED) from None
     _show(study)
@@ -102,7 +104,8 @@ def _show(study: "Study") -> None:
     if study.has_hindsight:
         known = study.hindsight.groupby("replication")["hindsight"].first().mean()
         say(
-            f"With each replication's luck known in advance, a plan of mean cost {figure(known)} was found."
+            f"With each replication's luck known in advance, a plan of mean cost {figure(known)} "
+            "was found."
         )
     for note in study_warnings(study):
         tell(f"Note: {note}")

@@ -288,7 +288,10 @@ class _Reader:
         elif "end" not in times and left is not None:
             times["end"] = left
             if not ended:
-                message = f"{self.table.source}, row {seen.row}: {place} has no end, so it is taken to have ended as it left."
+                message = (
+                    f"{self.table.source}, row {seen.row}: {place} has no end, so it is taken to "
+                    "have ended as it left."
+                )
                 warnings.warn(message, BrothlineWarning, stacklevel=2)
         if moved_on is not None and moved_on < times["end"] - TOLERANCE:
             self.table.fault(seen.row, f"{place} ends after its next step starts.")

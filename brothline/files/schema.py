@@ -66,7 +66,7 @@ def _name(value: object) -> str:
         raise ValueError("has a control character, such as a line break, in it")
     if not str(value).strip():
         raise ValueError("is an empty name")
-    return unicodedata.normalize("NFC", str(value).strip())
+    return unicodedata.normalize("NFC", str(value).replace("\u00a0", " ").strip())
 
 
 def _units(value: object) -> int | list[str]:

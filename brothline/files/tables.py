@@ -63,11 +63,8 @@ def _text(cell: object) -> str:
         return cell.shown
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    text = (
-        unicodedata.normalize("NFC", "" if cell is None else str(cell))
-        .strip("\u200b\ufeff")
-        .strip()
-    )
+    text = unicodedata.normalize("NFC", "" if cell is None else str(cell))
+    text = text.replace("\u00a0", " ").strip("\u200b\ufeff").strip()
     return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text  # how exports keep leading zeros
 
 
@@ -197,7 +194,8 @@ def _convert(
         raise ValueError("is a formula with no saved result. Open the file in Excel and save it")
     if column.kind == "name":
         return _text(cell) or None
-    if _text(cell).casefold() in _BLANKS:
+    # A time may well not apply. A weight always does, so only an empty cell asks for the default.
+    if _text(cell).casefold() in ({""} if column.kind == "number" else _BLANKS):
         return None
     if isinstance(cell, timedelta):
         cell = f"{cell.total_seconds():f} s"
@@ -220,7 +218,7 @@ def _convert(
 
 
 def _is_date_serial(value: object, calendar: Calendar) -> bool:
-    """A date cell that has lost its format. As hours or days, it would lie five years ahead or more."""
+    """A date cell that has lost its format. As hours, it would lie five years ahead."""
     if calendar.start is None or calendar.time_unit == "min" or not isinstance(value, int | float):
         return False
     return abs(value - (calendar.start.toordinal() - _EXCEL_EPOCH)) < 1000

@@ -37,7 +37,8 @@ def decode(path: Path, raw: bytes, encoding: str | None = None, legacy: bool = F
     except UnicodeError as error:
         line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
         problem = f"{path}, line {line}: the text is not {known or 'UTF-8'}"
-        if known or not legacy:
+        partly_utf8 = any(127 < ord(c) != 0xFFFD for c in raw[:100_000].decode("utf-8", "replace"))
+        if known or not legacy or partly_utf8:
             raise InputError(f"{problem}. Save it as UTF-8.") from None
         text = decode(path, raw, "cp1252")
         sample = text.split("\n")[line - 1][:60]

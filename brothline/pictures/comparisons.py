@@ -93,7 +93,10 @@ def differences(study: "Study", baseline: str | None = None) -> Chart:
         "zerolinecolor": style.DARK,
         "rangemode": "tozero",
     }
-    title = f"Against {table['baseline'].iloc[0] if len(table) else study.policies[0]}, on the same luck (95% intervals)"
+    title = (
+        f"Against {table['baseline'].iloc[0] if len(table) else study.policies[0]}, on the same "
+        "luck (95% intervals)"
+    )
     return style.chart(
         title,
         [trace],

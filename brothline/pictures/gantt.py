@@ -21,11 +21,11 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "removal": {"color": style.GREY},
     "lost batch": {
         "color": style.VERMILION,
-        "pattern": {"shape": "x", "fgcolor": "#8F3F00", "solidity": 0.15},
+        "pattern": {"fillmode": "overlay", "shape": "x", "fgcolor": "#8F3F00", "solidity": 0.15},
     },
     "downtime": {
         "color": style.DARK,
-        "pattern": {"shape": "/", "fgcolor": "white", "solidity": 0.25},
+        "pattern": {"fillmode": "overlay", "shape": "/", "fgcolor": "white", "solidity": 0.25},
     },
     "planned": {"color": style.GREEN},
 }
@@ -175,7 +175,8 @@ def _trace(
         ]
         lengths = [max(0.0, (end - start).total_seconds() * 1000) for start, end in clocks]
     spans = (
-        f"{moment(scenario, b.start)} to {moment(scenario, b.end)} ({b.end - b.start:.4g} {scenario.time_unit})"
+        f"{moment(scenario, b.start)} to {moment(scenario, b.end)} ({b.end - b.start:.4g} "
+        f"{scenario.time_unit})"
         for b in bars
     )
     return {
@@ -235,12 +236,6 @@ def _gantt(scenario: Scenario, title: str, bars: list[Bar], width: float = 0.75)
         axis["rangeslider"], height = {"visible": True, "thickness": 0.08}, height + 60
     axis["range"] = [_position(scenario, first), _position(scenario, last)]
     rows = style.named_rows(_units(scenario))
-    return style.chart(
-        title,
-        traces,
-        height,
-        axis,
-        rows,
-        barmode="overlay",
-        uniformtext={"minsize": 8, "mode": "hide"},
-    )
+    # Labels that do not fit are hidden; but in a range slider none fits, and all would go.
+    labels = {} if "rangeslider" in axis else {"minsize": 8, "mode": "hide"}
+    return style.chart(title, traces, height, axis, rows, barmode="overlay", uniformtext=labels)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from brothline.files.schema import PolicyTable
 from optimizer.budget import Budget
-from optimizer.coarsening import default_period
+from optimizer.coarsening import usable_period
 from optimizer.lookahead import look_ahead
 from optimizer.methods import run_method
 from optimizer.repair import append_new, by_rule, repair
@@ -78,7 +78,7 @@ def search(snapshot: Snapshot, settings: Settings) -> Result:
 def milp(snapshot: Snapshot, settings: Settings) -> Result:
     from optimizer.milp.window import reoptimize
 
-    table, period = settings.table, settings.period or default_period(snapshot.plant)
+    table, period = settings.table, usable_period(snapshot.plant, settings.period)
     replanning = _replanning(snapshot, table)
     start, source = _searched(snapshot, replanning)
     window = reoptimize(replanning, start, period, table.nodes)

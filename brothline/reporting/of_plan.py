@@ -47,7 +47,8 @@ def _overhold(scenario: Scenario, plan: Plan, now: float) -> list[str]:
                     over > scenario.plant.stages[operation.stage].spoil_after
                 )
                 notes.append(
-                    f"{operation.order} has to wait {figure(over)} {scenario.time_unit} past its limit after {operation.stage}.{spoils}"
+                    f"{operation.order} has to wait {figure(over)} {scenario.time_unit} past its "
+                    f"limit after {operation.stage}.{spoils}"
                 )
     return notes
 
@@ -94,7 +95,10 @@ def _late_orders(scenario: Scenario, plan: Plan) -> Section:
         for o, time in late[:_MOST_ROWS]
     ]
     some = f"The {_MOST_ROWS} costliest of {len(late)} late orders. " * (len(late) > _MOST_ROWS)
-    text = f"{some}{'' if late else 'No order is late. '}This is with recipe times; a run shows the risk when batches vary."
+    text = (
+        f"{some}{'' if late else 'No order is late. '}This is with recipe times; a run shows the "
+        "risk when batches vary."
+    )
     return Section(
         "Orders at risk",
         text,
@@ -119,9 +123,12 @@ def _bottleneck(scenario: Scenario, plan: Plan) -> Section:
 
 
 def bottleneck_section(shares: dict[str, tuple[float, float]]) -> Section:
-    """`shares` holds, by stage, the share of time that its units are taken, and are just waiting."""
+    """`shares` holds, by stage, the shares of time that its units are taken, and waiting."""
     stage = max(shares, key=lambda name: shares[name][0] - shares[name][1])
-    text = f"The busiest stage is {stage}: its units are taken {shares[stage][0]:.0%} of the time. Waiting on another stage is not counted as being busy."
+    text = (
+        f"The busiest stage is {stage}: its units are taken {shares[stage][0]:.0%} of the time. "
+        "Waiting on another stage is not counted as being busy."
+    )
     rows = [(name, f"{taken:.0%}", f"{waiting:.0%}") for name, (taken, waiting) in shares.items()]
     return Section(
         "The bottleneck", text, Grid(["stage", "taken", "of which waiting"], rows, range(1, 3))

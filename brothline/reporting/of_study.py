@@ -85,7 +85,10 @@ def _orders_at_risk(study: "Study", on_time: pd.DataFrame, count: int) -> Sectio
         rows.append((*facts, figure(row["mean_tardiness"]), reasons(means, scenario.time_unit)))
     text = f"Under {best}, no order was ever late."
     if rows:
-        text = f"Under {best}, {len(own)} orders were late at least once. The costliest come first; times are means over the replications."
+        text = (
+            f"Under {best}, {len(own)} orders were late at least once. The costliest come first; "
+            "times are means over the replications."
+        )
     text += f" This and the bottleneck are from the first {count} replications." * (
         count < study.replications
     )

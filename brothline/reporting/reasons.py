@@ -7,7 +7,7 @@ from brothline.phrasing import figure
 _MOST = 4
 _WORDS = {
     "due date": "due before it could be made",
-    "queue": "queued behind other orders in the plan",
+    "queue": "planned late, behind other orders",
     "waited": "waited for {where}",
     "ran long": "{where} ran long",
     "paused": "{where} stood still for a repair or a crew",
@@ -22,16 +22,21 @@ _EVENTS = {
 
 
 def reasons(causes: Iterable[tuple[str, str | None, float]], unit: str) -> str:
-    """The largest parts by name. With the rest, and with the slack, they add up to the tardiness."""
-    ranked = sorted(causes, key=lambda cause: -cause[2])
+    """The largest parts by name. With the rest and the slack, they add up to the tardiness."""
+    times = {(cause, where or None): time for cause, where, time in causes}
+    slack = min(0.0, times.get(("due date", None), 0.0))
+    if slack:
+        # Waiting for its turn does an order no harm while it has slack.
+        queue = times.get(("queue", None), 0.0) + times.pop(("due date", None))
+        times["queue", None], slack = max(0.0, queue), min(0.0, queue)
+    ranked = sorted(((*key, time) for key, time in times.items()), key=lambda cause: -cause[2])
     total = sum(time for *_, time in ranked if time > 0)
     named = [cause for cause in ranked[:_MOST] if cause[2] > 0.03 * total]
-    slack = sum(time for cause, _, time in ranked if cause == "due date" and time < 0)
-    rest = sum(time for *_, time in ranked[len(named) :]) - slack
+    rest = sum(time for *_, time in ranked[len(named) :])
     parts = [f"{_words(cause, where)}: {figure(time)} {unit}" for cause, where, time in named]
-    if abs(rest) > 0.005:
+    if abs(rest) > 0.01 * total:
         parts.append(f"{'other causes' if rest > 0 else 'won back'}: {figure(abs(rest))} {unit}")
-    return "; ".join(parts) + (f"; against {figure(-slack)} {unit} of slack" if slack else "")
+    return "; ".join(parts) + (f"; less {figure(-slack)} {unit} of slack" if slack else "")
 
 
 def _words(cause: str, where: str | None) -> str:

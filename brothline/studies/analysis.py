@@ -67,7 +67,8 @@ def on_time(orders: pd.DataFrame, confidence: float) -> pd.DataFrame:
             rows.append(
                 (policy, order, *facts, *share, late.mean(), late.quantile(0.9), len(counted))
             )
-    columns = "policy order recipe due weight probability low high mean_tardiness p90_tardiness replications"
+    columns = "policy order recipe due weight probability low high"
+    columns += " mean_tardiness p90_tardiness replications"
     return pd.DataFrame(rows, columns=columns.split())
 
 

@@ -19,7 +19,7 @@ _INSTANT = 1e-3  # how long a unit must stand empty to dodge a scripted contamin
 def look_back(
     scenario: Scenario, fate: Fate, cutoff: float
 ) -> tuple[float | None, float | None, str]:
-    """The plan's cost; a bound on every policy's cost, where there is one; and the plan's status."""
+    """The plan's cost; a bound on every policy's cost, if there is one; and the plan's status."""
     problem = _known_problem(scenario, fate, cutoff)
     if not problem.orders:
         return 0.0, 0.0, "optimal"

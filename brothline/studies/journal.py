@@ -30,7 +30,8 @@ class Journal:
             self._db = sqlite3.connect(self.path, timeout=0)
             self._db.executescript(
                 """
-                PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
+                PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL;
+                PRAGMA synchronous = NORMAL;
                 BEGIN EXCLUSIVE;
                 CREATE TABLE IF NOT EXISTS part (
                     name TEXT, policy TEXT, replication INTEGER, rows BLOB,

@@ -51,7 +51,7 @@ class Study:
         return str(self.kpis.groupby("policy", sort=False)["objective"].mean().idxmin())
 
     def table(self, name: str, first: int | None = None, **equal: str | int) -> pd.DataFrame:
-        """One table: whole, of the `first` replications, or the rows where columns `equal` values."""
+        """One table: whole, of the `first` replications, or where columns `equal` values."""
         filters: list[Any] = [(column, "==", value) for column, value in equal.items()]
         filters += [] if first is None else [("replication", "<", first)]
         path = files.table_path(self.folder, name)
@@ -114,7 +114,7 @@ class Study:
         return Solution(self.scenario, result, now=self._manifest["now"])
 
     def summary(self, metric: str = "objective", confidence: float = 0.95) -> pd.DataFrame:
-        """Per policy: the metric's mean, interval, P90 and CVaR, and the means of the other KPIs."""
+        """Per policy: the metric's mean, interval, P90 and CVaR, and the other KPIs' means."""
         return analysis.summary(self.kpis, metric, confidence)
 
     def compare(
@@ -129,7 +129,7 @@ class Study:
         return analysis.on_time(self.orders, confidence)
 
     def utilisation(self) -> pd.DataFrame:
-        """Per policy and unit: the mean time in each phase, and the share of the run it is taken."""
+        """Per policy and unit: the mean time in each phase, and its share of the run."""
         return analysis.utilisation(self.operations, self.kpis, self.scenario.plant)
 
     def save(self, folder: str | Path) -> Path:

@@ -11,7 +11,8 @@ from brothline.files.schema import POLICY_KEYS
 from brothline.policies.choice import Policy
 from brothline.policies.resolution import Choices, as_policies, kind_of
 from brothline.scenario import Scenario, as_scenario
-from brothline.studies.running import Request, start_workers
+from brothline.studies.request import Request
+from brothline.studies.running import start_workers
 from plantmodel.errors import InputError
 
 _POLICY = "policy."

@@ -104,7 +104,8 @@ class Workers:
                 crashes = crashes + 1 if len(queue) == left else 1
                 if crashes == _MOST_CRASHES or self._cluster is not None:
                     raise WorkerError(
-                        f"workers keep dying at replication {queue[0][1]} of {queue[0][0]}, perhaps "
+                        f"workers keep dying at replication {queue[0][1]} of {queue[0][0]}, "
+                        "perhaps "
                         "for lack of memory. Try one worker, to see the cause."
                     ) from None
                 self._start_local()

@@ -7,7 +7,7 @@ from typing import Literal
 
 from optimizer.assignment import to_timetable
 from optimizer.budget import Budget, OutOfTimeError
-from optimizer.coarsening import Grid, default_period
+from optimizer.coarsening import Grid, usable_period
 from optimizer.incumbent import Incumbent
 from optimizer.instance import Floats
 from optimizer.lowering import lower
@@ -42,7 +42,7 @@ def solve_on_grid(
     # On a coarser grid the model is only a guide, so its bounds are not passed on.
     Searcher(exact).begin()
     if not exact.proven:
-        grid = Grid(problem.now, budget.period or default_period(problem.plant))
+        grid = Grid(problem.now, usable_period(problem.plant, budget.period))
         rough = Incumbent(lower(grid.problem(problem)), replace(budget, on_progress=None))
         if not fits_exact_grid(rough.instance, math.inf):
             raise UnsupportedError(

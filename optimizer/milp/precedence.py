@@ -1,4 +1,4 @@
-"""The continuous-time MILP with global precedence (Harjunkoski and Grossmann, as Castro et al. use it).
+"""The continuous-time MILP with global precedence of Harjunkoski and Grossmann.
 
 A binary says which of two batches comes first at a stage, should they share a unit. Changeovers
 then hold between all pairs on a unit and not just neighbours. That rules out no plan as long as

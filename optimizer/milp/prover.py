@@ -1,4 +1,4 @@
-"""Bounds and plans from the cumulative MILP on the exact grid, over a horizon that grows as needed."""
+"""Bounds and plans from the cumulative MILP on the exact grid, over a growing horizon."""
 
 import math
 import threading

@@ -3,7 +3,7 @@
 from optimizer.instance import Instance
 
 MOST_COLUMNS = 60_000
-_MOST_PERIODS_PER_BATCH = 160
+MOST_PERIODS_PER_BATCH = 160
 _COLUMNS_PER_SECOND = 4_000  # that one relaxation can be built and solved for; it grows as a root
 
 
@@ -29,6 +29,6 @@ def fits_exact_grid(instance: Instance, seconds: float) -> bool:
     roomy = longest_horizon(instance, seconds) >= 1.5 * lead
     return (
         not (instance.has_changeovers or instance.has_loads)
-        and lead <= _MOST_PERIODS_PER_BATCH
+        and lead <= MOST_PERIODS_PER_BATCH
         and roomy
     )

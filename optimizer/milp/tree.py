@@ -119,7 +119,7 @@ class Tree:
             self._solvers.append(solver)
 
     def _plunge(self, node: _Node) -> bool:
-        """Stay with a child while it is in the better half of what is open, as it may hold a plan."""
+        """Stay with a child in the better half of what is open, as it may hold a plan."""
         best = self._open[0].bound if self._open else node.bound
         return node.bound - best <= (self.cutoff() - best) / 2
 

@@ -88,7 +88,7 @@ def _window(whole: Instance, timetable: Timetable, plan: Plan, horizon: float | 
 
 
 def _no_more_overhold(batch: Batch, timetable: Timetable, row: int) -> Batch:
-    """The search has kept overhold least. The MILP may wait as long as its start does, no longer."""
+    """The search has kept overhold least. The MILP may wait no longer than its start does."""
     if not batch.launched:
         return batch
     waits = (timetable.starts[row, 1:] - timetable.ends[row, :-1]).tolist()

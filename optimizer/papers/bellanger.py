@@ -5,6 +5,7 @@ lists the loads in the same way. docs/methods.md says where this departs from th
 """
 
 import math
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
@@ -27,19 +28,30 @@ _NODES_PER_SLICE, _NODES_PER_WORK = 50_000, 3_000_000
 def solve_two_stage(problem: Problem, budget: Budget, rules: int = ALL_RULES) -> Result:
     """`rules` switches bounds and dominance rules on one by one, so that each can be tested."""
     incumbent = Incumbent(lower(problem), budget)
+    jobs, shop = _start(incumbent, rules)
+    run_all(budget, [lambda: _search(incumbent, jobs, shop, math.inf)])
+    return incumbent.result()
+
+
+def try_to_prove(incumbent: Incumbent, length: float) -> None:
+    with suppress(UnsupportedError):  # then other solvers take the time
+        _search(incumbent, *_start(incumbent, ALL_RULES), length)
+
+
+def _start(incumbent: Incumbent, rules: int) -> tuple[list[int], Shop]:
     instance = incumbent.instance
     jobs = sorted(
         range(len(instance.batches)), key=lambda row: -instance.batches[row].tasks[1].shortest
     )
     shop = shop_of(instance, jobs, rules)
     incumbent.offer(_timetable(instance, jobs, shop, *johnson(shop)), "johnson")
-    run_all(budget, [lambda: _search(incumbent, jobs, shop)])
-    return incumbent.result()
+    return jobs, shop
 
 
-def _search(incumbent: Incumbent, jobs: list[int], shop: Shop) -> None:
+def _search(incumbent: Incumbent, jobs: list[int], shop: Shop, length: float) -> None:
     instance, budget, stack = incumbent.instance, incumbent.budget, new_stack(shop)
-    while not budget.over():
+    enough = budget.alarm(length)
+    while not (budget.over() or enough()):
         below = round(incumbent.cost / to_time(instance.grid))
         found, finished, nodes = explore(shop, stack, below, _NODES_PER_SLICE)
         budget.spend(nodes / _NODES_PER_WORK)
@@ -53,7 +65,7 @@ def _search(incumbent: Incumbent, jobs: list[int], shop: Shop) -> None:
             return
 
 
-def load_kernel() -> None:
+def load_kernel(problem: Problem) -> None:
     shop = Shop(np.ones((1, 3), np.int64), np.array([[1, 0, 1]], np.int64), 1, 1, 1, ALL_RULES)
     explore(shop, new_stack(shop), 1, 1)
 

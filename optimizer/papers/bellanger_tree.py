@@ -77,7 +77,7 @@ def packed_time(shop: Shop, jobs: int) -> int:
 
 @routine
 def _loads_can_fit(shop: Shop, stack: Stack, jobs: int, depth: int, last: int) -> bool:
-    """Each machine of the second stage waits for a job of its own, so for one of the least heads."""
+    """Each curing machine waits for a job of its own, so at best for one of the least heads."""
     machines, lowest, found = shop.second_machines, stack.lowest, 0
     for job in range(len(shop.times)):
         if jobs >> job & 1:
@@ -206,7 +206,10 @@ def _place_load(shop: Shop, stack: Stack, depth: int, load: int, last: int) -> b
 
 @kernel
 def explore(shop: Shop, stack: Stack, below: int, most_nodes: int) -> tuple[bool, bool, int]:
-    """Go on until a plan beats `below`, the tree ends, or the nodes are used. Says which, and the nodes."""
+    """Go on until a plan beats `below`, the tree ends, or the nodes are used.
+
+    Returns whether it found one, whether the tree has ended, and the nodes.
+    """
     count, depth, nodes = len(shop.times), stack.depth[0], 0
     while depth >= 0 and nodes < most_nodes:
         stack.choices[depth] += 1

@@ -133,7 +133,7 @@ class _Run:
         share: float,
         tightness: float,
     ) -> Timetable | None:
-        """The search's placement of the other batches is the start, and the answer if time is short."""
+        """The other batches start at their earliest fit, and stay there if time is short."""
         engine, guide = Engine(part), guide.copy()
         guide.modes[[row for row in range(len(part.batches)) if row not in kept]] = -1
         placed = engine.imitate(guide)

@@ -23,6 +23,7 @@ from plantmodel.plan import Result
 from plantmodel.problem import Problem
 
 PATIENCE, LEAST_GAIN = 20, 0.005  # it stops once so many cycles have gained no more than this
+_NEIGHBOURS = 3
 _WORK_PER_REPAIR = 6e-5
 _FREE_REPAIRS = 12  # for each operation, before ranks take over
 
@@ -51,17 +52,22 @@ def _cycles(incumbent: Incumbent, local_search: bool) -> None:
 
 
 def _exchange(shop: "_Shop", incumbent: Incumbent) -> None:
-    """Let each job trade places at the last stage with the next one to finish."""
-    for rank in range(len(shop.dues) - 1):
-        assert incumbent.timetable is not None
-        ends, starts = incumbent.timetable.ends[:, -1], incumbent.timetable.starts.copy()
-        pair = np.argsort(ends, kind="stable")[rank : rank + 2]
-        traded = ends.copy()
-        traded[pair] = ends[pair[::-1]]
-        starts[pair] = shop.just_in_time(traded)[pair]
-        if (repaired := shop.repair(starts)) is None:
-            return
-        incumbent.offer(shop.timetable(repaired), "local search")
+    """Let each job trade places at the last stage with those that finish nearest its due date."""
+    for job, due in enumerate(shop.dues):
+        current = incumbent.timetable
+        assert current is not None
+        ends = current.ends[:, -1]
+        for other in np.argsort(abs(ends - due), kind="stable")[: _NEIGHBOURS * (ends[job] != due)]:
+            starts = current.starts.copy()
+            # Trading with itself, a job moves to its due date.
+            shop.move(
+                starts, job, -1, (due if other == job else ends[other]) - shop.process[job, -1]
+            )
+            if other != job:
+                shop.move(starts, other, -1, ends[job] - shop.process[other, -1])
+            if (repaired := shop.repair(starts)) is None:
+                return
+            incumbent.offer(shop.timetable(repaired), "local search")
 
 
 class _Conflict(NamedTuple):
@@ -101,10 +107,11 @@ class _Shop:
                 return _Conflict(stage, job, running[running != job])
         return None
 
-    def _move(self, starts: Ints, job: int, stage: int, start: int) -> None:
+    def move(self, starts: Ints, job: int, stage: int, start: int) -> None:
         """Set one start, and carry the change along the job as far as its waits require."""
         own, process, waits = starts[job], self.process[job], self.max_wait[job]
-        own[stage] = start
+        stage %= len(own)
+        own[stage] = max(start, self.earliest[job, stage])
         for later in range(stage + 1, len(own)):
             end = own[later - 1] + process[later - 1]
             own[later] = min(max(own[later], end), end + waits[later - 1])
@@ -126,7 +133,7 @@ class _Shop:
                 others = involved[involved != job]
             elif self._make_way(starts, conflict):
                 continue
-            self._move(starts, job, stage, int((starts + self.process)[others, stage].min()))
+            self.move(starts, job, stage, int((starts + self.process)[others, stage].min()))
         return starts
 
     def _make_way(self, starts: Ints, conflict: _Conflict) -> bool:
@@ -135,6 +142,6 @@ class _Shop:
         for other in others[np.argsort(starts[others, stage], kind="stable")].tolist():
             start = starts[job, stage] - self.process[other, stage]
             if start >= self.earliest[other, stage]:
-                self._move(starts, other, stage, start)
+                self.move(starts, other, stage, start)
                 return True
         return False

@@ -84,7 +84,7 @@ class Engine:
     def decode(
         self, order: Sequence[int] | Ints, goal: Timetable | None = None
     ) -> Candidate | None:
-        """Place the batches in this order: each where `goal` has it, or else as early as it fits."""
+        """Place the batches in this order: where `goal` has them, or else as early as they fit."""
         count, depth = len(self.instance.batches), self.instance.depth
         genes = np.zeros((count, depth, 3), np.int64)
         genes[:, :, CHOICE] = -1

@@ -46,7 +46,7 @@ def routine(function: Function) -> Function:
 
 
 def generator(seed: int, *stream: int) -> Generator:
-    """Kernels cannot share NumPy's generators without reference counts, so they carry this state."""
+    """NumPy's generators need reference counts, so kernels carry this state instead."""
     return np.random.SeedSequence([seed, *stream]).generate_state(1, np.uint64) | np.uint64(1)
 
 

@@ -44,7 +44,7 @@ def copy_span(source: Ints, target: Ints, first: int, end: int) -> None:
 
 @helper
 def shuffle(order: Ints, trial: Ints, longest_block: int, random: Generator) -> tuple[int, int]:
-    """Swap two jobs of `trial`, or move a block. Returns the first position changed, and the end."""
+    """Swap two jobs of `trial`, or move a block. Returns the span of changed positions."""
     count = len(order)
     # Every scale of distance is about as likely.
     span = min(count, 2 + int(count ** uniform(random) * uniform(random) ** 0.25))

@@ -1,0 +1,47 @@
+"""Install the last commit in a new environment, and run the main job from an empty folder."""
+
+import argparse
+import subprocess
+import tempfile
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("python", help="the interpreter to use")
+    parser.add_argument("source", choices=["wheel", "git"])
+    parser.add_argument(
+        "--floors", action="store_true", help="take the oldest allowed dependencies"
+    )
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        programs, empty = Path(scratch) / "env" / "bin", Path(scratch) / "empty"
+        empty.mkdir()
+
+        def run(*command: str | Path) -> None:
+            subprocess.run(command, cwd=empty, check=True)
+
+        run(options.python, "-m", "venv", programs.parent)
+        package: str | Path = f"git+{ROOT.as_uri()}"
+        if options.source == "wheel":
+            run(programs / "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", scratch, package)
+            package = next(Path(scratch).glob("*.whl"))
+        needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+        floors = [need.replace(">=", "==") for need in needs if options.floors]
+        run(programs / "pip", "install", "--quiet", "--no-compile", package, *floors)
+        run(programs / "brothline", "--version")
+        run(programs / "brothline", "run", "fermenter-failure", "--replications", "2")
+        run(programs / "brothline", "new")
+        run(programs / "brothline", "solve", "scenario.toml", "--method", "cp")
+        run(
+            programs / "python",
+            "-c",
+            "import brothline as bl; bl.plot(bl.open_run('runs/fermenter-failure'), 'replans')",
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,105 @@
+"""What a release has offered, every later one must. The fixtures are never regenerated."""
+
+import inspect
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import brothline as bl
+from brothline.cli import app
+from brothline.policies.builtin import KINDS
+from optimizer.methods import METHODS
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def surface():
+    """Each public name with what it takes, in order. An argument without a default is marked."""
+
+    def arguments(function):
+        parameters = inspect.signature(function).parameters.values()
+        return [
+            p.name + "!" * (p.default is p.empty) + "*" * (p.kind == p.KEYWORD_ONLY)
+            for p in parameters
+        ]
+
+    found = {"methods": list(METHODS), "policies": list(KINDS)}
+    for name in bl.__all__:
+        thing = getattr(bl, name)
+        is_error = inspect.isclass(thing) and issubclass(thing, Exception)
+        found[name] = [] if is_error else arguments(thing)
+        for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+            if not member.startswith("_"):
+                found[f"{name}.{member}"] = arguments(value) if inspect.isfunction(value) else []
+    for name, command in typer.main.get_command(app).commands.items():
+        found[f"brothline {name}"] = [p.opts[0] + "!" * p.required for p in command.params]
+    return found
+
+
+def test_the_public_names_arguments_and_flags_only_grow():
+    today = surface()
+    for name, released in json.loads((FIXTURES / "surface.json").read_text()).items():
+        assert set(released) <= set(today[name]), name
+        added = set(today[name]) - set(released)
+        assert not [argument for argument in added if "!" in argument], name
+        if name not in ("methods", "policies") and not name.startswith("brothline "):
+            positional = [argument for argument in released if "*" not in argument]
+            assert today[name][: len(positional)] == positional, name
+
+
+def test_a_format_1_scenario_loads_whole():
+    scenario = bl.load(FIXTURES / "format-1" / "scenario.toml")
+    assert (
+        scenario.to_dict()
+        == json.loads((FIXTURES / "format-1" / "run" / "run.json").read_text())["scenario"]
+    )
+    assert [order.due for order in scenario.orders] == [24, 17, None]
+    assert len(scenario.disruptions) == 7
+
+
+def test_a_format_1_run_opens_whole(tmp_path):
+    study = bl.open_run(FIXTURES / "format-1" / "run")
+    recorded = json.loads((FIXTURES / "format-1" / "expected.json").read_text())
+    assert {name: list(study.table(name).shape) for name in recorded["shapes"]} == recorded[
+        "shapes"
+    ]
+    assert study.summary()["mean"].tolist() == pytest.approx(recorded["means"])
+    assert bl.check(study.scenario, study.plan)
+    assert "Orders at risk" in bl.report(study, tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_format_1_plan_opens_whole():
+    solution = bl.open_plan(FIXTURES / "format-1" / "plan")
+    assert bl.check(solution.scenario, FIXTURES / "format-1" / "plan" / "schedule.csv") == (
+        [],
+        solution.objective,
+    )
+
+
+def test_a_newer_run_folder_is_refused(tmp_path):
+    (tmp_path / "run.json").write_text('{"format": 2}')
+    with pytest.raises(bl.InputError, match="needs a newer Brothline"):
+        bl.open_run(tmp_path)
+
+
+def test_a_kernel_runs_where_no_cache_can_be_written(tmp_path):
+    """Files stand where the cache folders would go, which stops even the superuser."""
+    source = "from optimizer.search.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\nprint(twice(21))"
+    (tmp_path / "example.py").write_text(source)
+    (tmp_path / "__pycache__").touch()
+    blocked = dict.fromkeys(
+        ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "__pycache__")
+    )
+    ran = subprocess.run(
+        [sys.executable, "example.py"],
+        cwd=tmp_path,
+        env=os.environ | blocked,
+        capture_output=True,
+        text=True,
+    )
+    assert (ran.stdout, ran.stderr) == ("42\n", "")
