@@ -85,6 +85,7 @@ class Incumbent:
     def result(self) -> Result:
         if self.timetable is None:
             return Result("infeasible" if self.refuted else "unknown", details=self.details)
+        self.raise_bound(self.bound)  # rounds a simple bound up to the next possible cost
         problem = self.instance.problem
         plan = to_plan(self.instance, self.timetable)
         fresh = self.instance.complete and not (problem.begun or problem.previous.routes)
