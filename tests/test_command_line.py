@@ -29,6 +29,8 @@ def test_solve_prints_one_json_object_and_check_accepts_its_schedule(cli, small)
         "A,P,grow,grow-1,0,0,10,10,10",
     ]
     assert cli("check", small, "out/schedule.csv")[0] == 0
+    Path("retyped.csv").write_text(Path("out/schedule.csv").read_text().upper().replace(",", ";"))
+    assert cli("check", small, "retyped.csv")[0] == 0
 
 
 def test_a_broken_rule_and_an_impossible_plant_exit_1(cli, small):

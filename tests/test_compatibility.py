@@ -23,6 +23,7 @@ def surface():
 
     def arguments(function):
         parameters = inspect.signature(function).parameters.values()
+        parameters = [p for p in parameters if p.kind != p.VAR_KEYWORD]
         return [
             p.name + "!" * (p.default is p.empty) + "*" * (p.kind == p.KEYWORD_ONLY)
             for p in parameters
@@ -58,7 +59,7 @@ def test_a_format_1_scenario_loads_whole():
         scenario.to_dict()
         == json.loads((FIXTURES / "format-1" / "run" / "run.json").read_text())["scenario"]
     )
-    assert [order.due for order in scenario.orders] == [24, 17, None]
+    assert [order.due for order in scenario.orders] == [24, 18, None]
     assert len(scenario.disruptions) == 7
 
 

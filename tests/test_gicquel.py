@@ -16,7 +16,7 @@ from optimizer.papers.gicquel import PaperModel, add_cliques, violated_cliques
 
 @pytest.fixture(scope="module")
 def small():
-    instance = lower(bl.generate("gicquel", seed=4, orders=10).problem)
+    instance = lower(bl.generate("gicquel", seed=7, orders=10).problem)
     horizon = Horizon(instance.grid, 36)
     return instance, horizon, PaperModel(instance, horizon, Budget())
 

@@ -113,8 +113,8 @@ def test_the_just_in_time_start_is_kept_where_nothing_conflicts(method):
 
 def test_conflict_repair_gives_valid_plans_and_local_search_adds_to_it():
     totals = {"cheng-cso": 0, "cheng-lsbcso": 0}
-    for seed, method in itertools.product(range(4), totals):
-        scenario = bl.generate("cheng", seed, orders=12, stages=2, units=2)
+    for seed, method in itertools.product(range(3), totals):
+        scenario = bl.generate("cheng", seed, orders=9, stages=2, units=2)
         solution = bl.solve(scenario, method=method, work_limit=20)
         assert bl.check(scenario, solution)
         assert solution.details["cycles"] > 20

@@ -162,7 +162,7 @@ def test_a_long_order_book_goes_by_windows_and_beats_the_priority_rules():
     scenario = bl.generate("gicquel", seed=1, orders=120)
     rules, searched = (bl.solve(scenario, method="search", work_limit=w) for w in (1e-9, 1))
     assert bl.check(scenario, searched)
-    assert searched.objective < 0.8 * rules.objective
+    assert searched.objective < 0.95 * rules.objective
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -3,12 +3,12 @@
 import csv
 import io
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from brothline.files.orders import ORDER_NAMES, RECIPE_NAMES
+from brothline.files.orders import ORDER_NAMES, RECIPE_NAMES, match_name
 from brothline.files.output import write_file
 from brothline.files.schema import FilesTable
 from brothline.files.tables import Column, Table, read_table
@@ -79,7 +79,18 @@ def read_schedule(
     table = read_table(path, COLUMNS, settings, calendar)
     merge_dates(table, calendar)
     table.raise_faults()
-    return _assemble(({"recipe": recipes.get(c["order"], ""), **c} for _, c in table.rows), plant)
+    units = [unit for stage in plant.stages.values() for unit in stage.units]
+    known: dict[str, Collection[str]] = {
+        "order": recipes,
+        "recipe": plant.recipes,
+        "stage": plant.stages,
+        "unit": units,
+    }
+    for _, cells in table.rows:
+        for column in cells.keys() & known.keys():
+            cells[column] = match_name(cells[column], known[column]) or cells[column]
+        cells.setdefault("recipe", recipes.get(cells["order"], ""))
+    return _assemble((row.cells for row in table.rows), plant)
 
 
 def merge_dates(table: Table, calendar: Calendar) -> None:
