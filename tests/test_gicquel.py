@@ -33,8 +33,8 @@ def test_no_clique_inequality_removes_a_feasible_pair_of_starts(small):
         for start in range(here.first, here.beyond + 3)
         for gap in range(wait.least, wait.most + 1)
     }
-    for since in range(here.first, here.beyond):
-        for until in range(since, here.beyond):
+    for since in range(here.first, here.beyond + 1):
+        for until in range(since, here.beyond + 1):
             cut = wait.clique(since, until)
             assert max((a in cut) + (b in cut) for a, b in pairs) == 1
 
@@ -44,7 +44,7 @@ def test_separation_finds_the_most_violated_cut_and_no_similar_one(small):
     values = Solver(model.program).relaxation().values
     found = 0
     for wait in model.waits:
-        periods = range(wait.here.first, wait.here.beyond)
+        periods = range(wait.here.first, wait.here.beyond + 1)
         sides = [values[list(wait.clique(a, b))].sum() for a in periods for b in periods if a <= b]
         cuts = list(violated_cliques(wait, values, most=4))
         assert len(cuts) <= 4

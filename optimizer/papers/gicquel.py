@@ -160,8 +160,8 @@ class PaperModel:
 def violated_cliques(wait: Wait, values: Floats, most: int = CUTS_PER_ROUND) -> Iterator[Terms]:
     """Step 2 of CPA. No two cuts share a first or a last period, which keeps them unlike."""
     here, following = wait.here, wait.following
-    periods = np.arange(here.first, here.beyond)
-    started = np.concatenate([[0], np.cumsum(values[here.columns])])[:-1]
+    periods = np.arange(here.first, here.beyond + 1)
+    started = np.concatenate([[0], np.cumsum(values[here.columns])])
     moved_on = np.concatenate([[0], np.cumsum(values[following.columns])])
 
     def moved_by(period: Ints) -> Floats:
