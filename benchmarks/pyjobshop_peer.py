@@ -6,7 +6,7 @@ from itertools import pairwise
 from pyjobshop import Model, SolveStatus
 
 import brothline as bl
-from optimizer.features import features
+from optimizer.features import NOT_TWO_STAGES, features
 
 _MODELLED = {
     "tardiness",
@@ -20,7 +20,7 @@ _MODELLED = {
 
 def solve_with_pyjobshop(scenario: bl.Scenario, seconds: float) -> tuple[float, float, bool]:
     """The cost, the bound, and whether they are proven equal."""
-    if unknown := features(scenario.problem) - _MODELLED:
+    if unknown := features(scenario.problem) - _MODELLED - {NOT_TWO_STAGES}:
         raise SystemExit(f"the PyJobShop model lacks {', '.join(unknown)}. Use --peer cp.")
     plant, period, model = scenario.plant, scenario.period or 1.0, Model()
 

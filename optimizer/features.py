@@ -4,6 +4,8 @@ import math
 
 from plantmodel.problem import Problem
 
+NOT_TWO_STAGES = "any plant but two stages with loads only at the second"
+
 
 def features(problem: Problem) -> set[str]:
     plant = problem.plant
@@ -41,6 +43,6 @@ def features(problem: Problem) -> set[str]:
         "makespan": problem.objective == "makespan",
         "work in progress": bool(problem.now or problem.begun or problem.unit_ready),
         "change penalty": bool(problem.change_penalty),
-        "other than two stages, with loads at the second only": len(shared) != 2 or shared[0],
+        NOT_TWO_STAGES: len(shared) != 2 or shared[0],
     }
     return {name for name, present in used.items() if present}

@@ -7,7 +7,7 @@ from typing import Any
 
 from optimizer.budget import Budget
 from optimizer.diagnosis import impossible_order
-from optimizer.features import features
+from optimizer.features import NOT_TWO_STAGES, features
 from optimizer.search.warmup import load_kernels
 from plantmodel.checker import check
 from plantmodel.errors import UnsupportedError
@@ -59,7 +59,7 @@ _NOT_IN_BELLANGER = (
     "wait limits",
     "releases",
     "tardiness",
-    "other than two stages, with loads at the second only",
+    NOT_TWO_STAGES,
 )
 
 METHODS = {

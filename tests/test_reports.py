@@ -136,6 +136,13 @@ def test_every_chart_is_a_valid_figure_with_data(study, kind):
     assert len(bl.plot(study, kind).data[0].x) > 0
 
 
+def test_an_empty_order_book_still_gets_its_reports(tmp_path):
+    bl.run(line(""), ["static", "search"], 2, workers=1, out=tmp_path / "run")
+    bl.solve(line("")).save(tmp_path / "plan")
+    assert "no order was ever late" in (tmp_path / "run" / "report.html").read_text("utf-8")
+    assert "No order is late" in (tmp_path / "plan" / "report.html").read_text("utf-8")
+
+
 def test_the_causes_of_lateness_name_the_event_and_its_hours():
     events = [
         {"kind": "breakdown", "at": 2, "unit": "grow-1", "duration": 5},

@@ -63,7 +63,8 @@ def write_study_report(study: "Study", path: Path) -> Path:
 def _orders_at_risk(study: "Study", on_time: pd.DataFrame, count: int) -> Section:
     scenario, best = study.scenario, study.best_policy
     own = on_time[(on_time["policy"] == best) & (on_time["mean_tardiness"] > 0)]
-    worst = own.assign(cost=own["weight"] * own["mean_tardiness"]).nlargest(_MOST_ROWS, "cost")
+    worst = own.assign(cost=own["weight"] * own["mean_tardiness"])
+    worst = worst.sort_values("cost", ascending=False).head(_MOST_ROWS)
     causes = study.table("causes", first=count, policy=best).fillna({"where": ""})
     rows = []
     for row in worst.to_dict("records"):

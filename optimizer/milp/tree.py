@@ -2,7 +2,7 @@
 
 The model's trees are small when launches are settled in order of time, and general cuts barely
 move its bound. HiGHS's own branch and cut takes no such priorities, and spends most of its time on
-cuts; docs/performance.md compares the two.
+cuts.
 """
 
 import heapq

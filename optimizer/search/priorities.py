@@ -74,7 +74,7 @@ def dispatch(engine: Engine, rule: str) -> Candidate | None:
 
 def first_candidate(engine: Engine) -> Candidate | None:
     best = None
-    for rule in ("slack", "atc"):
+    for rule in ("edd", "slack", "atc"):
         candidate = dispatch(engine, rule)
         if candidate is not None and candidate.beats(best):
             best = candidate

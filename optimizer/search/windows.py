@@ -12,7 +12,7 @@ from optimizer.search.engine import Candidate, Engine, Taste
 
 WIDTH = 24
 STRIDE = 8
-_WRAP_UP = 200  # batches that are still placed when the time is up
+_WRAP_UP = 100  # batches that still go by windows, unsearched, when the time is up
 _TASTE = Taste(urge=0.02)  # time saved in one window helps all those after it
 
 
@@ -32,7 +32,7 @@ def roll(
     since = done = 0
     while done < len(queue):
         if budget.over() and len(queue) - done > _WRAP_UP:
-            return None
+            return _finished_by_due_date(instance, timetable, queue[done:])
         stride = max(STRIDE, sum(started) - done)
         rows = queue[done : done + stride + WIDTH - STRIDE]
         ahead = done + len(rows)
@@ -57,6 +57,16 @@ def roll(
             instance, booked + bookings(instance, timetable, fixed), since - lead
         )
     return timetable
+
+
+def _finished_by_due_date(
+    instance: Instance, timetable: Timetable, rest: list[int]
+) -> Timetable | None:
+    """So that a pass which runs out of time is not lost."""
+    timetable.modes[rest] = -1
+    engine = Engine(instance)
+    candidate = engine.imitate(timetable)
+    return None if candidate is None else engine.timetable(candidate)
 
 
 def _still_relevant(instance: Instance, booked: list[Booking], time: int) -> list[Booking]:
