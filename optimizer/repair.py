@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from optimizer.assignment import to_plan, to_timetable
 from optimizer.lowering import Pins, lower
-from optimizer.retiming import Floors, retime
+from optimizer.retiming import Floors, planned_starts, retime
 from optimizer.search.engine import Engine
 from optimizer.search.priorities import RULES, in_progress_first
 from plantmodel.amendment import additions
@@ -12,6 +12,8 @@ from plantmodel.clock import to_ticks
 from plantmodel.errors import NoPlanError
 from plantmodel.plan import Plan
 from plantmodel.problem import Problem
+
+_SLIP = 0.1  # of a batch's lead time
 
 
 def append_new(problem: Problem) -> Plan:
@@ -57,11 +59,20 @@ def shared_setups(problem: Problem) -> list[tuple[str, str]]:
 
 
 def frozen(problem: Problem, reference: Plan, freeze: float = 0.0) -> Pins:
-    """What must stay as in `reference`: loads set up together, and work planned within `freeze`."""
+    """What must stay as in `reference`: loads set up together, and work planned within `freeze`.
+
+    Work that has had to slip far is free again. Pinning it there would only keep the damage.
+    """
     keys = set(shared_setups(problem))
     if freeze:
-        soon = problem.now + freeze
-        keys |= {(op.order, op.stage) for op in problem.previous if op.setup_start < soon}
+        repaired = planned_starts(reference)
+        keys |= {
+            (op.order, op.stage)
+            for op in problem.previous
+            if op.setup_start < problem.now + freeze
+            and repaired[op.order, op.stage] - op.start
+            <= _SLIP * problem.plant.lead_time(op.recipe)
+        }
     return {(op.order, op.stage): op for op in reference if (op.order, op.stage) in keys}
 
 

@@ -213,6 +213,13 @@ def test_freeze_and_change_penalty_keep_a_rush_order_from_jumping_the_queue(kind
     assert times(run, "R", "grow")[1] == launch
 
 
+def test_frozen_work_that_has_become_impossible_is_planned_anew():
+    failure = {"kind": "breakdown", "at": 1, "unit": "grow-1", "duration": 100}
+    scenario = line([{"id": "A", "release": 5}], units=(2, 1), disruptions=[failure])
+    assert best_plan(scenario).routes["A"][0].units == ("grow-1",)
+    assert times(play(scenario, bl.Policy("search", freeze=50)), "A", "grow")[1] == 5
+
+
 def test_without_events_a_policy_is_asked_only_on_its_period():
     scenario = line(
         "AB", disruptions=[{"kind": "breakdown", "at": 3, "unit": "grow-1", "duration": 2}]
