@@ -58,7 +58,7 @@ def read_records(
     scenario: Scenario, progress: str | Path, now: Time, down: Mapping[str, Time] | None
 ) -> Records:
     time, repairs = arguments.moment("now", now, scenario.calendar), {}
-    units = [unit for stage in scenario.plant.stages.values() for unit in stage.units]
+    units = scenario.plant.units
     for unit, back in (down or {}).items():
         if unit not in units:
             raise InputError(f"down: {undefined('unit', unit, units)}")

@@ -26,7 +26,7 @@ def to_plan(instance: Instance, timetable: Timetable) -> Plan:
     free = {unit: to_ticks(time) - now for unit, time in problem.unit_ready.items()}
     rows = zip(instance.batches, timetable.starts.tolist(), timetable.modes.tolist(), strict=True)
     for batch, times, modes in rows:
-        steps = problem.plant.recipes[batch.order.recipe][-len(batch.tasks) :]
+        steps = instance.steps(batch)
         for index, (step, task) in enumerate(zip(steps, batch.tasks, strict=True)):
             key = batch.order.id, step.stage
             starts[key] = now + times[index]

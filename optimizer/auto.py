@@ -4,9 +4,9 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from optimizer.budget import Budget
+from optimizer.features import NOT_IN_BELLANGER, features
 from optimizer.incumbent import Incumbent
 from optimizer.lowering import lower
-from optimizer.methods import missing_rules
 from optimizer.milp.sizing import fits_exact_grid
 from optimizer.papers import bellanger
 from optimizer.resuming import offer_previous
@@ -27,7 +27,8 @@ _TURN = 4.0  # of proving, between two rounds of search on the same thread
 
 
 def _suits_bellanger(problem: Problem) -> bool:
-    return len(problem.orders) <= _MOST_FOR_BELLANGER and not missing_rules("bellanger", problem)
+    few = len(problem.orders) <= _MOST_FOR_BELLANGER
+    return few and features(problem).isdisjoint(NOT_IN_BELLANGER)
 
 
 def load_kernel(problem: Problem) -> None:

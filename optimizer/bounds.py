@@ -20,7 +20,7 @@ def _stage_bounds(instance: Instance) -> list[int]:
     visits: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
     plant = instance.problem.plant
     for batch in instance.batches:
-        steps = plant.recipes[batch.order.recipe][-len(batch.tasks) :]
+        steps = instance.steps(batch)
         tail = batch.lead
         for step, task, head in zip(steps, batch.tasks, batch.earliest_starts(), strict=True):
             tail -= task.shortest

@@ -5,6 +5,21 @@ import math
 from plantmodel.problem import Problem
 
 NOT_TWO_STAGES = "any plant but two stages with loads only at the second"
+# What a hybrid flow shop with storage, as in the textbooks, does without.
+NOT_PLAIN = (
+    "changeovers",
+    "units that differ",
+    "multi-unit steps",
+    "crews",
+    "downtime",
+    "setup or removal",
+    "blocking",
+    "minimum waits",
+    "skipped stages",
+    "work in progress",
+    "change penalty",
+)
+NOT_IN_BELLANGER = (*NOT_PLAIN, "wait limits", "releases", "tardiness", NOT_TWO_STAGES)
 
 
 def features(problem: Problem) -> set[str]:

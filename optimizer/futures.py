@@ -81,9 +81,8 @@ class Futures:
 
     def cost(self, plan: Plan) -> float:
         """The mean objective, plus the cost of remaking spoilt batches and of moved launches."""
-        return _Replay(self, plan).cost() + self.problem.change_penalty * self.problem.launch_shift(
-            plan
-        )
+        penalty = self.problem.change_penalty * self.problem.launch_shift(plan)
+        return _Replay(self, plan).cost() + penalty
 
 
 def _latest(*times: Times) -> Times:
@@ -174,9 +173,8 @@ class _Replay:
                 makespan, total = np.maximum(makespan, done), total + remake / 4
                 continue
             total += remake * (order.weight + usual)
-            if order.due is not None:
+            if order.due is not None and (opens := order.early_before) is not None:
                 total += order.weight * float(np.mean(np.maximum(0, done - order.due)))
                 if problem.objective == "earliness_tardiness":
-                    opens = order.due if order.due_from is None else order.due_from
                     total += order.early_weight * float(np.mean(np.maximum(0, opens - done)))
         return total + float(makespan.mean())

@@ -31,10 +31,7 @@ def best_idle_time(problem: Problem, plan: Plan) -> Plan:
     ]
     limits, costs = [row[2] for row in rows], [0.0] * count
     for order in problem.orders:
-        done, opens = (
-            network.completions[order.id],
-            order.due if order.due_from is None else order.due_from,
-        )
+        done, opens = network.completions[order.id], order.early_before
         for sign, date, price in ((1, order.due, order.weight), (-1, opens, order.early_weight)):
             if date is not None and price:
                 entries += [(len(limits), done.node, sign), (len(limits), len(costs), -1)]
@@ -62,13 +59,10 @@ class _Ordered(Network):
             2 * max(self.planned) + max(to_ticks(order.due or 0.0) for order in problem.orders) + 1
         )
         for downtime in problem.downtime:
-            windows = self._windows(
-                downtime,
-                0,
-                min(until, 4 * max(self.planned) + to_ticks(2 * (downtime.every or 0.0)))
-                if downtime.every
-                else until,
-            )
+            reach = until
+            if downtime.every:
+                reach = min(until, 4 * max(self.planned) + to_ticks(2 * downtime.every))
+            windows = self._windows(downtime, 0, reach)
             spans = [
                 (load.begin, free)
                 for load in self._loads.get(downtime.unit or "", ())

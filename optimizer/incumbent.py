@@ -22,7 +22,6 @@ class Incumbent:
         self.timetable: Timetable | None = None
         self.cost = math.inf
         self.overhold = 0
-        self.bound = -math.inf
         self.version = 0
         self._quantum = 0.0
         self.details: dict[str, float | str | None] = {}
@@ -95,9 +94,8 @@ class Incumbent:
             plan = early if early and problem.cost(early) <= problem.cost(plan) else plan
         objective = problem.cost(plan)
         if problem.change_penalty:
-            return Result(
-                "feasible", plan, objective, None, self.details
-            )  # its bounds include the penalty
+            # The bounds include the penalty, so they say nothing of the objective alone.
+            return Result("feasible", plan, objective, None, self.details)
         if self.proven or (not self.overhold and objective <= self.bound + 1e-9):
             return Result("optimal", plan, objective, objective, self.details)
         bound = self._simple_bound if self.overhold else self.bound

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from plantmodel.clock import NEVER, to_ticks, to_time
 from plantmodel.plan import cost_of
-from plantmodel.plant import Order
+from plantmodel.plant import Order, Step
 from plantmodel.problem import Problem
 
 Ints = NDArray[np.int64]
@@ -67,6 +67,10 @@ class Batch(NamedTuple):
     @property
     def holds(self) -> bool:
         return any(use.held for task in self.tasks for use in task.modes[0].uses)
+
+    @property
+    def in_progress(self) -> bool:
+        return self.launched or self.holds
 
     def earliest_starts(self) -> list[int]:
         starts, time = [], self.release
@@ -135,6 +139,15 @@ class Instance:
         return {batch.kind: batch.tasks for batch in self.batches}
 
     @cached_property
+    def uses(self) -> list[Use]:
+        tasks = (task for tasks in self.kinds.values() for task in tasks)
+        return [use for task in tasks for mode in task.modes for use in mode.uses]
+
+    def steps(self, batch: Batch) -> tuple[Step, ...]:
+        """The step behind each of the batch's tasks."""
+        return self.problem.plant.recipes[batch.order.recipe][-len(batch.tasks) :]
+
+    @cached_property
     def depth(self) -> int:
         return max((len(tasks) for tasks in self.kinds.values()), default=1)
 
@@ -178,11 +191,9 @@ class Instance:
         return timetable.ends[np.arange(len(last)), last]
 
     def overhold(self, timetable: Timetable) -> int:
+        waits = timetable.starts[:, 1:] - timetable.ends[:, :-1]
         return sum(
-            max(
-                0,
-                int(timetable.starts[row, index + 1] - timetable.ends[row, index]) - task.max_wait,
-            )
+            max(0, int(waits[row, index]) - task.max_wait)
             for row, batch in enumerate(self.batches)
             if batch.launched
             for index, task in enumerate(batch.tasks[:-1])

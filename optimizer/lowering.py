@@ -62,7 +62,7 @@ class _Lowering:
         else:
             kind, tasks = self.fresh[order.recipe] = self._new_kind(order)
         launched = problem.launched(order.id)
-        opens = order.due if order.due_from is None else order.due_from
+        opens = order.early_before
         early = problem.objective == "earliness_tardiness" and order.early_weight > 0
         planned = not launched and order.id in problem.previous.routes
         return Batch(

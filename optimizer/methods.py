@@ -1,13 +1,12 @@
 """The methods by name, and the rules that each can take."""
 
 import importlib
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from optimizer.budget import Budget
 from optimizer.diagnosis import impossible_order
-from optimizer.features import NOT_TWO_STAGES, features
+from optimizer.features import NOT_IN_BELLANGER, NOT_PLAIN, features
 from optimizer.search.warmup import load_kernels
 from plantmodel.checker import check
 from plantmodel.errors import UnsupportedError
@@ -20,14 +19,15 @@ class Method:
     function: str  # module:name, imported only when it is used
     lacks: tuple[str, ...] = ()  # names from `features`
     arguments: dict[str, Any] = field(default_factory=dict)
-
-    def load(self) -> Callable[..., Result]:
-        module, name = self.function.split(":")
-        function: Callable[..., Result] = getattr(importlib.import_module(module), name)
-        return function
+    warmup: str | None = None  # likewise: it loads the kernels that only this method needs
 
 
-_GRID = "optimizer.milp.branch_and_cut:solve_on_grid"
+def _imported(name: str) -> Any:
+    module, function = name.split(":")
+    return getattr(importlib.import_module(module), function)
+
+
+_GRID = "optimizer.branch_and_cut:solve_on_grid"
 _NOT_ON_GRID = ("changeovers", "shared loads")
 _NOT_IN_GICQUEL = (
     *_NOT_ON_GRID,
@@ -40,30 +40,10 @@ _NOT_IN_GICQUEL = (
 _CASTRO, _CHENG = "optimizer.papers.castro:solve_in_steps", "optimizer.papers.cheng:solve_cso"
 _NOT_IN_CASTRO = ("shared loads", "multi-unit steps", "crews", "downtime")
 _NOT_IN_AP1 = (*_NOT_IN_CASTRO, "tardiness", "work in progress")
-_NOT_PLAIN = (
-    "changeovers",
-    "units that differ",
-    "multi-unit steps",
-    "crews",
-    "downtime",
-    "setup or removal",
-    "blocking",
-    "minimum waits",
-    "skipped stages",
-    "work in progress",
-    "change penalty",
-)
-_NOT_IN_CHENG = (*_NOT_PLAIN, "shared loads", "makespan")
-_NOT_IN_BELLANGER = (
-    *_NOT_PLAIN,
-    "wait limits",
-    "releases",
-    "tardiness",
-    NOT_TWO_STAGES,
-)
+_NOT_IN_CHENG = (*NOT_PLAIN, "shared loads", "makespan")
 
 METHODS = {
-    "auto": Method("optimizer.auto:solve_auto"),
+    "auto": Method("optimizer.auto:solve_auto", warmup="optimizer.auto:load_kernel"),
     "search": Method("optimizer.auto:solve_search"),
     "milp": Method(_GRID, _NOT_ON_GRID, {"formulation": "cumulative", "search": True}),
     "gicquel-initial": Method(_GRID, _NOT_IN_GICQUEL, {"formulation": "initial", "search": False}),
@@ -76,7 +56,11 @@ METHODS = {
     "castro-ap2-random": Method(_CASTRO, _NOT_IN_CASTRO, {"approach": 2, "randomly": True}),
     "cheng-cso": Method(_CHENG, _NOT_IN_CHENG, {"local_search": False}),
     "cheng-lsbcso": Method(_CHENG, _NOT_IN_CHENG, {"local_search": True}),
-    "bellanger": Method("optimizer.papers.bellanger:solve_two_stage", _NOT_IN_BELLANGER),
+    "bellanger": Method(
+        "optimizer.papers.bellanger:solve_two_stage",
+        NOT_IN_BELLANGER,
+        warmup="optimizer.papers.bellanger:load_kernel",
+    ),
 }
 _WRAP_UP = 4e-5  # seconds for each step, to name its units and check it
 _WITHOUT_PLAN = {
@@ -101,9 +85,9 @@ def require_fit(method: str, problem: Problem) -> None:
 def prepare(method: str, problem: Problem) -> None:
     """Refuse what the method cannot take, and load its code, before the clock starts."""
     require_fit(method, problem)
-    module = importlib.import_module(METHODS[method].load().__module__)
-    if hasattr(module, "load_kernel"):
-        module.load_kernel(problem)
+    _imported(METHODS[method].function)
+    if warmup := METHODS[method].warmup:
+        _imported(warmup)(problem)
     load_kernels(problem)
 
 
@@ -114,7 +98,9 @@ def run_method(method: str, problem: Problem, budget: Budget) -> Result:
         return Result("infeasible", details={"explanation": cause})
     steps = sum(len(problem.plant.recipes[order.recipe]) for order in problem.orders)
     budget.seconds -= steps * _WRAP_UP
-    result = METHODS[method].load()(problem, budget, **METHODS[method].arguments)
+    result: Result = _imported(METHODS[method].function)(
+        problem, budget, **METHODS[method].arguments
+    )
     details = {**result.details, "interrupted": budget.interrupted}
     if result.plan is None:
         details["explanation"] = _WITHOUT_PLAN[result.status]

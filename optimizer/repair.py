@@ -106,7 +106,7 @@ def _place_together(problem: Problem, rows: list[int], together: list[tuple[str,
         instance = lower(problem)
         batches, slots = list(instance.batches), []
         for row, batch in enumerate(batches):
-            steps = problem.plant.recipes[batch.order.recipe][-len(batch.tasks) :]
+            steps = instance.steps(batch)
             tasks = list(batch.tasks)
             for index, step in enumerate(steps):
                 if (batch.order.id, step.stage) in together:

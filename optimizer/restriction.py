@@ -58,7 +58,6 @@ def restrict(
     batches = [instance.batches[row] for row in rows]
     if since:
         batches = [
-            b if b.holds or b.launched else b._replace(release=max(b.release, since))
-            for b in batches
+            b if b.in_progress else b._replace(release=max(b.release, since)) for b in batches
         ]
     return Instance(instance.problem, tuple(resources), tuple(batches), instance.complete)

@@ -10,6 +10,7 @@ from plantmodel.problem import Problem
 
 # By order and stage: the units, and the start in ticks. What has begun keeps its own.
 Slots = Mapping[tuple[str, str], tuple[tuple[str, ...], int]]
+_Member = tuple[Operation, Step, int]  # of a load, with its place in its route
 
 
 def build_plan(problem: Problem, slots: Slots) -> Plan:
@@ -55,9 +56,7 @@ def _known(time: float | None, otherwise: int) -> int:
 
 def _share_loads(problem: Problem, routes: dict[str, list[Operation]]) -> None:
     """Steps that start together on a unit take the longest setup, process and removal."""
-    loads: dict[tuple[tuple[str, ...], float], list[tuple[Operation, Step, int]]] = defaultdict(
-        list
-    )
+    loads: dict[tuple[tuple[str, ...], float], list[_Member]] = defaultdict(list)
     for route in routes.values():
         for index, operation in enumerate(route):
             step = problem.plant.recipes[operation.recipe][index]

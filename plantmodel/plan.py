@@ -9,6 +9,7 @@ from plantmodel.plant import Objective, Order
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 TIME_COLUMNS = ("setup_start", "start", "end", "transfer", "free")
+ON_TIME = 1e-7  # less tardiness than this is rounding
 
 
 class Operation(NamedTuple):

@@ -44,9 +44,9 @@ class Step:
     crew: tuple[CrewNeed, ...] = ()
 
     def process_on(self, units: tuple[str, ...]) -> float:
-        return (
-            self.process[units[0]] if len(units) == 1 else max(map(self.process.__getitem__, units))
-        )
+        if len(units) == 1:
+            return self.process[units[0]]
+        return max(self.process[unit] for unit in units)
 
     def length(self, phase: Phase, units: tuple[str, ...]) -> float:
         if phase == "process":
@@ -77,9 +77,12 @@ class Order:
     def tardiness(self, completion: float) -> float:
         return 0.0 if self.due is None else max(0.0, completion - self.due)
 
+    @property
+    def early_before(self) -> float | None:
+        return self.due if self.due_from is None else self.due_from
+
     def earliness(self, completion: float) -> float:
-        opens = self.due if self.due_from is None else self.due_from
-        return 0.0 if opens is None else max(0.0, opens - completion)
+        return 0.0 if self.early_before is None else max(0.0, self.early_before - completion)
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,10 @@ class Plant:
     crews: Mapping[str, int] = field(default_factory=dict)
     changeovers: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
     downtime: tuple[Downtime, ...] = ()
+
+    @property
+    def units(self) -> list[str]:
+        return [unit for stage in self.stages.values() for unit in stage.units]
 
     def step(self, recipe: str, stage: str) -> Step:
         return next(step for step in self.recipes[recipe] if step.stage == stage)

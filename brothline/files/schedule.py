@@ -79,7 +79,7 @@ def read_schedule(
     table = read_table(path, COLUMNS, settings, calendar)
     merge_dates(table, calendar)
     table.raise_faults()
-    units = [unit for stage in plant.stages.values() for unit in stage.units]
+    units = plant.units
     known: dict[str, Collection[str]] = {
         "order": recipes,
         "recipe": plant.recipes,

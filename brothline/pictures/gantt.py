@@ -153,10 +153,6 @@ def _work(scenario: Scenario, rows: Iterable[Mapping[str, Any]]) -> list[Bar]:
     return bars
 
 
-def _units(scenario: Scenario) -> list[str]:
-    return [unit for stage in scenario.plant.stages.values() for unit in stage.units]
-
-
 def _position(scenario: Scenario, time: float) -> str | float:
     return (
         f"{scenario.calendar.date_of(time):%Y-%m-%d %H:%M:%S}" if scenario.start else round(time, 4)
@@ -166,7 +162,7 @@ def _position(scenario: Scenario, time: float) -> str | float:
 def _trace(
     scenario: Scenario, kind: str, bars: list[Bar], width: float, shift: float = 0.0
 ) -> dict[str, Any]:
-    rows = {unit: row for row, unit in enumerate(_units(scenario))}
+    rows = {unit: row for row, unit in enumerate(scenario.plant.units)}
     lengths = [round(bar.end - bar.start, 4) for bar in bars]
     if scenario.start:
         # On the plant's clock, so that bars still meet across a clock change.
@@ -230,12 +226,12 @@ def _gantt(scenario: Scenario, title: str, bars: list[Bar], width: float = 0.75)
     axis: dict[str, Any] = (
         {"type": "date"} if scenario.start else {"title": {"text": f"time ({scenario.time_unit})"}}
     )
-    height = 130 + 32 * len(_units(scenario))
+    height = 130 + 32 * len(scenario.plant.units)
     if len(scenario.orders) > 1.5 * _BATCHES_IN_VIEW:
         last = first + (last - first) * _BATCHES_IN_VIEW / len(scenario.orders)
         axis["rangeslider"], height = {"visible": True, "thickness": 0.08}, height + 60
     axis["range"] = [_position(scenario, first), _position(scenario, last)]
-    rows = style.named_rows(_units(scenario))
+    rows = style.named_rows(scenario.plant.units)
     # Labels that do not fit are hidden; but in a range slider none fits, and all would go.
     labels = {} if "rangeslider" in axis else {"minsize": 8, "mode": "hide"}
     return style.chart(title, traces, height, axis, rows, barmode="overlay", uniformtext=labels)

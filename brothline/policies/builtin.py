@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from brothline.files.schema import PolicyTable
 from optimizer.budget import Budget
-from optimizer.coarsening import usable_period
 from optimizer.lookahead import look_ahead
 from optimizer.methods import run_method
+from optimizer.milp.coarsening import usable_period
 from optimizer.repair import append_new, by_rule, repair
 from optimizer.resuming import with_loads_pinned
 from optimizer.retiming import planned_starts

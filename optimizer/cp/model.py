@@ -34,23 +34,8 @@ class Model:
     ) -> None:
         self.instance, self.grid = instance, instance.grid
         self.cp: Any = cp_model.CpModel()
-        reach = max(
-            (
-                u.end
-                for tasks in instance.kinds.values()
-                for t in tasks
-                for m in t.modes
-                for u in m.uses
-            ),
-            default=0,
-        )
-        floors = [
-            u.begin
-            for tasks in instance.kinds.values()
-            for t in tasks
-            for u in t.modes[0].uses
-            if u.held
-        ]
+        reach = max((use.end for use in instance.uses), default=0)
+        floors = [use.begin for use in instance.uses if use.held]
         self.limit = (max(*deadlines, *floors, 0) + reach) // self.grid + 1
         self.occupations: dict[int, list[Occupation]] = defaultdict(list)
         self._by_stage: dict[str, list[tuple[Any, int]]] = defaultdict(list)
@@ -80,13 +65,8 @@ class Model:
             if task.load_size > 1 or len({mode.process for mode in task.modes}) > 1:
                 end = self.variable((earliest + task.shortest) // grid, (deadline - tail) // grid)
                 if task.load_size == 1:
-                    cp.add(
-                        end
-                        == start
-                        + sum(
-                            m.process // grid * on for m, on in zip(task.modes, chosen, strict=True)
-                        )
-                    )
+                    lengths = zip(task.modes, chosen, strict=True)
+                    cp.add(end == start + sum(m.process // grid * on for m, on in lengths))
             timings.append(Timing(task, start, end, chosen))
         for timing, following in pairwise(timings):
             cp.add(following.start >= timing.end + timing.task.min_wait // grid)

@@ -23,9 +23,8 @@ class CumulativeModel:
         self.program = Program()
         alike: dict[Hashable, list[int]] = defaultdict(list)
         for row, batch in enumerate(instance.batches):
-            alike[(batch.kind, batch.release) if by_recipe and instance.regular else row].append(
-                row
-            )
+            key = (batch.kind, batch.release) if by_recipe and instance.regular else row
+            alike[key].append(row)
         self.groups = [Group(self.program, instance, rows, horizon) for rows in alike.values()]
         self._add_capacities()
         self._fillers: list[costs.Filler] = []

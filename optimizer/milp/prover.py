@@ -1,18 +1,17 @@
 """Bounds and plans from the cumulative MILP on the exact grid, over a growing horizon."""
 
 import math
-import threading
+import time
 from collections.abc import Callable
 
 import numpy as np
 
 from optimizer.incumbent import Incumbent
-from optimizer.instance import Floats
+from optimizer.instance import Floats, Timetable
 from optimizer.milp.cumulative import CumulativeModel, horizon_of
 from optimizer.milp.groups import Horizon
 from optimizer.milp.sizing import longest_horizon
 from optimizer.milp.tree import Tree
-from optimizer.papers.gicquel import PaperModel
 from optimizer.search.engine import Engine
 
 _MARGIN = 0.4  # of the longest lead time
@@ -30,11 +29,8 @@ def first_horizon(incumbent: Incumbent) -> int:
     return horizon_of(instance, timetable, instance.grid, rows) + math.ceil(_MARGIN * lead)
 
 
-def offer_solution(
-    incumbent: Incumbent, model: CumulativeModel | PaperModel, values: Floats
-) -> None:
+def offer_solution(incumbent: Incumbent, timetable: Timetable) -> None:
     """The search places the batches that fall behind the horizon."""
-    timetable = model.timetable(values)
     if (timetable.modes >= 0).all():
         incumbent.offer(timetable, "milp")
         return
@@ -66,11 +62,11 @@ class Prover:
             if (tree := self.tree) is None or self.exhausted or (tree.finished and not may_build):
                 return
             before = tree.nodes
-            tree.work(enough, lambda tree=tree: incumbent.raise_bound(tree.bound))  # type: ignore[misc]
+            tree.work(enough, incumbent.raise_bound)
             incumbent.raise_bound(tree.bound)
             incumbent.details["nodes"] = self._nodes + tree.nodes
             if tree.nodes == before and not tree.finished:
-                threading.Event().wait(0.005)  # another thread has the only node
+                time.sleep(0.005)  # another thread has the only node
 
     def _next_tree(self) -> None:
         instance = self.incumbent.instance
@@ -86,7 +82,7 @@ class Prover:
         self.incumbent.budget.spend(len(model.program.columns) / 15_000)
 
         def on_solution(values: Floats, cost: float) -> None:
-            offer_solution(self.incumbent, model, values)
+            offer_solution(self.incumbent, model.timetable(values))
             if cost <= self.incumbent.cutoff() and self._last < self._longest:
                 tree.abandoned = True  # it is cheap only because the horizon is too short
 

@@ -55,7 +55,6 @@ class Tree:
     ) -> None:
         self.model, self.budget, self.cutoff, self.on_solution = model, budget, cutoff, on_solution
         self.nodes = 0
-        self.root_bound: float | None = None
         self.abandoned = False
         self._solvers = [Solver(model.program, _DEVEX)]
         root = self._solvers[0]
@@ -85,7 +84,7 @@ class Tree:
             return min([self._unsettled, *self._active.values(), *(n.bound for n in self._open)])
 
     def work(
-        self, enough: Callable[[], bool], after_node: Callable[[], None] = lambda: None
+        self, enough: Callable[[], bool], on_bound: Callable[[float], None] | None = None
     ) -> None:
         """Take nodes until there is none free, or `enough` says so."""
         with self._lock:
@@ -110,7 +109,8 @@ class Tree:
                     node = None
                 if node is None:
                     del self._active[thread]
-            after_node()
+            if on_bound is not None:
+                on_bound(self.bound)
         solver.highs.clearCallbacks()
         with self._lock:
             if node is not None:
@@ -134,9 +134,7 @@ class Tree:
             self._unsettled = min(self._unsettled, node.bound)
             return []
         self.nodes += 1
-        if node.branch is None:
-            self.root_bound = value
-        else:
+        if node.branch is not None:
             column, up, distance = node.branch
             gain = min(value, cutoff + self.model.instance.quantum) - node.bound
             if math.isfinite(gain):
@@ -184,10 +182,8 @@ class Tree:
         self.budget.spend((20 + max(0, info.simplex_iteration_count)) * size / PIVOTS_PER_WORK)
         if status == _STATUS.kOptimal:
             return info.objective_function_value, np.array(highs.getSolution().col_value)
-        return math.inf if status in (
-            _STATUS.kInfeasible,
-            _STATUS.kObjectiveBound,
-        ) else node.bound, None
+        cut_off = status in (_STATUS.kInfeasible, _STATUS.kObjectiveBound)
+        return math.inf if cut_off else node.bound, None
 
     def _choose(self, candidates: Ints, fractions: Floats) -> int:
         """By pseudo-costs, which neighbouring periods share, and by priority."""
@@ -215,16 +211,14 @@ def _priorities(model: CumulativeModel) -> Floats:
     lead = max(1.0, float(np.mean([batch.lead for batch in batches])) / model.horizon.period)
     for curve, index in curves:
         periods = np.arange(curve.first, curve.end)
-        priority[curve.columns.start : curve.columns.stop] = -_DECAY * periods / lead - 1000 * (
-            index > 0
-        )
+        rank = 1000 * (index > 0)
+        priority[curve.columns.start : curve.columns.stop] = -_DECAY * periods / lead - rank
     return priority
 
 
 def _fix_by_reduced_cost(lower: Any, upper: Any, reduced: Floats, gap: float) -> None:
-    reach = np.floor(np.minimum(gap / np.maximum(np.abs(reduced), 1e-9), 1e6) + 1e-6).astype(
-        np.int32
-    )
+    room = np.minimum(gap / np.maximum(np.abs(reduced), 1e-9), 1e6)
+    reach = np.floor(room + 1e-6).astype(np.int32)
     rising, falling = reduced > 1e-6, reduced < -1e-6
     upper[rising] = np.minimum(upper, lower + reach)[rising]
     lower[falling] = np.maximum(lower, upper - reach)[falling]

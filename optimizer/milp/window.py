@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from optimizer.assignment import to_plan, to_timetable
 from optimizer.budget import Budget
-from optimizer.coarsening import Grid
 from optimizer.incumbent import Incumbent
 from optimizer.instance import Batch, Floats, Instance, Timetable
 from optimizer.lowering import lower
+from optimizer.milp.coarsening import Grid
 from optimizer.milp.cumulative import CumulativeModel, horizon_of
 from optimizer.milp.groups import Horizon
 from optimizer.milp.sizing import MOST_COLUMNS, columns_per_period
@@ -80,7 +80,7 @@ def _window(whole: Instance, timetable: Timetable, plan: Plan, horizon: float | 
         if slots[op.units, op.start] > 1 and whole.problem.plant.stages[op.stage].capacity > 1
     }
     free = [row for row, batch in enumerate(whole.batches) if batch.order.id not in shared]
-    begun = [row for row in free if whole.batches[row].launched or whole.batches[row].holds]
+    begun = [row for row in free if whole.batches[row].in_progress]
     coming = sorted(set(free) - set(begun), key=lambda row: (timetable.starts[row, 0], row))
     if horizon is None:
         return begun + coming[:DEFAULT_LAUNCHES]

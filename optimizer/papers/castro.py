@@ -197,7 +197,7 @@ class _Run:
     def second_approach(self) -> Timetable | None:
         """Insert the orders in turn. Earlier ones keep their units and their relative positions."""
         batches, timetable = self.instance.batches, self.instance.empty_timetable()
-        begun = [row for row in self.rows if batches[row].launched or batches[row].holds]
+        begun = [row for row in self.rows if batches[row].in_progress]
         order, done = list(dict.fromkeys([*begun, *self.rows])), 0
         while done < len(order):
             rows = order[: max(len(begun), done + INSERTED)]
@@ -233,18 +233,8 @@ class _Run:
 
 
 def _with_margin(instance: Instance, horizon: int) -> int:
-    uses = [
-        use
-        for tasks in instance.kinds.values()
-        for task in tasks
-        for m in task.modes
-        for use in m.uses
-    ]
-    return (
-        horizon
-        + max((use.end for use in uses), default=0)
-        + max(b.earliest_end for b in instance.batches)
-    )
+    reach = max((use.end for use in instance.uses), default=0)
+    return horizon + reach + max(batch.earliest_end for batch in instance.batches)
 
 
 def _hard_orders(instance: Instance, rows: list[int]) -> list[int]:
@@ -253,12 +243,10 @@ def _hard_orders(instance: Instance, rows: list[int]) -> list[int]:
     stages = instance.problem.plant.stages
 
     def is_hard(row: int) -> bool:
+        batch = instance.batches[row]
         return any(
-            len(task.modes)
-            == 1
-            < len(stages[instance.resources[task.modes[0].uses[0].resource].name].units)
-            and task.shortest >= usual
-            for task in instance.batches[row].tasks
+            len(task.modes) == 1 < len(stages[step.stage].units) and task.shortest >= usual
+            for step, task in zip(instance.steps(batch), batch.tasks, strict=True)
         )
 
     return list(filter(is_hard, rows))

@@ -82,9 +82,8 @@ class PaperModel:
                 own.append(own[-1]._replace(first=own[-1].first + gaps[index - 1]))  # (7)
                 continue
             last = max(self.horizon.last, *firsts[:1]) + sum(gaps[:index])
-            own.append(
-                Starts(first, program.add_columns(max(0, last - first + 1) + 1, 1, True))
-            )  # (9)
+            columns = program.add_columns(max(0, last - first + 1) + 1, 1, True)  # (9)
+            own.append(Starts(first, columns))
             program.add_row(1, dict.fromkeys(own[-1].columns, 1), 1)  # (2)
             if index:
                 most = (

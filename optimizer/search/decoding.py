@@ -5,26 +5,19 @@ import math
 from optimizer.instance import Ints
 from optimizer.search import tables as t
 from optimizer.search.jit import helper, kernel, routine
-from optimizer.search.placement import (
+from optimizer.search.placement import find_place, occupy
+from optimizer.search.pricing import price
+from optimizer.search.solution import (
     CHOICE,
     FINISH,
     FLOOR,
     LAG,
     MODE,
     START,
-    find_place,
-    occupy,
-    price,
+    completion,
+    move_item,
 )
 from optimizer.search.tables import Tables
-
-
-@helper
-def move_item(order: Ints, source: int, target: int) -> None:
-    item, step = order[source], 1 if target > source else -1
-    for position in range(source, target, step):
-        order[position] = order[position + step]
-    order[target] = item
 
 
 @routine
@@ -116,6 +109,5 @@ def decode(
         move_item(order, candidate, position)
         occupy(data, free, hints, placed, batch)
         cost += price(data, placed, batch, batch)
-        done = placed[batch, data.batches[batch, t.TASKS] - 1, FINISH]
-        span = max(span, data.prices[batch, t.SPAN] * done)
+        span = max(span, data.prices[batch, t.SPAN] * completion(data, placed, batch))
     return cost + span

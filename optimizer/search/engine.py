@@ -8,10 +8,10 @@ import numpy as np
 
 from optimizer.instance import Floats, Instance, Ints, Timetable
 from optimizer.search import tables as t
-from optimizer.search.annealing import Cooling, Solution, Workspace, anneal
+from optimizer.search.annealing import Cooling, Workspace, anneal
 from optimizer.search.decoding import decode
 from optimizer.search.jit import Generator
-from optimizer.search.placement import CHOICE, COLUMNS, FINISH, FLOOR, MODE, START
+from optimizer.search.solution import CHOICE, COLUMNS, FINISH, FLOOR, MODE, START, Solution
 from plantmodel.clock import NEVER, TICKS_PER_UNIT, to_time
 
 _MOST_WINDOWS = 200_000  # of recurring downtime
@@ -120,7 +120,7 @@ class Engine:
             if missing:
                 return not batch.holds, True, batch.due, row
             return (
-                not (batch.holds or batch.launched),
+                not batch.in_progress,
                 False,
                 timetable.starts[row, 0],
                 -len(batch.tasks),

@@ -1,22 +1,26 @@
-"""Placing one batch at its earliest fit, under every rule of the plant.
-
-A solution is a list of batches with genes. Placing them in that order gives the timetable.
-`genes[batch, task]` holds a LAG (start that much later than the earliest fit) and a CHOICE of
-mode (-1: whichever ends first). `genes[batch, 0, FLOOR]` is a time that the batch's aim, its
-launch or its completion, must not precede. With lags, every timetable can be reached.
-"""
+"""Placing one batch at its earliest fit, under every rule of the plant."""
 
 from optimizer.instance import Ints
 from optimizer.search import tables as t
 from optimizer.search.jit import helper, routine
+from optimizer.search.loads import join_load
+from optimizer.search.pricing import overhold
 from optimizer.search.profiles import NOBODY, after_changeovers, first_gap, take, tidy
+from optimizer.search.solution import (
+    BASE,
+    CHOICE,
+    FINISH,
+    FLOOR,
+    JOINS,
+    LAG,
+    LEAVES,
+    LOAD_FREE,
+    LOW,
+    MODE,
+    START,
+)
 from optimizer.search.tables import Tables
 from plantmodel.clock import NEVER
-
-LAG, CHOICE, FLOOR = range(3)
-# Columns of `placed[batch, task]`. A task that joins a load takes its unit from JOINS on.
-START, FINISH, MODE, LOW, LEAVES, JOINS, LOAD_FREE, BASE = range(8)
-COLUMNS = 8
 
 
 @helper
@@ -47,96 +51,6 @@ def _fit_mode(
             start += gap - begin
         use = use + 1 if use + 1 < end else first
     return start
-
-
-@routine
-def _join_load(
-    data: Tables,
-    free: Ints,
-    placed: Ints,
-    before: Ints,
-    batch: int,
-    index: int,
-    low: int,
-    leaves: int,
-) -> None:
-    """Move the task into a load of the batches `before` it, if that ends no later."""
-    task = data.batches[batch, t.FIRST_TASK] + index
-    for mode in range(data.tasks[task, t.FIRST_MODE], data.tasks[task, t.END_MODE]):
-        use, own = data.modes[mode, t.FIRST_USE], data.modes[mode, t.PROCESS]
-        unit, blocks = data.uses[use, t.RESOURCE], data.uses[use, t.OPEN]
-        for leader in before:
-            for step in range(data.batches[leader, t.TASKS]):
-                start, finish = placed[leader, step, START], placed[leader, step, FINISH]
-                if start < low or start > data.tasks[task, t.LATEST]:
-                    continue
-                if finish > placed[batch, index, FINISH] or placed[leader, step, JOINS] != NEVER:
-                    continue
-                if _shared_unit(data, placed, leader, step) != unit:
-                    continue
-                led = data.modes[placed[leader, step, MODE], t.FIRST_USE]
-                fits = own <= finish - start <= max(own, data.tasks[task, t.PROCESS_MAX])
-                if not fits or data.uses[use, t.BEGIN] < data.uses[led, t.BEGIN]:
-                    continue
-                if finish + data.tasks[task, t.MAX_WAIT] < leaves:
-                    continue
-                if not _crews_fit(data, free, mode, start):
-                    continue
-                members, left, removal = _load_so_far(data, placed, before, unit, start)
-                taken = left + removal
-                if blocks:
-                    left = max(left, leaves, finish + data.tasks[task, t.MIN_WAIT])
-                removal = max(removal, data.uses[use, t.END] - (0 if blocks else own))
-                more = left + removal - taken
-                if members < data.tasks[task, t.LOAD_SIZE] and (
-                    more == 0 or first_gap(free, unit, 1, taken, more, taken) == taken
-                ):
-                    placed[batch, index, START], placed[batch, index, FINISH] = start, finish
-                    placed[batch, index, MODE] = mode
-                    placed[batch, index, JOINS] = taken
-                    placed[batch, index, LOAD_FREE] = taken + more
-
-
-@helper
-def _crews_fit(data: Tables, free: Ints, mode: int, start: int) -> bool:
-    """A load has no crews, but its start sets off the removal of the step before."""
-    for use in range(data.modes[mode, t.FIRST_USE] + 1, data.modes[mode, t.END_USE]):
-        crew, amount = data.uses[use, t.RESOURCE], data.uses[use, t.AMOUNT]
-        begin, end = start + data.uses[use, t.BEGIN], start + data.uses[use, t.END]
-        if first_gap(free, crew, amount, begin, end - begin, end) > begin:
-            return False
-    return True
-
-
-@helper
-def _shared_unit(data: Tables, placed: Ints, batch: int, index: int) -> int:
-    if data.tasks[data.batches[batch, t.FIRST_TASK] + index, t.LOAD_SIZE] == 1:
-        return -1
-    return int(data.uses[data.modes[placed[batch, index, MODE], t.FIRST_USE], t.RESOURCE])
-
-
-@routine
-def _load_so_far(
-    data: Tables, placed: Ints, before: Ints, unit: int, start: int
-) -> tuple[int, int, int]:
-    """Its members, the last transfer among them, and their longest removal."""
-    members = left = removal = 0
-    for batch in before:
-        for step in range(data.batches[batch, t.TASKS]):
-            if (
-                placed[batch, step, START] == start
-                and _shared_unit(data, placed, batch, step) == unit
-            ):
-                mode = placed[batch, step, MODE]
-                use = data.modes[mode, t.FIRST_USE]
-                members += 1
-                if data.uses[use, t.OPEN]:
-                    left = max(left, placed[batch, step + 1, START])
-                    removal = max(removal, data.uses[use, t.END])
-                else:
-                    left = max(left, placed[batch, step, FINISH])
-                    removal = max(removal, data.uses[use, t.END] - data.modes[mode, t.PROCESS])
-    return members, left, removal
 
 
 @routine
@@ -205,7 +119,7 @@ def _settle(
             placed[batch, index, START], placed[batch, index, FINISH] = start, finish
             placed[batch, index, JOINS] = NEVER
             if tasks[task, t.LOAD_SIZE] > 1 and genes[batch, index, CHOICE] < 0:
-                _join_load(data, free, placed, before, batch, index, low, leaves)
+                join_load(data, free, placed, before, batch, index, low, leaves)
                 start, finish = placed[batch, index, START], placed[batch, index, FINISH]
             if reuses_crew:
                 _book_crews(data, free, placed, batch, index, -1)
@@ -226,15 +140,6 @@ def _settle(
         else:
             index += 1
     return True
-
-
-@helper
-def overhold(data: Tables, placed: Ints, batch: int) -> int:
-    total = 0
-    for index in range(data.batches[batch, t.TASKS] - 1):
-        limit = data.tasks[data.batches[batch, t.FIRST_TASK] + index, t.MAX_WAIT]
-        total += max(0, placed[batch, index + 1, START] - placed[batch, index, FINISH] - limit)
-    return total
 
 
 @helper
@@ -310,35 +215,3 @@ def occupy(data: Tables, free: Ints, hints: Ints, placed: Ints, batch: int) -> N
         # Units have come free, so earlier launches may fit again.
         for kind in range(len(hints)):
             hints[kind] = 0
-
-
-@helper
-def preference(data: Tables, placed: Ints, batch: int, slot: int) -> float:
-    """Small prices that break ties: toward the plan in force, and toward early completions."""
-    done = placed[slot, data.batches[batch, t.TASKS] - 1, FINISH]
-    total = data.prices[batch, t.URGE] * done
-    if data.batches[batch, t.PREVIOUS] != NEVER:
-        moved = abs(placed[slot, 0, START] - data.batches[batch, t.PREVIOUS])
-        total += data.prices[batch, t.STICK] * moved
-    return float(total)
-
-
-@helper
-def price(data: Tables, placed: Ints, batch: int, slot: int) -> float:
-    """What `batch` costs at the times of `slot`, which is itself or another of its kind."""
-    prices = data.prices
-    done = placed[slot, data.batches[batch, t.TASKS] - 1, FINISH]
-    late, blur = done - data.batches[batch, t.DUE], prices[batch, t.BLUR]
-    cost = 0.0
-    if late >= blur:
-        cost = prices[batch, t.LATE] * late
-    elif late > -blur:
-        cost = prices[batch, t.LATE] * (late + blur) ** 2 / (4 * blur)
-    if done < data.batches[batch, t.OPENS]:
-        cost += prices[batch, t.EARLY] * (data.batches[batch, t.OPENS] - done)
-    if data.batches[batch, t.PREVIOUS] != NEVER:
-        moved = abs(placed[slot, 0, START] - data.batches[batch, t.PREVIOUS])
-        cost += prices[batch, t.SHIFT] * moved
-    if data.batches[batch, t.LAUNCHED]:
-        cost += prices[batch, t.OVERHOLD] * overhold(data, placed, batch)
-    return cost

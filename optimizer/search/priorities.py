@@ -15,7 +15,7 @@ _LOOK_AHEAD = 3.0  # of the apparent tardiness cost rule, in batches
 def _load(instance: Instance, batch: Batch) -> float:
     """The time for which the batch takes up its busiest stage, as if all its units were one."""
     plant = instance.problem.plant
-    steps = plant.recipes[batch.order.recipe][-len(batch.tasks) :]
+    steps = instance.steps(batch)
     shares = (
         task.shortest * step.units / len(plant.stages[step.stage].units)
         for step, task in zip(steps, batch.tasks, strict=True)

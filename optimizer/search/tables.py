@@ -33,7 +33,7 @@ class Tables(NamedTuple):
     horizon: int  # no task starts after it
 
 
-def overhold_price(instance: Instance) -> float:
+def _overhold_price(instance: Instance) -> float:
     """High enough that the least overhold comes first."""
     weights = (max(b.order.weight, b.order.early_weight) for b in instance.batches)
     return 100 * (sum(weights) + len(instance.batches) * instance.problem.change_penalty + 1)
@@ -113,7 +113,7 @@ def _prices(instance: Instance) -> Floats:
         prices[:, LATE] = [batch.order.weight for batch in instance.batches]
         prices[:, EARLY] = [batch.order.early_weight for batch in instance.batches]
     prices[:, SHIFT] = instance.problem.change_penalty
-    prices[:, OVERHOLD] = overhold_price(instance)
+    prices[:, OVERHOLD] = _overhold_price(instance)
     return prices / TICKS_PER_UNIT
 
 

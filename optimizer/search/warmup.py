@@ -17,10 +17,8 @@ from plantmodel.problem import Problem
 def load_kernels(problem: Problem) -> None:
     """The first time on a machine, this compiles those that the problem needs."""
     _load_general()
-    if len(problem.orders) <= MOST_BATCHES and not features(problem) & {
-        "crews",
-        "multi-unit steps",
-    }:
+    short = len(problem.orders) <= MOST_BATCHES
+    if short and features(problem).isdisjoint(("crews", "multi-unit steps")):
         instance = lower(problem)
         if problem.orders and (search := specialist_for(instance)) is not None:
             search.anneal(instance.empty_timetable(), 1, generator(0), np.zeros(1, np.int64))

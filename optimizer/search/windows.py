@@ -24,7 +24,7 @@ def roll(
 ) -> Timetable | None:
     """One pass, in the guide's order. `improve` is told how many windows are left."""
     batches = instance.batches
-    started = [batch.launched or batch.holds for batch in batches]
+    started = [batch.in_progress for batch in batches]
     queue = sorted(range(len(batches)), key=lambda row: (not started[row], guide.starts[row, 0]))
     timetable = guide.copy()
     booked: list[Booking] = []

@@ -84,7 +84,7 @@ def _step(draw, uses, stage, data, longest):
 def with_trouble(scenario, seed):
     draw, data = random.Random(-seed - 1), scenario.to_dict()
     stages, ids = data["stages"], [order["id"] for order in data["orders"]]
-    units = [unit for stage in scenario.plant.stages.values() for unit in stage.units]
+    units = scenario.plant.units
     spreads = [
         {"distribution": "lognormal", "cv": 0.3},
         {"distribution": "gamma", "cv": 0.15},

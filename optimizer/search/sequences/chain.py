@@ -9,16 +9,18 @@ from optimizer.instance import Floats, Instance, Ints, Timetable
 from optimizer.search.jit import Generator, helper, kernel
 from optimizer.search.sequences.common import (
     DUE,
+    IDLE,
     LATE,
+    MAKESPAN,
     Schedule,
     allowance,
     best_idle,
+    changeovers_of,
     copy_span,
+    goal_of,
     prices_of,
     shuffle,
 )
-
-_MAKESPAN, _TARDINESS, _IDLE = range(3)
 
 
 class _Chain(NamedTuple):
@@ -39,7 +41,7 @@ class _State(NamedTuple):
 def _evaluate(chain: _Chain, state: _State, first: int, end: int, limit: float) -> float:
     """The trial's cost, or anything above `limit` once it is sure to be."""
     order, done, paid, count = state.orders[1], state.done, state.paid, state.orders.shape[1]
-    first = 0 if chain.goal == _IDLE else first
+    first = 0 if chain.goal == IDLE else first
     before, time, cost = (
         (order[first - 1], done[0, first - 1], paid[0, first - 1]) if first else (count, 0.0, 0.0)
     )
@@ -49,18 +51,18 @@ def _evaluate(chain: _Chain, state: _State, first: int, end: int, limit: float) 
         time = done[1, position] = max(time + chain.gaps[before, job], chain.earliest[job])
         cost += chain.prices[job, LATE] * max(0.0, time - chain.prices[job, DUE])
         paid[1, position], before = cost, job
-        if position == end and chain.goal != _IDLE and time >= done[0, position]:
+        if position == end and chain.goal != IDLE and time >= done[0, position]:
             # The rest is the same sequence and starts no earlier.
             least = cost + paid[0, count - 1] - paid[0, position]
-            if chain.goal == _MAKESPAN:
+            if chain.goal == MAKESPAN:
                 least = done[0, count - 1] + (time - done[0, position]) * (
                     chain.earliest[count] == 0
                 )
             if least > limit:
                 return float(least)
-    if chain.goal == _IDLE and cost <= limit:
+    if chain.goal == IDLE and cost <= limit:
         return best_idle(order, count, done[2], done[1], chain.prices, state.heap)
-    return float(time if chain.goal == _MAKESPAN else cost)
+    return float(time if chain.goal == MAKESPAN else cost)
 
 
 @kernel
@@ -68,12 +70,8 @@ def _anneal(
     chain: _Chain, state: _State, schedule: Schedule, random: Generator, stop: Ints
 ) -> None:
     """Leaves the best order in its row, and its completions in the trial's."""
-    current, trial, best, count = (
-        state.orders[0],
-        state.orders[1],
-        state.orders[2],
-        state.orders.shape[1],
-    )
+    current, trial, best = state.orders[0], state.orders[1], state.orders[2]
+    count = len(current)
     cost = least = np.inf
     for move in range(schedule.moves + 2):
         first, end, limit = 0, count, np.inf
@@ -120,26 +118,21 @@ class ChainSearch:
             [[t - sum(row) for t in accumulate(row[:-1], initial=0)] for row in lengths]
         )
         gaps = np.full((len(batches) + 1, len(batches)), -np.inf)
-        recipes = [batch.order.recipe for batch in batches]
         for stage, resource in enumerate(r for r in instance.resources if r.units):
             uses = [batch.tasks[stage].modes[0].uses[0] for batch in batches]
             takes = self.starts[:, stage] + [use.begin for use in uses]
             frees = [self.starts[row, stage + use.open] + use.end for row, use in enumerate(uses)]
             needs = np.subtract.outer([*frees, 0], takes)
             if resource.changeovers:
-                needs += [
-                    [resource.changeovers.get((a, b), 0) for b in recipes]
-                    for a in [*recipes, resource.last_recipe]
-                ]
+                needs += changeovers_of(instance, resource)
             gaps = np.maximum(gaps, needs / grid)
         # The last entry says whether any job has a release.
         earliest = [b.earliest_end / grid for b in batches] + [
             float(any(b.release for b in batches))
         ]
-        makespan = instance.problem.objective == "makespan"
-        goal = _MAKESPAN if makespan else _TARDINESS if instance.regular else _IDLE
+        goal = goal_of(instance)
         self.chain = _Chain(gaps, np.array(earliest), prices_of(instance), goal)
-        self.work_per_move = (90 + len(batches) * (12 if goal == _IDLE else 1)) * 1e-9
+        self.work_per_move = (90 + len(batches) * (12 if goal == IDLE else 1)) * 1e-9
 
     def anneal(self, guide: Timetable, moves: int, random: Generator, stop: Ints) -> Timetable:
         instance, chain, count = self.instance, self.chain, len(self.instance.batches)
@@ -150,7 +143,7 @@ class ChainSearch:
             np.zeros((2, count)),
             np.zeros((2 * count, 2)),
         )
-        if chain.goal == _MAKESPAN:
+        if chain.goal == MAKESPAN:
             scale = float(chain.gaps[:-1].std()) or 1.0
             schedule = Schedule(moves, 0.25 * scale, 0.03 * scale)
         else:

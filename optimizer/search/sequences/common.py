@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance import Floats, Instance, Ints
+from optimizer.instance import Floats, Instance, Ints, Resource
 from optimizer.search.jit import Generator, below, helper, routine, uniform
 
 # Columns of `prices`.
 DUE, OPENS, LATE, EARLY = range(4)
+MAKESPAN, TARDINESS, IDLE = range(3)  # goals; IDLE is for earliness
 
 
 class Schedule(NamedTuple):
@@ -27,6 +28,21 @@ def prices_of(instance: Instance) -> Floats:
         ],
         float,
     )
+
+
+def goal_of(instance: Instance) -> int:
+    if instance.problem.objective == "makespan":
+        return MAKESPAN
+    return TARDINESS if instance.regular else IDLE
+
+
+def changeovers_of(instance: Instance, resource: Resource) -> list[list[int]]:
+    """By job before and job after. The last row is for the unit's first job."""
+    recipes = [batch.order.recipe for batch in instance.batches]
+    return [
+        [resource.changeovers.get((before, after), 0) for after in recipes]
+        for before in [*recipes, resource.last_recipe]
+    ]
 
 
 @helper

@@ -13,8 +13,10 @@ from optimizer.instance import Floats, Ints
 from optimizer.search.jit import Generator, below, helper, kernel, routine, uniform
 from optimizer.search.sequences.common import (
     DUE,
+    IDLE,
     LATE,
     OPENS,
+    TARDINESS,
     Schedule,
     allowance,
     best_idle,
@@ -25,7 +27,6 @@ from optimizer.search.sequences.common import (
 # Columns of `steps[stage, job]`, and of `genes[stage, job]`.
 _SETUP, _REMOVAL, WAIT, SHORTEST, _LONGEST = range(5)
 _BIAS, _ALONE = range(2)
-MAKESPAN, TARDINESS, IDLE = range(3)
 
 
 class Shop(NamedTuple):
@@ -211,12 +212,8 @@ def anneal_stages(
     shop: Shop, state: State, schedule: Schedule, biases: float, random: Generator, stop: Ints
 ) -> None:
     """The share `biases` of the moves changes a gene. The state is left at the best solution."""
-    current, trial, best, count = (
-        state.orders[0],
-        state.orders[1],
-        state.orders[2],
-        state.orders.shape[1],
-    )
+    current, trial, best = state.orders[0], state.orders[1], state.orders[2]
+    count = len(current)
     genes, stages = state.genes[0], len(shop.stages)
     walk = least = np.inf
     for move in range(schedule.moves + 2):

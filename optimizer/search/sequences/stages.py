@@ -6,12 +6,17 @@ import numpy as np
 
 from optimizer.instance import Floats, Instance, Ints, Timetable
 from optimizer.search.jit import Generator
-from optimizer.search.sequences.common import LATE, Schedule, prices_of
-from optimizer.search.sequences.stage_kernel import (
+from optimizer.search.sequences.common import (
     IDLE,
+    LATE,
     MAKESPAN,
+    Schedule,
+    changeovers_of,
+    goal_of,
+    prices_of,
+)
+from optimizer.search.sequences.stage_kernel import (
     SHORTEST,
-    TARDINESS,
     WAIT,
     Shop,
     State,
@@ -75,16 +80,10 @@ class StageSearch:
                 )
         steps[:, :, SHORTEST] = process.min(axis=2)
         tables, stages = [], []
-        recipes = [batch.order.recipe for batch in instance.batches]
         for index, (name, pools) in enumerate(zip(self._stages, self._pools, strict=True)):
             resource = instance.resources[pools[0]]
             if resource.changeovers:
-                tables.append(
-                    [
-                        [resource.changeovers.get((a, b), 0) for b in recipes]
-                        for a in [*recipes, resource.last_recipe]
-                    ]
-                )
+                tables.append(changeovers_of(instance, resource))
             own = process[index, :, : len(pools)]
             alike = not resource.changeovers and bool((own == own[:, :1]).all())
             stages.append(
@@ -95,8 +94,7 @@ class StageSearch:
                     alike,
                 )
             )
-        makespan, grid = instance.problem.objective == "makespan", instance.grid
-        goal = MAKESPAN if makespan else TARDINESS if instance.regular else IDLE
+        goal, grid = goal_of(instance), instance.grid
         changeovers = np.array(tables, float).reshape(len(tables), count + 1, count) / grid
         self.shop = Shop(
             process / grid,
@@ -116,7 +114,7 @@ class StageSearch:
         ) * 1e-9
         # Without releases or changeovers, the plant run backward has the same makespan.
         self._reversible = (
-            makespan
+            goal == MAKESPAN
             and not tables
             and not steps[:, :, :SHORTEST].any()
             and not any(b.release for b in instance.batches)

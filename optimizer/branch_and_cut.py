@@ -1,16 +1,15 @@
 """The discrete-time models under HiGHS's own branch and cut."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
 from optimizer.assignment import to_timetable
 from optimizer.budget import Budget, OutOfTimeError
-from optimizer.coarsening import Grid, usable_period
 from optimizer.incumbent import Incumbent
 from optimizer.instance import Floats
 from optimizer.lowering import lower
+from optimizer.milp.coarsening import Grid, usable_period
 from optimizer.milp.cumulative import CumulativeModel, horizon_of
 from optimizer.milp.groups import Horizon
 from optimizer.milp.highs import Solver, Watch
@@ -128,7 +127,9 @@ def _solve(incumbent: Incumbent, formulation: Formulation, last: int) -> bool:
         details["nodes"] = before + nodes
         incumbent.raise_bound(bound)
 
-    offer: Callable[[Floats], None] = lambda values: offer_solution(incumbent, model, values)  # noqa: E731
+    def offer(values: Floats) -> None:
+        offer_solution(incumbent, model.timetable(values))
+
     start = None if incumbent.timetable is None else model.values(incumbent.timetable)
     outcome = solver.solve(start, budget.seconds_left(), Watch(budget.over, on_bound, offer))
     if outcome.values is not None:

@@ -1,0 +1,37 @@
+"""A solution of the list search: batches in order, with genes, and where that places them.
+
+`genes[batch, task]` holds a LAG (start that much later than the earliest fit) and a CHOICE of
+mode (-1: whichever ends first). `genes[batch, 0, FLOOR]` is a time that the batch's aim, its
+launch or its completion, must not precede. With lags, every timetable can be reached.
+"""
+
+from typing import NamedTuple
+
+from optimizer.instance import Ints
+from optimizer.search import tables as t
+from optimizer.search.jit import helper
+from optimizer.search.tables import Tables
+
+LAG, CHOICE, FLOOR = range(3)
+# Columns of `placed[batch, task]`. A task that joins a load takes its unit from JOINS on.
+START, FINISH, MODE, LOW, LEAVES, JOINS, LOAD_FREE, BASE = range(8)
+COLUMNS = 8
+
+
+class Solution(NamedTuple):
+    order: Ints
+    genes: Ints
+    placed: Ints
+
+
+@helper
+def completion(data: Tables, placed: Ints, batch: int) -> int:
+    return int(placed[batch, data.batches[batch, t.TASKS] - 1, FINISH])
+
+
+@helper
+def move_item(order: Ints, source: int, target: int) -> None:
+    item, step = order[source], 1 if target > source else -1
+    for position in range(source, target, step):
+        order[position] = order[position + step]
+    order[target] = item
