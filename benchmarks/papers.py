@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 import brothline as bl
+from brothline.analysis.statistics import mean_interval, p_value
 from brothline.generating import generate_set
-from brothline.studies.statistics import mean_interval, p_value
 from optimizer import methods
 
 # The default formulation on the paper's terms: under branch and cut, with no search to start it.

@@ -7,18 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from brothline.checking import Verdict, check
     from brothline.fitting import Fit, fit
     from brothline.generating import generate
-    from brothline.pictures.figures import gantt, plot
+    from brothline.plotting import gantt, plot
     from brothline.policies.choice import Policy
     from brothline.policies.helpers import expected_cost, plan_in_order, plan_with
     from brothline.replanning import replan
-    from brothline.reporting.writing import report
+    from brothline.reports import report
+    from brothline.running import run
     from brothline.scenario import Scenario, load
-    from brothline.solving import Solution, Verdict, check, open_plan, solve
-    from brothline.studies.running import run
+    from brothline.solution import Solution, open_plan
+    from brothline.solving import solve
     from brothline.studies.study import Study, open_run
-    from brothline.studies.sweeping import sweep
+    from brothline.sweeping import sweep
     from plantmodel.errors import (
         BrothlineError,
         BrothlineWarning,
@@ -35,18 +37,20 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "brothline.checking": ("Verdict", "check"),
     "brothline.fitting": ("Fit", "fit"),
     "brothline.generating": ("generate",),
-    "brothline.pictures.figures": ("gantt", "plot"),
+    "brothline.plotting": ("gantt", "plot"),
     "brothline.policies.choice": ("Policy",),
     "brothline.policies.helpers": ("expected_cost", "plan_in_order", "plan_with"),
     "brothline.replanning": ("replan",),
-    "brothline.reporting.writing": ("report",),
+    "brothline.reports": ("report",),
+    "brothline.running": ("run",),
     "brothline.scenario": ("Scenario", "load"),
-    "brothline.solving": ("Solution", "Verdict", "check", "open_plan", "solve"),
-    "brothline.studies.running": ("run",),
+    "brothline.solution": ("Solution", "open_plan"),
+    "brothline.solving": ("solve",),
     "brothline.studies.study": ("Study", "open_run"),
-    "brothline.studies.sweeping": ("sweep",),
+    "brothline.sweeping": ("sweep",),
     "plantmodel.errors": (
         "BrothlineError",
         "BrothlineWarning",

@@ -5,6 +5,7 @@ import numbers
 import os
 
 from brothline.files.times import Calendar
+from brothline.files.values import plain
 from plantmodel.errors import InputError
 
 
@@ -48,7 +49,7 @@ def width(value: float | str) -> tuple[float, bool]:
 
 def moment(name: str, value: object, calendar: Calendar) -> float:
     try:
-        time = calendar.moment(value.tolist() if hasattr(value, "tolist") else value)
+        time = calendar.moment(plain(value))
     except ValueError as error:
         raise InputError(f"{name}: {value!r} {error}.") from None
     if time < 0:

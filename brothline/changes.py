@@ -1,9 +1,12 @@
 """What a new plan changes against an old one."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from plantmodel.checker import TOLERANCE
 from plantmodel.plan import Plan
+
+if TYPE_CHECKING:
+    from brothline.solution import Solution
 
 
 class Change(NamedTuple):
@@ -18,8 +21,9 @@ class Change(NamedTuple):
     new_end: float | None
 
 
-def changes_between(old: Plan, new: Plan, now: float) -> list[Change]:
+def changes_of(solution: "Solution") -> list[Change]:
     """One entry for each step that is not over yet, and is new, gone, moved or on other units."""
+    old, new, now = solution.previous or Plan(), solution.plan or Plan(), solution.now
     before = {(op.order, op.stage): op for op in old}
     found = []
     for op in sorted(new, key=lambda op: op.start):

@@ -4,45 +4,20 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import tomli_w
 from scipy import stats
 
-from brothline.files import schedule
-from brothline.files.faults import undefined
-from brothline.files.orders import match_name
-from brothline.files.progress import ENDINGS, OUTCOME
-from brothline.files.tables import Column, Row, Table, read_table
-from brothline.files.times import Calendar
+from brothline.files.history import PastStep, read_history
 from brothline.scenario import Scenario, as_scenario
 from plantmodel.errors import BrothlineWarning, InputError
 
 FEWEST, THIN = 5, 30  # records: to fit at all, and to fit without a warning
 _MOST_FACTORS = 100
-_COLUMNS = {
-    **{
-        n: c._replace(required=n == "stage")
-        for n, c in schedule.COLUMNS.items()
-        if n in ("order", "recipe", "stage", "unit", "start", "end")
-    },
-    **dict.fromkeys(
-        ("setup_start", "transfer", "free", "attempt", *schedule.DATE_COLUMNS), Column("unused")
-    ),
-    "duration": Column("duration", "process time, processing time, time taken"),
-    "outcome": OUTCOME,
-}
-
-
-class _Record(NamedTuple):
-    stage: str
-    recipe: str
-    factor: float | None  # None for a batch that did not finish the step
-    contaminated: bool
 
 
 @dataclass(frozen=True)
@@ -69,8 +44,8 @@ class Fit:
 def fit(scenario: Scenario | str | Path, history: str | Path) -> Fit:
     """Fit each stage's processing times, as factors on the recipes', and its contamination rate."""
     scenario = as_scenario(scenario)
-    by_stage: dict[str, list[_Record]] = defaultdict(list)
-    for record in _read(scenario, Path(history)):
+    by_stage: dict[str, list[PastStep]] = defaultdict(list)
+    for record in read_history(scenario, Path(history)):
         by_stage[record.stage].append(record)
     durations, quality, risks = [], [], []
     for stage in (stage for stage in scenario.plant.stages if stage in by_stage):
@@ -98,7 +73,7 @@ def _warn(message: str) -> None:
     warnings.warn(message, BrothlineWarning, stacklevel=3)
 
 
-def _samples(stage: str, records: list[_Record]) -> Iterator[tuple[dict[str, str], list[float]]]:
+def _samples(stage: str, records: list[PastStep]) -> Iterator[tuple[dict[str, str], list[float]]]:
     """A recipe is fitted apart where it has plenty of records and they clearly differ."""
     pool = [(record.recipe, record.factor) for record in records if record.factor is not None]
     apart = []
@@ -168,71 +143,3 @@ def _fit_sample(name: str, factors: Any) -> tuple[dict[str, Any], dict[str, Any]
         "distance": distance,
         "verdict": verdict,
     }
-
-
-def _read(scenario: Scenario, path: Path) -> list[_Record]:
-    calendar = (
-        scenario.calendar if scenario.start else Calendar(scenario.time_unit, datetime(2025, 1, 1))
-    )
-    table = read_table(path, _COLUMNS, scenario.files, calendar)
-    if "duration" not in table.columns and not {"start", "end"} <= table.columns:
-        raise InputError(f'{path}: the header needs the columns "start" and "end", or "duration".')
-    recipes = {order.id: order.recipe for order in scenario.orders}
-    records: dict[object, _Record] = {}
-    for row in table.rows:
-        if (record := _record(table, row, scenario, recipes)) is not None:
-            # A step on several units has a row for each.
-            named = "order" in row.cells and "start" in row.cells
-            records[
-                (row.cells["order"], record.stage, row.cells["start"]) if named else row.number
-            ] = record
-            if record.factor is not None and not 0.2 < record.factor < 5:
-                _warn(
-                    f"{path}, row {row.number}: {record.factor:.3g} times the recipe time. Is "
-                    "that right?"
-                )
-    table.raise_faults()
-    return list(records.values())
-
-
-def _record(table: Table, row: Row, scenario: Scenario, recipes: dict[str, str]) -> _Record | None:
-    cells, plant = row.cells, scenario.plant
-    written = cells.get("recipe", recipes.get(cells.get("order", "")))
-    if written is None or (recipe := match_name(written, plant.recipes)) is None:
-        table.fault(
-            row.number,
-            undefined("recipe", written, plant.recipes) if written else "recipe is empty.",
-        )
-        return None
-    steps, outcome = (
-        {step.stage: step for step in plant.recipes[recipe]},
-        cells.get("outcome", "done").casefold(),
-    )
-    if (stage := match_name(cells["stage"], steps)) is None or outcome not in ENDINGS:
-        table.fault(
-            row.number,
-            undefined("outcome", outcome, ENDINGS)
-            if stage
-            else undefined("stage", cells["stage"], steps),
-        )
-        return None
-    length = (
-        cells["end"] - cells["start"] if {"start", "end"} <= cells.keys() else cells.get("duration")
-    )
-    if ENDINGS[outcome] or (
-        length is None and outcome in ("running", "in progress", "unfinished", "planned")
-    ):
-        return _Record(stage, recipe, None, outcome == "contaminated")
-    times = steps[stage].process
-    unit = match_name(cells.get("unit", ""), times) or (
-        next(iter(times)) if len(set(times.values())) == 1 else None
-    )
-    if length is None or unit is None or not 0 < length < 1000 * times[unit]:
-        problem = (
-            "the time taken is missing, not above 0, or absurd"
-            if unit
-            else f"the unit must be one of {', '.join(times)}"
-        )
-        table.fault(row.number, f"{problem}.")
-        return None
-    return _Record(stage, recipe, length / times[unit], False)

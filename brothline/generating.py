@@ -7,7 +7,7 @@ import numpy as np
 
 from brothline import arguments
 from brothline.files.faults import undefined
-from brothline.files.schema import MAX_ORDERS, MAX_STAGES, MAX_UNITS
+from brothline.files.limits import MOST_ORDERS, MOST_STAGES, MOST_UNITS
 from brothline.scenario import Scenario, load
 from plantmodel.errors import InputError
 
@@ -107,9 +107,9 @@ FAMILIES: dict[str, Callable[..., Data]] = {
 # The number of batches in each instance of the two sets of Gicquel et al.
 SETS = {"gicquel-a": [20] * 5 + [25] * 5 + [30] * 5 + [35] * 5, "gicquel-b": [30] * 50}
 _LIMITS = {
-    "orders": (1, MAX_ORDERS),
-    "stages": (1, MAX_STAGES),
-    "units": (1, MAX_UNITS),
+    "orders": (1, MOST_ORDERS),
+    "stages": (1, MOST_STAGES),
+    "units": (1, MOST_UNITS),
     "max_wait": (0, 10**6),
     "capacity": (1, 1000),
 }

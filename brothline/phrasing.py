@@ -4,9 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from plantmodel.plan import ON_TIME
+
 if TYPE_CHECKING:
+    from brothline.changes import Change
     from brothline.scenario import Scenario
-    from brothline.solving import Solution
+    from brothline.solution import Solution
     from brothline.studies.study import Study
 
 OBJECTIVES = {
@@ -46,7 +49,7 @@ def plan_finding(solution: "Solution") -> str:
         opening = "There is no plan." if solution.status == "infeasible" else "No plan was found."
         return f"{opening} {solution.explanation}"
     orders = [order for order in scenario.orders if order.id in solution.plan.routes]
-    late = sum(order.tardiness(solution.plan.completion(order.id)) > 1e-7 for order in orders)
+    late = sum(order.tardiness(solution.plan.completion(order.id)) > ON_TIME for order in orders)
     cost = f"{OBJECTIVES[scenario.objective]} of {exact(solution.objective)} {scenario.time_unit}"
     proof = "It is proven optimal."
     if solution.status != "optimal":
@@ -58,6 +61,15 @@ def plan_finding(solution: "Solution") -> str:
         else ""
     )
     return f"The plan has a {cost}{lateness}. {proof}"
+
+
+CHANGE_HEADER = ["order", "stage", "change", "unit", "old start", "new start"]
+
+
+def change_cells(scenario: "Scenario", change: "Change") -> list[str]:
+    units = " to ".join(dict.fromkeys(filter(None, (change.old_unit, change.new_unit))))
+    starts = (moment(scenario, time) for time in (change.old_start, change.new_start))
+    return [change.order, change.stage, change.change, units, *starts]
 
 
 SUMMARY_HEADER = ["cost", "95% interval", "P90", "on time", "lost", "overhold", "nervousness"]

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from brothline import arguments
+from brothline.checking import as_plan
 from brothline.files.faults import undefined
 from brothline.files.progress import read_progress
 from brothline.scenario import Scenario, as_scenario
-from brothline.solving import Limits, Solution, as_plan, solve_problem
+from brothline.solution import Solution
+from brothline.solving import Limits, solve_problem
 from plantmodel.errors import InputError
 from plantmodel.forecast import forecast
 from plantmodel.plan import Operation, Plan, Result
@@ -80,10 +82,7 @@ def replan_records(
 ) -> Solution:
     from optimizer.resuming import as_strict_as_possible
 
-    fresh = Snapshot(
-        scenario.plant, scenario.orders, scenario.objective, uncertainty=scenario.uncertainty
-    )
-    snapshot = records.applied_to(fresh)
+    snapshot = records.applied_to(scenario.snapshot)
     problem = forecast(
         replace(snapshot, plan=_still_usable(snapshot, records, old or Plan())),
         penalty,

@@ -1,24 +1,21 @@
 """A validated scenario, from a file or built in Python."""
 
-import copy
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from html import escape
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from brothline.files import schema, translate
-from brothline.files.faults import Fault, Layer, report, shape_faults, undefined
+from brothline.files.faults import Layer
 from brothline.files.layers import find, merged, read_layers
-from brothline.files.orders import read_orders
 from brothline.files.output import write_file
-from brothline.files.references import reference_faults
+from brothline.files.paths import assign
 from brothline.files.times import Calendar
+from brothline.files.validation import validate
 from plantmodel.errors import InputError
 from plantmodel.problem import Problem
+from plantmodel.snapshot import Snapshot
 
 
 class Scenario:
@@ -28,7 +25,7 @@ class Scenario:
     """
 
     def __init__(self, data: Mapping[str, Any], *, layers: Sequence[Layer] = ()) -> None:
-        self._file = file = _validate({"name": "scenario", **data}, layers)
+        self._file = file = validate({"name": "scenario", **data}, layers)
         self.name = file.name
         self.time_unit = file.time_unit
         self.period = file.period
@@ -59,6 +56,11 @@ class Scenario:
     def problem(self) -> Problem:
         """The plant at time 0, with recipe times and no disruption."""
         return Problem(self.plant, self.orders, self.objective)
+
+    @property
+    def snapshot(self) -> Snapshot:
+        """What a planner knows at time 0, before there is a plan."""
+        return Snapshot(self.plant, self.orders, self.objective, uncertainty=self.uncertainty)
 
     def to_dict(self) -> dict[str, Any]:
         """The whole scenario as plain data, with `extends` merged and every time a number."""
@@ -91,7 +93,7 @@ class Scenario:
         for path, value in changes.items():
             if path.startswith("policies.") and (name := path.split(".")[1]) in schema.POLICY_KEYS:
                 data.setdefault("policies", {}).setdefault(name, {"kind": name})
-            _assign(data, path.split("."), value, path)
+            assign(data, path.split("."), value, path)
         return Scenario(data)
 
 
@@ -117,77 +119,3 @@ def as_scenario(scenario: Scenario | str | Path) -> Scenario:
     if not isinstance(scenario, Scenario | str | Path):
         raise InputError(f"a scenario is a Scenario or a file, not {type(scenario).__name__}.")
     return scenario if isinstance(scenario, Scenario) else load(scenario)
-
-
-def _validate(data: dict[str, Any], layers: Sequence[Layer]) -> schema.ScenarioFile:
-    layers = layers or [Layer("scenario", data)]
-    if isinstance(data.get("format"), int) and data["format"] > schema.FORMAT:
-        newer = f"format {data['format']} needs a newer Brothline; this one reads {schema.FORMAT}."
-        raise report([Fault(("format",), newer)], layers)
-    calendar = _calendar(data, layers)
-    if isinstance(data.get("orders"), str | Path):
-        rest = _shaped({**data, "orders": []}, calendar, layers)
-        data = {
-            **data,
-            "orders": read_orders(Path(data["orders"]), rest.recipes, rest.files, calendar),
-        }
-    file = _shaped(data, calendar, layers)
-    if faults := reference_faults(file):
-        raise report(faults, layers)
-    return file
-
-
-def _shaped(
-    data: dict[str, Any], calendar: Calendar, layers: Sequence[Layer]
-) -> schema.ScenarioFile:
-    try:
-        return schema.ScenarioFile.model_validate(data, context=calendar)
-    except ValidationError as error:
-        raise report(list(shape_faults(error, schema.ScenarioFile)), layers) from None
-
-
-def _calendar(data: dict[str, Any], layers: Sequence[Layer]) -> Calendar:
-    """Faults in the single keys are left for the schema to report."""
-    unit, start, zone = data.get("time_unit"), None, None
-    with suppress(ValueError):
-        start = schema.parse_start(data.get("start"))
-    with suppress(ValueError):
-        zone = schema.parse_zone(str(data.get("time_zone", "")))
-    calendar = Calendar(str(unit) if unit in ("min", "h", "d") else "h", start, zone)
-    if zone is not None and "start" not in data:
-        raise report([Fault(("time_zone",), "a time zone needs a `start`.")], layers)
-    if start is not None:
-        try:
-            calendar.instant(start)
-        except (ValueError, OverflowError) as error:
-            raise report([Fault(("start",), f"{start} {error}.")], layers) from None
-    return calendar
-
-
-_LABELS = ("name", "id", "stage", "unit", "crew", "kind")
-
-
-def _assign(node: Any, parts: list[str], value: Any, path: str) -> None:
-    part, rest = parts[0], parts[1:]
-    keys: list[Any]
-    if isinstance(node, dict):
-        keys = list(node) if part == "*" else [part]
-    elif isinstance(node, list):
-        labels = [[str(e[k]) for k in _LABELS if isinstance(e, dict) and k in e] for e in node]
-        keys = [index for index, names in enumerate(labels) if part == "*" or part in names]
-        keys = keys or [index for index in range(len(node)) if part == str(index + 1)]
-        if not keys:
-            known = dict.fromkeys(names[0] for names in labels if names)
-            raise InputError(f"{path}: {undefined('entry', part, known)}")
-    else:
-        raise InputError(f'{path}: there is no "{part}" inside a single value.')
-    if not keys:
-        raise InputError(f"{path}: `*` matches nothing.")
-    for key in keys:
-        if rest:
-            _assign(
-                node.setdefault(key, {}) if isinstance(node, dict) else node[key], rest, value, path
-            )
-        else:
-            # NumPy numbers, as from arange or linspace, become plain ones.
-            node[key] = value.tolist() if hasattr(value, "tolist") else copy.deepcopy(value)

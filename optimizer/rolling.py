@@ -1,5 +1,6 @@
 """One step of the rolling horizon: repair the plan in force, then search for a better one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from optimizer.assignment import to_plan, to_timetable
@@ -15,6 +16,7 @@ from optimizer.search.priorities import in_progress_first
 from optimizer.search.searcher import MOST_AT_ONCE, Searcher
 from plantmodel.checker import is_valid
 from plantmodel.clock import to_ticks
+from plantmodel.errors import NoPlanError
 from plantmodel.plan import Plan
 from plantmodel.problem import Problem
 
@@ -69,6 +71,14 @@ class Replanning:
             )
             return challenger if sooner and not self.problem.change_penalty else plan
         return challenger if new < old else plan
+
+    def listed(self, place: Callable[[Problem, Pins], Plan]) -> Plan:
+        """The plan that a list gives, around all that is frozen."""
+        try:
+            return place(self.problem, self.pins)
+        except NoPlanError:
+            # Batches in progress can hold units for each other in a way that no list describes.
+            return self.reference
 
     def retimed(self, plan: Plan, floors: Floors) -> Plan | None:
         """The plan's sequences in exact time, if they leave all that is frozen in place."""

@@ -66,9 +66,8 @@ def _ask(decide: Decide, snapshot: Snapshot, problem: Problem) -> tuple[Result, 
         return Result("unknown"), str(error)
     except Exception as error:  # a user's policy may raise anything, and the study must go on
         where = traceback.extract_tb(error.__traceback__)[-1]
-        return Result(
-            "unknown"
-        ), f"{type(error).__name__}: {error} ({where.name}, line {where.lineno})"
+        cause = f"{type(error).__name__}: {error} ({where.name}, line {where.lineno})"
+        return Result("unknown"), cause
     return result, None
 
 

@@ -7,8 +7,8 @@ from scipy import stats
 from support.small import line
 
 import brothline as bl
+from brothline.analysis import statistics, summaries
 from brothline.phrasing import study_finding
-from brothline.studies import analysis, statistics
 
 
 def kpis(**costs):
@@ -41,7 +41,7 @@ def test_wilsons_interval_is_not_empty_at_the_extremes():
 
 def test_differences_are_paired_and_corrected():
     base, first, second = [10, 50, 90, 30], [9, 48, 89, 28], [12, 45, 95, 29]
-    table = analysis.compare(
+    table = summaries.compare(
         kpis(base=base, first=first, second=second).iloc[::-1], "base", "objective", 0.95
     ).set_index("policy")
     paired = stats.ttest_rel(first, base)
@@ -58,7 +58,7 @@ def test_equal_policies_are_called_different_in_one_study_of_twenty():
         kpis(**dict(zip("abcde", random.normal(size=(5, 8)), strict=True))) for _ in range(400)
     )
     alarms = sum(
-        analysis.compare(study, "a", "objective", 0.95)["clear"].any() for study in studies
+        summaries.compare(study, "a", "objective", 0.95)["clear"].any() for study in studies
     )
     assert 5 <= alarms <= 28
 

@@ -3,22 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from plantmodel.errors import InputError
 
-ScenarioName = Annotated[
-    str,
-    Argument(
-        metavar="SCENARIO",
-        help="A TOML or JSON file, or a bundled scenario's name.",
-        show_default=False,
-    ),
-]
-Orders = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="A CSV or Excel order list, in place of the scenario's."),
-]
 Seed = Annotated[int, Option(metavar="N", help="Seeds every random draw.")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The folder for the results. [default: a new one]")
@@ -50,14 +38,6 @@ Policies = Annotated[
 Replications = Annotated[int | None, Option(metavar="N", help="Runs of each policy. [default: 20]")]
 Workers = Annotated[int | None, Option(metavar="N", help="Processes to use. [default: all cores]")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="Of CSV files that are not Unicode, such as cp1250.")
-]
-Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark in tables.")]
-DateOrder = Annotated[
-    str | None, Option(metavar="dmy|mdy", help="How to read a date such as 03/04/2027.")
-]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The Excel sheet to read.")]
 Down = Annotated[
     list[str] | None,
     Option(metavar="UNIT=TIME", help="A unit that is down, and when it is expected back."),

@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from brothline.cli import options as o
+from brothline.cli.source import Source, with_source
 from brothline.cli.terminal import say, say_table, status_line, tell
-from brothline.phrasing import OBJECTIVES, exact, moment, plan_finding
+from brothline.phrasing import CHANGE_HEADER, OBJECTIVES, change_cells, exact, plan_finding
 
 if TYPE_CHECKING:
-    from brothline.solving import Solution
+    from brothline.solution import Solution
 
 _CHANGES_SHOWN = 12
 
 
+@with_source
 def solve(
-    scenario: o.ScenarioName,
-    orders: o.Orders = None,
+    source: Source,
     method: o.Method = "auto",
     time_limit: o.TimeLimit = None,
     seed: o.Seed = 0,
@@ -29,24 +30,12 @@ def solve(
     work_limit: o.WorkLimit = None,
     threads: o.Threads = None,
     overwrite: o.Overwrite = False,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Make the best plan for the recipe times. Ctrl-C keeps the best so far."""
     from brothline import solving
-    from brothline.scenario import load
 
-    loaded = load(
-        scenario,
-        orders=orders,
-        encoding=encoding,
-        decimal=decimal,
-        date_order=date_order,
-        sheet=sheet,
-    )
-    folder = _plan_folder(out, scenario)
+    loaded = source.load()
+    folder = _plan_folder(out, source)
     with _live_line() as progress:
         solution = solving.solve(
             loaded,
@@ -60,8 +49,9 @@ def solve(
     _deliver(solution, folder, overwrite, as_json)
 
 
+@with_source
 def replan(
-    scenario: o.ScenarioName,
+    source: Source,
     progress: Annotated[
         Path,
         typer.Option(metavar="FILE", help="What has happened so far, as a CSV or Excel schedule."),
@@ -81,31 +71,18 @@ def replan(
     change_penalty: Annotated[
         float, typer.Option(metavar="X", help="The cost of moving a launch by one time unit.")
     ] = 0.0,
-    orders: o.Orders = None,
     method: o.Method = "auto",
     time_limit: o.TimeLimit = None,
     seed: o.Seed = 0,
     work_limit: o.WorkLimit = None,
     threads: o.Threads = None,
     overwrite: o.Overwrite = False,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Plan anew around what a running plant has done so far."""
     from brothline import replanning
-    from brothline.scenario import load
 
-    loaded = load(
-        scenario,
-        orders=orders,
-        encoding=encoding,
-        decimal=decimal,
-        date_order=date_order,
-        sheet=sheet,
-    )
-    folder = _plan_folder(out, scenario)
+    loaded = source.load()
+    folder = _plan_folder(out, source)
     with _live_line() as show:
         solution = replanning.replan(
             loaded,
@@ -125,31 +102,21 @@ def replan(
 
 
 def _show_changes(solution: "Solution") -> None:
-    scenario, changes = solution.scenario, solution.change_list()
-    rows = [
-        [
-            c.order,
-            c.stage,
-            c.change,
-            c.new_unit or "-",
-            moment(scenario, c.old_start),
-            moment(scenario, c.new_start),
-        ]
-        for c in changes[:_CHANGES_SHOWN]
-    ]
-    say(
-        f"{len(changes)} step(s) differ from the old "
-        f"plan{', as changes.csv lists' * bool(changes)}."
-    )
-    if rows:
-        say_table(["order", "stage", "change", "unit", "old start", "new start"], rows, names=4)
+    from brothline.changes import changes_of
+
+    changes = changes_of(solution)
+    listed = ", as changes.csv lists" if changes else ""
+    say(f"{len(changes)} step(s) differ from the old plan{listed}.")
+    if changes:
+        rows = [change_cells(solution.scenario, change) for change in changes[:_CHANGES_SHOWN]]
+        say_table(CHANGE_HEADER, rows, names=4)
 
 
-def _plan_folder(out: Path | None, scenario: str) -> Path:
-    from brothline.files.output import numbered
+def _plan_folder(out: Path | None, source: Source) -> Path:
+    from brothline.files.output import unused
     from brothline.files.plan_folder import require_usable
 
-    folder = out or next(f for f in numbered(Path("plans") / Path(scenario).stem) if not f.exists())
+    folder = out or unused(Path("plans") / source.stem)
     require_usable(folder)
     return folder
 
@@ -162,10 +129,8 @@ def _live_line() -> Iterator[Callable[[float | None, float | None], None]]:
 
         def progress(cost: float | None, bound: float | None) -> None:
             if cost is not None and bound is not None:
-                show(
-                    f"plan {exact(cost)}   bound {exact(bound)}   gap "
-                    f"{(cost - bound) / (cost or 1):.1%}"
-                )
+                gap = (cost - bound) / (cost or 1)
+                show(f"plan {exact(cost)}   bound {exact(bound)}   gap {gap:.1%}")
 
         yield progress
 
@@ -185,39 +150,25 @@ def _deliver(solution: "Solution", folder: Path, overwrite: bool, as_json: bool)
         raise typer.Exit(1)
     if not as_json:
         stopped = ", stopped by Ctrl-C" if solution.interrupted else ""
-        say(
-            f"Status {solution.status}, method {solution.method}, {solution.seconds:.1f} "
-            f"s{stopped}."
-        )
+        took = f"{solution.seconds:.1f} s{stopped}"
+        say(f"Status {solution.status}, method {solution.method}, {took}.")
         if solution.previous is not None:
             _show_changes(solution)
         say(f"Schedule: {folder / 'schedule.csv'} (and .xlsx)")
         say(f"Report: {folder / 'report.html'}")
 
 
+@with_source
 def check(
-    scenario: o.ScenarioName,
+    source: Source,
     schedule: Annotated[
         Path | None, typer.Argument(metavar="[SCHEDULE]", help="A plan to test against its rules.")
     ] = None,
-    orders: o.Orders = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Validate a scenario, and a plan for it."""
-    from brothline import solving
-    from brothline.scenario import load
+    from brothline import checking
 
-    loaded = load(
-        scenario,
-        orders=orders,
-        encoding=encoding,
-        decimal=decimal,
-        date_order=date_order,
-        sheet=sheet,
-    )
+    loaded = source.load()
     if schedule is None:
         stages = loaded.plant.stages.values()
         sizes = f"{len(stages)} stages, {sum(len(stage.units) for stage in stages)} units"
@@ -226,19 +177,14 @@ def check(
             f"{len(loaded.orders)} orders."
         )
         return
-    verdict = solving.check(loaded, schedule)
+    verdict = checking.check(loaded, schedule)
     for breach in verdict.breaches:
         say(breach)
     count = len(verdict.breaches)
-    cost = (
-        ""
-        if verdict.objective is None
-        else f" Its {OBJECTIVES[loaded.objective]} is {exact(verdict.objective)}."
-    )
-    say(
-        ("The plan obeys every rule." if verdict else f"The plan breaks the rules {count} time(s).")
-        + cost
-    )
+    text = f"The plan breaks the rules {count} time(s)." if count else "The plan obeys every rule."
+    if verdict.objective is not None:
+        text += f" Its {OBJECTIVES[loaded.objective]} is {exact(verdict.objective)}."
+    say(text)
     raise typer.Exit(0 if verdict else 1)
 
 

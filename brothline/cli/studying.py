@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from brothline.cli import options as o
+from brothline.cli.source import Source, with_source
 from brothline.cli.terminal import progress_bar, say, say_table, tell
 from brothline.phrasing import (
     SUMMARY_HEADER,
@@ -26,9 +27,9 @@ if TYPE_CHECKING:
 _INTERRUPTED = 130
 
 
+@with_source
 def run(
-    scenario: o.ScenarioName,
-    orders: o.Orders = None,
+    source: Source,
     policy: o.Policies = None,
     replications: o.Replications = None,
     seed: o.Seed = 0,
@@ -53,30 +54,19 @@ def run(
     ] = None,
     down: o.Down = None,
     cluster: o.Cluster = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Simulate a scenario under several policies, and compare them."""
     from brothline.reporting.of_study import write_study_report
-    from brothline.scenario import load
+    from brothline.running import starting_records
     from brothline.studies.request import Request
-    from brothline.studies.running import start_workers, starting_records
+    from brothline.studies.workers import start_workers
 
-    loaded = load(
-        scenario,
-        orders=orders,
-        encoding=encoding,
-        decimal=decimal,
-        date_order=date_order,
-        sheet=sheet,
-    )
+    loaded = source.load()
     records = starting_records(loaded, progress, now, o.units_down(down))
     request = Request(
         loaded, policy, replications, seed, precision, hindsight, cutoff, None, records
     )
-    folder = out or request.free_folder(Path("runs") / Path(scenario).stem)
+    folder = out or request.free_folder(Path("runs") / source.stem)
     try:
         with (
             start_workers(workers, cluster) as pool,
@@ -111,15 +101,15 @@ def _show(study: "Study") -> None:
         tell(f"Note: {note}")
 
 
+@with_source
 def sweep(
-    scenario: o.ScenarioName,
+    source: Source,
     vary: Annotated[
         list[str],
         typer.Option(
             metavar="PATH=A,B", help="Such as policy.every=12,24 or stages.ferment.units=5,6."
         ),
     ],
-    orders: o.Orders = None,
     policy: o.Policies = None,
     replications: o.Replications = None,
     seed: o.Seed = 0,
@@ -127,28 +117,14 @@ def sweep(
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     cluster: o.Cluster = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Repeat a run over values of the scenario or of its policies."""
-    from brothline.files.output import numbered
-    from brothline.scenario import load
-    from brothline.studies import sweeping
+    from brothline import sweeping
+    from brothline.files.output import unused
 
-    loaded = load(
-        scenario,
-        orders=orders,
-        encoding=encoding,
-        decimal=decimal,
-        date_order=date_order,
-        sheet=sheet,
-    )
+    loaded = source.load()
     values = _axes(vary)
-    folder = out or next(
-        f for f in numbered(Path("runs") / f"{Path(scenario).stem}-sweep") if not f.exists()
-    )
+    folder = out or unused(Path("runs") / f"{source.stem}-sweep")
     try:
         with progress_bar("Making the first plan") as progress:
             table = sweeping.sweep(

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from brothline.cli import options as o
+from brothline.cli.source import Source, with_source
 from brothline.cli.terminal import say
 from plantmodel.errors import InputError
 
@@ -23,8 +24,9 @@ def new(
     say(f"Wrote {scenario} and {orders}. Edit them, then: brothline solve {scenario}")
 
 
+@with_source
 def fit(
-    scenario: o.ScenarioName,
+    source: Source,
     history: Annotated[
         Path, typer.Argument(help="Past batches: recipe, stage, and start and end or duration.")
     ],
@@ -33,16 +35,11 @@ def fit(
         typer.Option(metavar="FILE", help="Write the scenario, with the fit, to this file."),
     ] = None,
     overwrite: o.Overwrite = False,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Print an uncertainty block fitted to past batch records."""
     from brothline import fitting
-    from brothline.scenario import load
 
-    loaded = load(scenario, encoding=encoding, decimal=decimal, date_order=date_order, sheet=sheet)
+    loaded = source.load()
     found = fitting.fit(loaded, history)
     say(found.toml())
     if out is not None:
@@ -56,9 +53,9 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a plan.")],
 ) -> None:
     """Write the offline report of earlier results again."""
-    from brothline.reporting import writing
+    from brothline import reports
 
-    say(f"Report: {writing.report(folder)}")
+    say(f"Report: {reports.report(folder)}")
 
 
 def generate(

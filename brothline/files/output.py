@@ -51,3 +51,7 @@ def numbered(path: Path) -> Iterator[Path]:
     yield path
     for number in count(2):
         yield path.with_name(f"{path.name}-{number}")
+
+
+def unused(path: Path) -> Path:
+    return next(candidate for candidate in numbered(path) if not candidate.exists())

@@ -5,9 +5,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from brothline.changes import Change
+from brothline.changes import Change, changes_of
 from brothline.files.excel import Sheets, write_workbook
-from brothline.files.output import numbered, write_file
+from brothline.files.output import unused, write_file
 from brothline.files.schedule import plan_to_data, schedule_rows, write_csv
 from brothline.files.times import Calendar
 from plantmodel.errors import InputError, OutputError
@@ -15,7 +15,7 @@ from plantmodel.plan import Plan
 
 if TYPE_CHECKING:
     from brothline.scenario import Scenario
-    from brothline.solving import Solution
+    from brothline.solution import Solution
 
 FORMAT = 1
 MANIFEST = "plan.json"
@@ -36,7 +36,7 @@ def set_aside(folder: Path) -> Path | None:
     earlier = [folder / name for name in FILES if (folder / name).exists()]
     if not earlier:
         return None
-    target = next(path for path in numbered(folder / "earlier") if not path.exists())
+    target = unused(folder / "earlier")
     try:
         target.mkdir()
         for path in earlier:
@@ -59,7 +59,7 @@ def write_plan(solution: "Solution", folder: Path, overwrite: bool) -> None:
     sheets["Orders"] = _order_rows(solution.scenario, solution.plan)
     write_csv(folder / "schedule.csv", *sheets["Schedule"])
     if solution.previous is not None:
-        changes = [(*c[:5], *(_dated(calendar, t) for t in c[5:])) for c in solution.change_list()]
+        changes = [(*c[:5], *(_dated(calendar, t) for t in c[5:])) for c in changes_of(solution)]
         sheets["Changes"] = Change._fields, changes
         write_csv(folder / "changes.csv", *sheets["Changes"])
     else:

@@ -1,104 +1,38 @@
 """The shape of a scenario file, format 1. Names and rules across entries: see `references`."""
 
-import unicodedata
-from datetime import datetime, time
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
-    PlainValidator,
-    ValidationInfo,
     model_validator,
 )
 
-from brothline.files.times import Calendar, parse_date
+from brothline.files.limits import MOST_ORDERS, MOST_STAGES
+from brothline.files.values import (
+    Amount,
+    Count,
+    Due,
+    Duration,
+    Encoding,
+    Factor,
+    Future,
+    Length,
+    Moment,
+    Name,
+    Process,
+    Start,
+    Units,
+    Zone,
+)
 from plantmodel.plant import Objective, Phase
 from plantmodel.uncertainty import DistributionName, Effect
 
 FORMAT = 1
-MAX_ORDERS = 50_000
-MAX_STAGES = 100
-MAX_UNITS = 500  # of one stage
-SHORTEST = 1e-4  # shorter times would vanish in the checker's tolerance
 
 PolicyKind = Literal["static", "right_shift", "dispatch", "search", "milp", "lookahead"]
 Rule = Literal["edd", "wspt", "atc", "slack"]
-
-
-def _calendar(info: ValidationInfo) -> Calendar:
-    return info.context if isinstance(info.context, Calendar) else Calendar()
-
-
-def _duration(value: object, info: ValidationInfo) -> float:
-    return _not_negative(_calendar(info).duration(value))
-
-
-def _length(value: object, info: ValidationInfo) -> float:
-    length = _calendar(info).duration(value)
-    if length < SHORTEST:
-        raise ValueError("must be above 0" if length <= 0 else f"must be at least {SHORTEST}")
-    return length
-
-
-def _moment(value: object, info: ValidationInfo) -> float:
-    return _calendar(info).moment(value)
-
-
-def _due(value: object, info: ValidationInfo) -> float:
-    return _calendar(info).moment(value, end_of_day=True)
-
-
-def _not_negative(value: float) -> float:
-    if value < 0:
-        raise ValueError("must not be negative")
-    return value
-
-
-def _name(value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise ValueError("is not a name. Write it in quotes")
-    if any(unicodedata.category(character) in ("Cc", "Cs") for character in str(value).strip()):
-        raise ValueError("has a control character, such as a line break, in it")
-    if not str(value).strip():
-        raise ValueError("is an empty name")
-    return unicodedata.normalize("NFC", str(value).replace("\u00a0", " ").strip())
-
-
-def _units(value: object) -> int | list[str]:
-    names = [_name(name) for name in value] if isinstance(value, list) else None
-    count = value if names is None else len(names)
-    if isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= MAX_UNITS:
-        raise ValueError(f"must be a count from 1 to {MAX_UNITS}, or a list of that many names")
-    return names or count
-
-
-def _process(value: object, info: ValidationInfo) -> float | dict[str, float]:
-    if isinstance(value, dict):
-        return {_name(unit): _length(length, info) for unit, length in value.items()}
-    return _length(value, info)
-
-
-def parse_start(value: object) -> datetime:
-    written = parse_date(value)
-    if written is None:
-        raise ValueError("is not a date. Write it as 2027-03-04 06:00")
-    return written if isinstance(written, datetime) else datetime.combine(written, time())
-
-
-Name = Annotated[str, BeforeValidator(_name, str | int)]
-Duration = Annotated[float, BeforeValidator(_duration, float | str)]
-Length = Annotated[float, BeforeValidator(_length, float | str)]
-Moment = Annotated[float, BeforeValidator(_moment, float | str)]
-Future = Annotated[Moment, AfterValidator(_not_negative)]
-Due = Annotated[float, BeforeValidator(_due, float | str)]
-Count = Annotated[int, Field(ge=1, le=10**9)]
-Amount = Annotated[float, Field(ge=0, le=1e9)]
-Factor = Annotated[float, Field(gt=0, le=1000)]
 
 
 class Table(BaseModel):
@@ -107,7 +41,7 @@ class Table(BaseModel):
 
 class StageTable(Table):
     name: Name
-    units: Annotated[int | list[str], PlainValidator(_units, int | list[str])]
+    units: Units
     capacity: Count = 1
     storage: Literal["none", "unlimited"] = "none"
     min_wait: Duration = 0.0
@@ -130,9 +64,7 @@ class CrewNeedTable(Table):
 
 
 class StepTable(Table):
-    process: Annotated[
-        float | dict[str, float], PlainValidator(_process, float | str | dict[str, float | str])
-    ]
+    process: Process
     setup: Duration = 0.0
     removal: Duration = 0.0
     units: Count = 1
@@ -284,12 +216,12 @@ DisruptionTable = (
     | CrewShortageTable
 )
 
-_TRIGGERS = {"every", "on_events", "tolerance"}
-_ROLLING = _TRIGGERS | {"horizon", "freeze", "change_penalty", "effort"}
+TRIGGER_KEYS = {"every", "on_events", "tolerance"}
+_ROLLING = TRIGGER_KEYS | {"horizon", "freeze", "change_penalty", "effort"}
 POLICY_KEYS: dict[str, set[str]] = {
     "static": set(),
-    "right_shift": _TRIGGERS | {"pull_forward"},
-    "dispatch": _TRIGGERS | {"rule", "freeze"},
+    "right_shift": TRIGGER_KEYS | {"pull_forward"},
+    "dispatch": TRIGGER_KEYS | {"rule", "freeze"},
     "search": _ROLLING | {"method"},
     "milp": _ROLLING | {"nodes"},
     "lookahead": _ROLLING | {"futures"},
@@ -323,26 +255,10 @@ class PolicyTable(Table):
         return self
 
 
-def _encoding(name: str) -> str:
-    try:
-        b"x".decode(name, "ignore")
-    except (LookupError, ValueError):
-        raise ValueError('is not an encoding. Try "utf-8", "cp1252" or "cp1250"') from None
-    return name
-
-
-def parse_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError('is not a time zone. Write it as in "Europe/Berlin"') from None
-    return name
-
-
 class FilesTable(Table):
     """How to read CSV and Excel files where they leave room for doubt."""
 
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    encoding: Encoding | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     sheet: str | None = None
@@ -353,12 +269,12 @@ class ScenarioFile(Table):
     name: Name
     time_unit: Literal["min", "h", "d"] = "h"
     period: Length | None = None
-    start: Annotated[datetime, BeforeValidator(parse_start, str)] | None = None
-    time_zone: Annotated[str, AfterValidator(parse_zone)] | None = None
+    start: Start | None = None
+    time_zone: Zone | None = None
     objective: Objective = "tardiness"
-    stages: Annotated[list[StageTable], Field(min_length=1, max_length=MAX_STAGES)]
+    stages: Annotated[list[StageTable], Field(min_length=1, max_length=MOST_STAGES)]
     recipes: Annotated[dict[Name, dict[Name, StepTable]], Field(min_length=1)]
-    orders: Annotated[list[OrderTable], Field(max_length=MAX_ORDERS)]
+    orders: Annotated[list[OrderTable], Field(max_length=MOST_ORDERS)]
     crews: dict[Name, Count] = {}
     changeovers: dict[Name, dict[Name, dict[Name, Duration]]] = {}
     downtime: list[DowntimeTable] = []

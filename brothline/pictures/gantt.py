@@ -11,7 +11,7 @@ from brothline.pictures.style import Chart, text
 from brothline.scenario import Scenario
 
 if TYPE_CHECKING:
-    from brothline.solving import Solution
+    from brothline.solution import Solution
     from brothline.studies.study import Study
 
 _LOOKS: dict[str, dict[str, Any]] = {

@@ -14,7 +14,6 @@ from optimizer.resuming import with_loads_pinned
 from optimizer.retiming import planned_starts
 from optimizer.rolling import Replanning, Rolling
 from plantmodel.checker import is_valid
-from plantmodel.errors import NoPlanError
 from plantmodel.forecast import forecast
 from plantmodel.plan import Plan, Result
 from plantmodel.snapshot import Snapshot
@@ -47,11 +46,7 @@ def right_shift(snapshot: Snapshot, settings: Settings) -> Plan:
 
 def dispatch(snapshot: Snapshot, settings: Settings) -> Plan:
     replanning = _replanning(snapshot, settings.table)
-    try:
-        return by_rule(replanning.problem, settings.table.rule, replanning.pins)
-    except NoPlanError:
-        # Batches in progress can hold units for each other in a way that no list describes.
-        return replanning.reference
+    return replanning.listed(lambda problem, pins: by_rule(problem, settings.table.rule, pins))
 
 
 def _searched(snapshot: Snapshot, replanning: Replanning) -> tuple[Plan, str]:

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from brothline.files.faults import Layer, report, shape_faults
 from brothline.files.schema import PolicyTable
 from brothline.files.times import Calendar
+from brothline.files.values import plain
 from plantmodel.errors import InputError
 from plantmodel.snapshot import Snapshot
 
@@ -41,15 +42,12 @@ class Policy:
 def settings_table(
     data: dict[str, Any], name: str, calendar: Calendar | None = None
 ) -> PolicyTable:
-    plain = {
-        key: value.tolist() if hasattr(value, "tolist") else value for key, value in data.items()
-    }
+    settings = {key: plain(value) for key, value in data.items()}
     try:
-        return PolicyTable.model_validate(plain, context=calendar)
+        return PolicyTable.model_validate(settings, context=calendar)
     except ValidationError as error:
-        raise report(
-            list(shape_faults(error, PolicyTable)), [Layer(f"policy {name}", plain)]
-        ) from None
+        faults = list(shape_faults(error, PolicyTable))
+        raise report(faults, [Layer(f"policy {name}", settings)]) from None
 
 
 def import_policy(text: str) -> "OwnPolicy | Policy":

@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 
 from brothline.files.faults import undefined
+from brothline.files.schema import TRIGGER_KEYS
 from brothline.policies import builtin
 from brothline.policies.choice import settings_table
 from optimizer.repair import in_order
 from optimizer.rolling import Replanning, Rolling
-from plantmodel.errors import InputError, NoPlanError
+from plantmodel.errors import InputError
 from plantmodel.forecast import forecast
 from plantmodel.plan import Plan, Result
 from plantmodel.plant import Order
@@ -21,16 +22,13 @@ def plan_in_order(snapshot: Snapshot, orders: Iterable[Order | str]) -> Plan:
     if unknown := [order for order in ids if order not in known]:
         raise InputError(undefined("open order", unknown[0], known))
     replanning = Replanning(forecast(snapshot), Rolling())
-    try:
-        return in_order(replanning.problem, ids, replanning.pins)
-    except NoPlanError:
-        return replanning.reference
+    return replanning.listed(lambda problem, pins: in_order(problem, ids, pins))
 
 
 def plan_with(snapshot: Snapshot, kind: str, **settings: object) -> Plan:
     """What a built-in policy would do now, as in `plan_with(snapshot, "search", freeze=12)`."""
     table = settings_table({"kind": kind, **settings}, kind)
-    if timing := table.model_fields_set & {"every", "on_events", "tolerance"}:
+    if timing := table.model_fields_set & TRIGGER_KEYS:
         raise InputError(f"`{min(timing)}` says when a policy is asked. Give it to `Policy`.")
     answer = builtin.BuiltIn(builtin.Settings(table))(snapshot)
     plan = answer.plan if isinstance(answer, Result) else answer

@@ -11,12 +11,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from brothline.files.faults import undefined
-from brothline.files.schema import PolicyKind, PolicyTable
+from brothline.files.schema import TRIGGER_KEYS, PolicyKind, PolicyTable
 from brothline.files.times import SECONDS
 from brothline.policies import builtin
 from brothline.policies.choice import OwnPolicy, Policy, import_policy, settings_table
 from brothline.scenario import Scenario
-from brothline.studies.job import HINDSIGHT
 from optimizer.methods import METHODS, require_fit
 from plantmodel import policy as model
 from plantmodel.errors import InputError
@@ -49,8 +48,6 @@ def resolve(scenario: Scenario, choices: Choices | None) -> list[Resolved]:
         choices = dict.fromkeys([*DEFAULT_POLICIES, *scenario.policies]).keys()
     policies = as_policies(choices)
     names = [policy.name for policy in policies]
-    if HINDSIGHT in names:
-        raise InputError(f'policy "{HINDSIGHT}": that name is reserved.')
     if not names:
         raise InputError("policies: name at least one.")
     if twice := [name for name in names if names.count(name) > 1]:
@@ -85,7 +82,7 @@ def _resolve(scenario: Scenario, choice: Policy) -> Resolved:
             )
         plans_start = table.kind in ("dispatch", "lookahead")
     else:
-        if unused := choice.settings.keys() - {"every", "on_events", "tolerance"}:
+        if unused := choice.settings.keys() - TRIGGER_KEYS:
             takes = "It takes every, on_events and tolerance."
             raise InputError(
                 f"policy {choice.name}: a function has no use for `{min(unused)}`. {takes}"

@@ -5,16 +5,17 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from brothline.phrasing import figure, moment, plan_finding
+from brothline.changes import changes_of
+from brothline.phrasing import CHANGE_HEADER, change_cells, figure, moment, plan_finding
 from brothline.pictures.gantt import plan_gantt
 from brothline.reporting.page import Grid, Section, write_page
 from brothline.reporting.reasons import reasons
 from brothline.scenario import Scenario
-from plantmodel.plan import Plan
+from plantmodel.plan import ON_TIME, Plan
 from plantmodel.plant import Order
 
 if TYPE_CHECKING:
-    from brothline.solving import Solution
+    from brothline.solution import Solution
 
 _MOST_ROWS = 50
 
@@ -43,9 +44,8 @@ def _overhold(scenario: Scenario, plan: Plan, now: float) -> list[str]:
         for operation, following in pairwise(route):
             limit = scenario.plant.step(operation.recipe, operation.stage).max_wait
             if (over := following.start - operation.end - limit) > 1e-6 and following.start >= now:
-                spoils = " It may spoil." * (
-                    over > scenario.plant.stages[operation.stage].spoil_after
-                )
+                spoil_after = scenario.plant.stages[operation.stage].spoil_after
+                spoils = " It may spoil." if over > spoil_after else ""
                 notes.append(
                     f"{operation.order} has to wait {figure(over)} {scenario.time_unit} past its "
                     f"limit after {operation.stage}.{spoils}"
@@ -73,14 +73,12 @@ def _causes(scenario: Scenario, plan: Plan, order: Order) -> list[tuple[str, str
 
 
 def _late_orders(scenario: Scenario, plan: Plan) -> Section:
-    orders, unit = (
-        [order for order in scenario.orders if order.id in plan.routes],
-        scenario.time_unit,
-    )
+    orders = [order for order in scenario.orders if order.id in plan.routes]
+    unit = scenario.time_unit
     late = [
         (order, time)
         for order in orders
-        if (time := order.tardiness(plan.completion(order.id))) > 1e-7
+        if (time := order.tardiness(plan.completion(order.id))) > ON_TIME
     ]
     late.sort(key=lambda entry: -entry[0].weight * entry[1])
     rows = [
@@ -109,9 +107,8 @@ def _late_orders(scenario: Scenario, plan: Plan) -> Section:
 def _bottleneck(scenario: Scenario, plan: Plan) -> Section:
     taken: dict[str, float] = defaultdict(float)
     blocked: dict[str, float] = defaultdict(float)
-    for op in {
-        (op.units, op.start): op for op in sorted(plan, key=lambda op: op.transfer)
-    }.values():
+    loads = {(op.units, op.start): op for op in sorted(plan, key=lambda op: op.transfer)}
+    for op in loads.values():
         taken[op.stage] += len(op.units) * (op.free - op.setup_start)
         blocked[op.stage] += len(op.units) * (op.transfer - op.end)
     span = max((op.free for op in plan), default=0.0) or 1.0
@@ -136,26 +133,9 @@ def bottleneck_section(shares: dict[str, tuple[float, float]]) -> Section:
 
 
 def _changes(solution: "Solution") -> Section:
-    scenario, changes = solution.scenario, solution.change_list()
-    rows = [
-        (
-            c.order,
-            c.stage,
-            c.change,
-            f"{c.old_unit or '-'} to {c.new_unit or '-'}"
-            if c.old_unit != c.new_unit
-            else str(c.new_unit),
-            moment(scenario, c.old_start),
-            moment(scenario, c.new_start),
-        )
-        for c in changes[:_MOST_ROWS]
-    ]
-    text = (
-        f"{len(changes)} steps differ from the old plan."
-        + " The first are shown; changes.csv has all." * (len(changes) > _MOST_ROWS)
-    )
-    return Section(
-        "What changed",
-        text,
-        Grid(["order", "stage", "change", "unit", "old start", "new start"], rows, range(4, 6)),
-    )
+    changes = changes_of(solution)
+    rows = [change_cells(solution.scenario, change) for change in changes[:_MOST_ROWS]]
+    text = f"{len(changes)} steps differ from the old plan."
+    if len(changes) > _MOST_ROWS:
+        text += " The first are shown; changes.csv has all."
+    return Section("What changed", text, Grid(CHANGE_HEADER, rows, range(4, 6)))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from brothline.analysis import summaries
 from brothline.phrasing import (
     SUMMARY_HEADER,
     figure,
@@ -19,7 +20,6 @@ from brothline.pictures.gantt import replans_gantt
 from brothline.reporting.of_plan import bottleneck_section
 from brothline.reporting.page import Grid, Section, write_page
 from brothline.reporting.reasons import reasons
-from brothline.studies import analysis
 
 if TYPE_CHECKING:
     from brothline.studies.study import Study
@@ -31,9 +31,9 @@ _MOST_ORDER_ROWS = 15_000  # for each policy, so that a report's memory does not
 def write_study_report(study: "Study", path: Path) -> Path:
     best = study.best_policy
     count = min(study.replications, max(20, _MOST_ORDER_ROWS // max(1, len(study.scenario.orders))))
-    on_time = analysis.on_time(study.table("orders", first=count), 0.95)
+    on_time = summaries.on_time(study.table("orders", first=count), 0.95)
     kpis = study.kpis[(study.kpis["policy"] == best) & (study.kpis["replication"] < count)]
-    use = analysis.utilisation(
+    use = summaries.utilisation(
         study.table("operations", first=count, policy=best), kpis, study.scenario.plant
     )
     rows = [[row["policy"], *summary_cells(row)] for row in study.summary().to_dict("records")]
@@ -90,9 +90,8 @@ def _orders_at_risk(study: "Study", on_time: pd.DataFrame, count: int) -> Sectio
             f"Under {best}, {len(own)} orders were late at least once. The costliest come first; "
             "times are means over the replications."
         )
-    text += f" This and the bottleneck are from the first {count} replications." * (
-        count < study.replications
-    )
+    if count < study.replications:
+        text += f" This and the bottleneck are from the first {count} replications."
     header = ["order", "recipe", "due", "on time", f"late ({scenario.time_unit})", "why"]
     return Section(
         "Orders at risk",
@@ -103,7 +102,7 @@ def _orders_at_risk(study: "Study", on_time: pd.DataFrame, count: int) -> Sectio
 
 
 def _bottleneck(use: pd.DataFrame) -> Section:
-    total = use[["setup", "reserved", "processing", "blocked", "removal"]].sum(axis=1)
+    total = use[summaries.PHASES].sum(axis=1)
     waiting = (use["utilisation"] * (use["blocked"] + use["reserved"]) / total).fillna(0)
     means = (
         use.assign(waiting=waiting).groupby("stage", sort=False)[["utilisation", "waiting"]].mean()

@@ -1,1 +1,1 @@
-"""Replications, their tables and their statistics."""
+"""Replications, and the folder that keeps their tables."""

@@ -7,7 +7,6 @@ from brothline.studies.records import Rows, tables_of
 from plantmodel.plan import Plan
 from plantmodel.policy import Policy
 from plantmodel.records import Records
-from plantmodel.snapshot import Snapshot
 from simulator.fate import Fate
 from simulator.luck import Luck
 from simulator.simulation import Simulation
@@ -34,14 +33,7 @@ class Job:
         )
 
     def simulation(self, policy: str, replication: int) -> Simulation:
-        scenario = self.scenario
-        start = Snapshot(
-            scenario.plant,
-            scenario.orders,
-            scenario.objective,
-            plan=self.plan,
-            uncertainty=scenario.uncertainty,
-        )
+        start = replace(self.scenario.snapshot, plan=self.plan)
         return Simulation(
             start, self.fate(replication), self.policies[policy], self.cutoff, self.records
         )

@@ -4,7 +4,8 @@ from collections import OrderedDict
 
 from brothline.replanning import replan_records
 from brothline.scenario import Scenario
-from brothline.solving import Limits, Solution, solve_problem
+from brothline.solution import Solution
+from brothline.solving import Limits, solve_problem
 from plantmodel.clock import MAX_TIME
 from plantmodel.disruptions import Breakdown, CrewShortage, Delay, RushOrder
 from plantmodel.errors import NoPlanError

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from plantmodel.clock import to_time
-from plantmodel.plan import TIME_COLUMNS, cost_of
+from plantmodel.plan import ON_TIME, TIME_COLUMNS, cost_of
 from simulator.lateness import causes
 from simulator.simulation import Simulation
 from simulator.state import Batch
@@ -50,8 +50,6 @@ COLUMNS: dict[str, dict[str, type]] = {
     "plans": {"time": float, **_SCHEDULE},
     "hindsight": {"objective": float, "bound": float, "status": str},
 }
-
-_ON_TIME = 1e-7
 
 
 def tables_of(simulation: Simulation, keep_plans: bool) -> dict[str, Rows]:
@@ -107,7 +105,7 @@ def _counted_until(simulation: Simulation, batch: Batch) -> float:
 
 def _tardiness(simulation: Simulation, batch: Batch) -> float:
     late = batch.order.tardiness(_counted_until(simulation, batch))
-    return late if late > _ON_TIME and batch.outcome != "cancelled" else 0.0
+    return late if late > ON_TIME and batch.outcome != "cancelled" else 0.0
 
 
 def _order_row(simulation: Simulation, batch: Batch) -> tuple[Any, ...]:

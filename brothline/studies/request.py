@@ -15,17 +15,17 @@ from pathlib import Path
 from typing import Any
 
 from brothline import arguments
+from brothline.analysis.statistics import half_width
 from brothline.files.output import numbered
 from brothline.files.schedule import plan_from_data, plan_to_data
 from brothline.policies.resolution import Choices, resolve
 from brothline.scenario import Scenario, as_scenario
-from brothline.solving import Solution
+from brothline.solution import Solution
 from brothline.studies import folder as files
 from brothline.studies.job import HINDSIGHT, Job
 from brothline.studies.journal import FILE, Journal
 from brothline.studies.nominal import default_cutoff, nominal_solution
 from brothline.studies.records import COLUMNS
-from brothline.studies.statistics import half_width
 from brothline.studies.study import Study
 from brothline.studies.workers import Workers
 from plantmodel.checker import check
@@ -34,7 +34,7 @@ from plantmodel.records import Records
 from plantmodel.snapshot import Snapshot
 
 DEFAULT_REPLICATIONS = 20
-MAX_REPLICATIONS = 1_000_000
+MOST_REPLICATIONS = 1_000_000
 _MOST_FOR_PRECISION = 1000
 _FIRST_ROUND = 10
 _LIBRARIES = (
@@ -93,11 +93,13 @@ class Request:
         self.scenario = scenario = as_scenario(scenario)
         self.policies = resolve(scenario, policies)
         self.names = [resolved.policy.name for resolved in self.policies]
+        if HINDSIGHT in self.names:
+            raise InputError(f'policy "{HINDSIGHT}": that name is reserved.')
         self.seed = arguments.whole("seed", seed, 0)
         self.precision = None if precision is None else _Precision(*arguments.width(precision))
         usual = DEFAULT_REPLICATIONS if precision is None else _MOST_FOR_PRECISION
         count = usual if replications is None else replications
-        self.replications = arguments.whole("replications", count, 1, MAX_REPLICATIONS)
+        self.replications = arguments.whole("replications", count, 1, MOST_REPLICATIONS)
         self.hindsight, self.plan, self.records = hindsight, plan, records
         self.now = records.now if records else 0.0
         if records is not None and (hindsight or plan is not None):

@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from brothline.analysis import summaries
 from brothline.files.output import writing
 from brothline.files.schedule import plan_from_data
 from brothline.phrasing import study_finding, study_scope
 from brothline.scenario import Scenario
-from brothline.solving import Solution
-from brothline.studies import analysis
+from brothline.solution import Solution
 from brothline.studies import folder as files
 from plantmodel.errors import InputError
 from plantmodel.plan import Result
@@ -115,22 +115,22 @@ class Study:
 
     def summary(self, metric: str = "objective", confidence: float = 0.95) -> pd.DataFrame:
         """Per policy: the metric's mean, interval, P90 and CVaR, and the other KPIs' means."""
-        return analysis.summary(self.kpis, metric, confidence)
+        return summaries.summary(self.kpis, metric, confidence)
 
     def compare(
         self, baseline: str | None = None, metric: str = "objective", confidence: float = 0.95
     ) -> pd.DataFrame:
         """Each policy minus the baseline, paired by replication and corrected for their number."""
         usual = "right_shift" if "right_shift" in self.policies else self.policies[0]
-        return analysis.compare(self.kpis, baseline or usual, metric, confidence)
+        return summaries.compare(self.kpis, baseline or usual, metric, confidence)
 
     def on_time(self, confidence: float = 0.95) -> pd.DataFrame:
         """Per policy and order: the probability of being on time, with Wilson's interval."""
-        return analysis.on_time(self.orders, confidence)
+        return summaries.on_time(self.orders, confidence)
 
     def utilisation(self) -> pd.DataFrame:
         """Per policy and unit: the mean time in each phase, and its share of the run."""
-        return analysis.utilisation(self.operations, self.kpis, self.scenario.plant)
+        return summaries.utilisation(self.operations, self.kpis, self.scenario.plant)
 
     def save(self, folder: str | Path) -> Path:
         """Copy the run to a folder that holds no other."""

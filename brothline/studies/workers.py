@@ -12,6 +12,7 @@ from contextlib import ExitStack
 from functools import lru_cache
 from typing import Any, Self
 
+from brothline import arguments
 from brothline.studies.job import Job, Task
 from brothline.studies.journal import Packed, pack
 from plantmodel.errors import InputError, UnsupportedError, WorkerError
@@ -105,8 +106,7 @@ class Workers:
                 if crashes == _MOST_CRASHES or self._cluster is not None:
                     raise WorkerError(
                         f"workers keep dying at replication {queue[0][1]} of {queue[0][0]}, "
-                        "perhaps "
-                        "for lack of memory. Try one worker, to see the cause."
+                        "perhaps for lack of memory. Try one worker, to see the cause."
                     ) from None
                 self._start_local()
 
@@ -143,3 +143,12 @@ def _pickles(job: Job) -> tuple[bytes, dict[str, bytes]]:
                 f"policy {name} cannot be sent to a worker: {error}. Use one worker."
             ) from None
     return pickle.dumps(job.with_policies({})), policies
+
+
+def start_workers(workers: int | None, cluster: Any) -> Workers:
+    if workers is not None and cluster is not None:
+        raise InputError("give either `workers` or a `cluster`, which has workers of its own.")
+    return Workers(
+        arguments.cores() if workers is None else arguments.whole("workers", workers, 1, 512),
+        cluster,
+    )

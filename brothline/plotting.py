@@ -8,7 +8,7 @@ from brothline.files.faults import undefined
 from brothline.pictures import comparisons
 from brothline.pictures.gantt import plan_gantt, replans_gantt, run_gantt
 from brothline.pictures.style import Chart
-from brothline.solving import Solution
+from brothline.solution import Solution
 from brothline.studies.study import Study
 from plantmodel.errors import InputError
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from brothline.files.schema import POLICY_KEYS
+from brothline.files.schema import POLICY_KEYS, TRIGGER_KEYS
 from brothline.policies.choice import Policy
 from brothline.policies.resolution import Choices, as_policies, kind_of
 from brothline.scenario import Scenario, as_scenario
 from brothline.studies.request import Request
-from brothline.studies.running import start_workers
+from brothline.studies.workers import start_workers
 from plantmodel.errors import InputError
 
 _POLICY = "policy."
@@ -80,9 +80,7 @@ def _varied(
         path.removeprefix(_POLICY): v for path, v in point.items() if path.startswith(_POLICY)
     }
     scenario = scenario.vary({path: v for path, v in point.items() if not path.startswith(_POLICY)})
-    takes = [
-        POLICY_KEYS.get(kind_of(scenario, p), {"every", "on_events", "tolerance"}) for p in policies
-    ]
+    takes = [POLICY_KEYS.get(kind_of(scenario, p), TRIGGER_KEYS) for p in policies]
     for key in settings:
         if not any(key in keys for keys in takes):
             raise InputError(f"{_POLICY}{key}: none of the policies has this setting.")

@@ -6,15 +6,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from brothline import arguments
 from brothline.policies.resolution import Choices
 from brothline.replanning import Time, read_records
 from brothline.reporting.of_study import write_study_report
 from brothline.scenario import Scenario, as_scenario
-from brothline.solving import Solution
+from brothline.solution import Solution
 from brothline.studies.request import Progress, Request
 from brothline.studies.study import Study
-from brothline.studies.workers import Workers
+from brothline.studies.workers import start_workers
 from plantmodel.errors import BrothlineWarning, InputError
 from plantmodel.records import Records
 
@@ -76,12 +75,3 @@ def starting_records(
         )
         warnings.warn(message, BrothlineWarning, stacklevel=3)
     return records
-
-
-def start_workers(workers: int | None, cluster: Any) -> Workers:
-    if workers is not None and cluster is not None:
-        raise InputError("give either `workers` or a `cluster`, which has workers of its own.")
-    return Workers(
-        arguments.cores() if workers is None else arguments.whole("workers", workers, 1, 512),
-        cluster,
-    )

@@ -5,7 +5,7 @@ from pathlib import Path
 from brothline.files import plan_folder
 from brothline.reporting.of_plan import write_plan_report
 from brothline.reporting.of_study import write_study_report
-from brothline.solving import Solution, open_plan
+from brothline.solution import Solution, open_plan
 from brothline.studies.study import Study
 from plantmodel.errors import InputError
 

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from brothline.analysis import statistics
 from brothline.files.faults import undefined
-from brothline.studies import statistics
 from plantmodel.errors import InputError
 from plantmodel.plant import Plant
 
 _MEANS = ["on_time_rate", "lost_batches", "overhold", "nervousness", "unfinished_orders"]
 _MEANS += ["replans", "fallbacks", "solve_seconds"]
+PHASES = ["setup", "reserved", "processing", "blocked", "removal"]
 
 
 def _check(kpis: pd.DataFrame, metric: str, confidence: float) -> None:
@@ -81,8 +82,7 @@ def utilisation(operations: pd.DataFrame, kpis: pd.DataFrame, plant: Plant) -> p
         .reset_index()
     )
     marks = ["setup_start", "ready", "start", "end", "transfer", "free"]
-    phases = ["setup", "reserved", "processing", "blocked", "removal"]
-    for phase, begin, end in zip(phases, marks, marks[1:], strict=False):
+    for phase, begin, end in zip(PHASES, marks, marks[1:], strict=False):
         loads[phase] = loads[end] - loads[begin]
     runs = kpis.groupby("policy", sort=False)["duration"].agg(["size", "mean"])
     units = [
@@ -91,10 +91,9 @@ def utilisation(operations: pd.DataFrame, kpis: pd.DataFrame, plant: Plant) -> p
         for s in plant.stages.values()
         for unit in s.units
     ]
-    totals = loads.groupby(["policy", "unit"])[phases].sum().reset_index()
+    totals = loads.groupby(["policy", "unit"])[PHASES].sum().reset_index()
     table = pd.DataFrame(units, columns=["policy", "stage", "unit"]).merge(totals, how="left")
-    table[phases] = table[phases].fillna(0.0).div(table["policy"].map(runs["size"]), axis=0)
-    table["utilisation"] = (table[phases].sum(axis=1) / table["policy"].map(runs["mean"])).fillna(
-        0.0
-    )
+    table[PHASES] = table[PHASES].fillna(0.0).div(table["policy"].map(runs["size"]), axis=0)
+    taken = table[PHASES].sum(axis=1)
+    table["utilisation"] = (taken / table["policy"].map(runs["mean"])).fillna(0.0)
     return table

@@ -1,0 +1,1 @@
+"""Statistics on the tables of a run."""

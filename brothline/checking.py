@@ -1,0 +1,55 @@
+"""`check`: a plan from anywhere, against a scenario's rules."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from brothline.files.schedule import plan_from_frame, read_schedule
+from brothline.scenario import Scenario, as_scenario
+from brothline.solution import Solution
+from plantmodel import checker
+from plantmodel.errors import InputError
+from plantmodel.plan import Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Verdict(NamedTuple):
+    """True if the plan breaks no rule."""
+
+    breaches: list[str]
+    objective: float | None
+
+    def __bool__(self) -> bool:
+        return not self.breaches
+
+
+def check(
+    scenario: Scenario | str | Path, schedule: "Solution | Plan | pd.DataFrame | str | Path"
+) -> Verdict:
+    """Test a plan, from anywhere, against the scenario's rules."""
+    scenario = as_scenario(scenario)
+    plan, breaches = as_plan(scenario, schedule)
+    breaches += checker.check(scenario.problem, plan)
+    complete = all(breach.rule != "orders" for breach in breaches)
+    return Verdict(
+        [str(breach) for breach in breaches], scenario.problem.cost(plan) if complete else None
+    )
+
+
+def as_plan(
+    scenario: Scenario, schedule: "Solution | Plan | pd.DataFrame | str | Path"
+) -> tuple[Plan, list[checker.Breach]]:
+    if isinstance(schedule, str | Path):
+        recipes = {order.id: order.recipe for order in scenario.orders}
+        settings = scenario.files.model_copy(update={"sheet": None})
+        return read_schedule(Path(schedule), scenario.plant, recipes, settings, scenario.calendar)
+    if isinstance(schedule, Solution):
+        return schedule.plan or Plan(), []
+    if isinstance(schedule, Plan):
+        return schedule, []
+    if not hasattr(schedule, "columns"):
+        raise InputError(
+            f"a schedule is a solution, a DataFrame or a file, not {type(schedule).__name__}."
+        )
+    return plan_from_frame(schedule, scenario.plant), []

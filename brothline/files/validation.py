@@ -1,0 +1,60 @@
+"""From a scenario's plain data to its checked tables, or to all its faults."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from brothline.files import schema
+from brothline.files.faults import Fault, Layer, report, shape_faults
+from brothline.files.orders import read_orders
+from brothline.files.references import reference_faults
+from brothline.files.times import Calendar
+from brothline.files.values import parse_start, parse_zone
+
+
+def validate(data: dict[str, Any], layers: Sequence[Layer]) -> schema.ScenarioFile:
+    layers = layers or [Layer("scenario", data)]
+    if isinstance(data.get("format"), int) and data["format"] > schema.FORMAT:
+        newer = f"format {data['format']} needs a newer Brothline; this one reads {schema.FORMAT}."
+        raise report([Fault(("format",), newer)], layers)
+    calendar = _calendar(data, layers)
+    if isinstance(data.get("orders"), str | Path):
+        rest = _shaped({**data, "orders": []}, calendar, layers)
+        data = {
+            **data,
+            "orders": read_orders(Path(data["orders"]), rest.recipes, rest.files, calendar),
+        }
+    file = _shaped(data, calendar, layers)
+    if faults := reference_faults(file):
+        raise report(faults, layers)
+    return file
+
+
+def _shaped(
+    data: dict[str, Any], calendar: Calendar, layers: Sequence[Layer]
+) -> schema.ScenarioFile:
+    try:
+        return schema.ScenarioFile.model_validate(data, context=calendar)
+    except ValidationError as error:
+        raise report(list(shape_faults(error, schema.ScenarioFile)), layers) from None
+
+
+def _calendar(data: dict[str, Any], layers: Sequence[Layer]) -> Calendar:
+    """Faults in the single keys are left for the schema to report."""
+    unit, start, zone = data.get("time_unit"), None, None
+    with suppress(ValueError):
+        start = parse_start(data.get("start"))
+    with suppress(ValueError):
+        zone = parse_zone(str(data.get("time_zone", "")))
+    calendar = Calendar(str(unit) if unit in ("min", "h", "d") else "h", start, zone)
+    if zone is not None and "start" not in data:
+        raise report([Fault(("time_zone",), "a time zone needs a `start`.")], layers)
+    if start is not None:
+        try:
+            calendar.instant(start)
+        except (ValueError, OverflowError) as error:
+            raise report([Fault(("start",), f"{start} {error}.")], layers) from None
+    return calendar

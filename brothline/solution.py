@@ -1,0 +1,103 @@
+"""A plan with its status, as users get it, save it and open it again."""
+
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from brothline.changes import Change, changes_of
+from brothline.files.output import read_manifest
+from brothline.files.plan_folder import FORMAT, MANIFEST, write_plan
+from brothline.files.schedule import plan_from_data, schedule_rows
+from brothline.phrasing import plan_finding
+from brothline.scenario import Scenario
+from plantmodel.errors import InputError
+from plantmodel.plan import Plan, Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Solution:
+    """A plan, and what is known about how good it is."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        result: Result,
+        method: str = "auto",
+        seconds: float = 0.0,
+        now: float = 0.0,
+        previous: Plan | None = None,
+    ) -> None:
+        self.scenario, self.method, self.seconds = scenario, method, seconds
+        self.now, self.previous = now, previous  # of a replan
+        self.status, self.plan = result.status, result.plan
+        self.objective, self.bound = result.objective, result.bound
+        self.details = dict(result.details)
+        self.interrupted = bool(self.details.pop("interrupted", False))
+        self.explanation = str(self.details.pop("explanation", ""))  # why there is no plan
+
+    def __repr__(self) -> str:
+        return f"<Solution {self.status}: objective {self.objective}, bound {self.bound}>"
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the objective that a better plan could save at most."""
+        if self.objective is None or self.bound is None:
+            return None
+        return (self.objective - self.bound) / self.objective if self.objective else 0.0
+
+    @cached_property
+    def schedule(self) -> "pd.DataFrame":
+        """One row per order, stage and unit. It is empty if there is no plan."""
+        import pandas as pd
+
+        header, rows = schedule_rows(self.plan or Plan(), self.scenario.calendar)
+        return pd.DataFrame(rows, columns=header)
+
+    @property
+    def changes(self) -> "pd.DataFrame":
+        """The steps that a replan has added, moved or removed."""
+        import pandas as pd
+
+        if self.previous is None:
+            raise InputError("changes need an old plan: pass `plan` to replan.")
+        return pd.DataFrame(changes_of(self), columns=list(Change._fields))
+
+    def _repr_html_(self) -> str:
+        table = self.schedule.to_html(index=False, max_rows=10)
+        return f"<p><b>{escape(plan_finding(self))}</b></p>{table}"
+
+    def outcome(self) -> dict[str, float | str | None]:
+        """What `--json` prints."""
+        keys = ("status", "objective", "bound", "seconds", "method")
+        return {key: getattr(self, key) for key in keys}
+
+    def save(self, folder: str | Path, overwrite: bool = False) -> Path:
+        """Write the files that `brothline solve` writes."""
+        from brothline.reporting.of_plan import write_plan_report
+
+        write_plan(self, Path(folder), overwrite)
+        write_plan_report(self, Path(folder) / "report.html")
+        return Path(folder)
+
+
+def open_plan(folder: str | Path) -> Solution:
+    """The solution that `solve` or `replan` left in this folder."""
+    saved = read_manifest(Path(folder) / MANIFEST, FORMAT)
+    try:
+        result = Result(
+            saved["status"], plan_from_data(saved["operations"]), saved["objective"], saved["bound"]
+        )
+        previous = None if saved["previous"] is None else plan_from_data(saved["previous"])
+        return Solution(
+            Scenario(saved["scenario"]),
+            result,
+            saved["method"],
+            saved["seconds"],
+            saved["now"],
+            previous,
+        )
+    except (KeyError, TypeError, IndexError) as error:
+        raise InputError(f"{folder}: its {MANIFEST} is damaged at {error}.") from None
