@@ -3,9 +3,12 @@
 import argparse
 import sys
 import traceback
+import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+from brothline import BrothlineWarning
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
@@ -13,6 +16,7 @@ from support.soak import soak
 
 
 def attempt(seed: int) -> dict[str, int]:
+    warnings.simplefilter("error", BrothlineWarning)
     try:
         counts: dict[str, int] = soak(seed)
     except Exception as error:
@@ -34,7 +38,7 @@ def main() -> None:
         for counts in pool.map(attempt, range(options.first, options.first + options.plants)):
             totals.update(counts)
     print(", ".join(f"{count:,} {name}" for name, count in totals.items()))
-    sys.exit(bool(totals["faults"]))
+    sys.exit(bool(totals["faults"] or totals["unfinished runs"]))
 
 
 if __name__ == "__main__":

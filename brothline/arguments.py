@@ -3,7 +3,12 @@
 import math
 import numbers
 import os
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
+from brothline.files.faults import undefined
 from brothline.files.times import Calendar
 from brothline.files.values import plain
 from plantmodel.errors import InputError
@@ -21,37 +26,66 @@ def whole(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
         or not least <= int(value) <= most
     ):
         limits = f"from {least} to {most:,}" if most < 2**63 - 1 else f"of at least {least}"
-        raise InputError(f"{name}: {value!r} should be a whole number {limits}.")
+        raise InputError(f"{name}: {shown(value)} should be a whole number {limits}.")
     return int(value)
 
 
-def positive(name: str, value: object) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not 0 < float(value) < math.inf
-    ):
-        raise InputError(f"{name}: {value!r} should be a number above 0.")
-    return float(value)
-
-
-def width(value: float | str) -> tuple[float, bool]:
-    """A precision, and whether it is a share of the mean."""
-    try:
-        relative = isinstance(value, str) and value.strip().endswith("%")
-        number = float(value.strip().removesuffix("%")) if isinstance(value, str) else value
-    except ValueError:
-        raise InputError(
-            f'precision: {value!r} should be a number, or a share such as "5%".'
-        ) from None
-    return positive("precision", number) / (100 if relative else 1), relative
+def positive(name: str, value: object, or_zero: bool = False) -> float:
+    number = math.nan
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            number = float(value)
+    if not (0 < number < math.inf or (or_zero and number == 0)):
+        least = "of at least 0" if or_zero else "above 0"
+        raise InputError(f"{name}: {shown(value)} should be a number {least}.")
+    return number
 
 
 def moment(name: str, value: object, calendar: Calendar) -> float:
     try:
         time = calendar.moment(plain(value))
     except ValueError as error:
-        raise InputError(f"{name}: {value!r} {error}.") from None
+        raise InputError(f"{name}: {shown(value)} {error}.") from None
     if time < 0:
-        raise InputError(f"{name}: {value!r} lies before time 0.")
+        raise InputError(f"{name}: {shown(value)} lies before time 0.")
     return time
+
+
+def path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise InputError(f"{name}: {shown(value)} should be the path of a file or folder.")
+    try:
+        os.stat(value)
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{name}: {shown(os.fspath(value))} cannot be used: {cause}.") from None
+    return Path(value)
+
+
+def one_of(what: str, value: object, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(undefined(what, value, known))
+    return value
+
+
+def require(name: str, value: object, kind: Any, wanted: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name}: {shown(value)} should be {wanted}.")
+
+
+def callback(name: str, value: object) -> None:
+    if value is not None and not callable(value):
+        raise InputError(f"{name}: {shown(value)} should be a function.")
+
+
+def switches(**given: object) -> None:
+    """Any text is true in Python, so overwrite="no" would overwrite."""
+    for name, value in given.items():
+        require(name, plain(value), bool, "True or False")
+
+
+def shown(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 80 and "\n" not in text else f"the {type(value).__name__} given"

@@ -1,8 +1,10 @@
 """`check`: a plan from anywhere, against a scenario's rules."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from brothline import arguments
 from brothline.files.schedule import plan_from_frame, read_schedule
 from brothline.scenario import Scenario, as_scenario
 from brothline.solution import Solution
@@ -40,10 +42,12 @@ def check(
 def as_plan(
     scenario: Scenario, schedule: "Solution | Plan | pd.DataFrame | str | Path"
 ) -> tuple[Plan, list[checker.Breach]]:
-    if isinstance(schedule, str | Path):
-        recipes = {order.id: order.recipe for order in scenario.orders}
-        settings = scenario.files.model_copy(update={"sheet": None})
-        return read_schedule(Path(schedule), scenario.plant, recipes, settings, scenario.calendar)
+    if isinstance(schedule, str | os.PathLike):
+        path, recipes = (
+            arguments.path("schedule", schedule),
+            {o.id: o.recipe for o in scenario.orders},
+        )
+        return read_schedule(path, scenario.plant, recipes, scenario.files, scenario.calendar)
     if isinstance(schedule, Solution):
         return schedule.plan or Plan(), []
     if isinstance(schedule, Plan):

@@ -12,6 +12,7 @@ import pandas as pd
 import tomli_w
 from scipy import stats
 
+from brothline import arguments
 from brothline.files.history import PastStep, read_history
 from brothline.scenario import Scenario, as_scenario
 from plantmodel.errors import BrothlineWarning, InputError
@@ -45,7 +46,7 @@ def fit(scenario: Scenario | str | Path, history: str | Path) -> Fit:
     """Fit each stage's processing times, as factors on the recipes', and its contamination rate."""
     scenario = as_scenario(scenario)
     by_stage: dict[str, list[PastStep]] = defaultdict(list)
-    for record in read_history(scenario, Path(history)):
+    for record in read_history(scenario, arguments.path("history", history)):
         by_stage[record.stage].append(record)
     durations, quality, risks = [], [], []
     for stage in (stage for stage in scenario.plant.stages if stage in by_stage):

@@ -7,7 +7,7 @@ import numpy as np
 
 from brothline import arguments
 from brothline.files.faults import undefined
-from brothline.files.limits import MOST_ORDERS, MOST_STAGES, MOST_UNITS
+from brothline.files.limits import MOST_ORDERS, MOST_SCHEDULE_ROWS, MOST_STAGES, MOST_UNITS
 from brothline.scenario import Scenario, load
 from plantmodel.errors import InputError
 
@@ -43,8 +43,8 @@ def _own_recipes(objective: str, stages: list[Data], routes: list[Data]) -> Data
 
 def _castro(random: Random, orders: int = 30) -> Data:
     """The plant of section 2. It prints no times, so these are made up in its proportions."""
-    if orders > 500:
-        raise InputError("orders: castro has a changeover for each pair of orders, so at most 500.")
+    if orders > 400:
+        raise InputError("orders: castro has a changeover for each pair of orders, so at most 400.")
     sizes, routes = (2, 3, 3, 3, 3, 3), []
     for _ in range(orders):
         route = {}
@@ -121,7 +121,7 @@ def generate(family: str, seed: int = 0, **sizes: int) -> Scenario:
     All take `orders`; cheng also `stages`, `units` and `max_wait`; bellanger also
     `units` and `capacity`.
     """
-    if family not in FAMILIES:
+    if not isinstance(family, str) or family not in FAMILIES:
         raise InputError(undefined("family", family, [*FAMILIES, *SETS]))
     draw = FAMILIES[family]
     takes = draw.__code__.co_varnames[1 : draw.__code__.co_argcount]
@@ -129,6 +129,8 @@ def generate(family: str, seed: int = 0, **sizes: int) -> Scenario:
         if name not in takes:
             raise InputError(f"{family} has no use for `{name}`. It takes {', '.join(takes)}.")
         sizes[name] = arguments.whole(name, size, *_LIMITS[name])
+    if sizes.get("orders", 1) * sizes.get("stages", 1) > MOST_SCHEDULE_ROWS:
+        raise InputError(f"orders times stages: the limit is {MOST_SCHEDULE_ROWS:,}.")
     data = draw(np.random.default_rng(arguments.whole("seed", seed, 0)), **sizes)
     return Scenario(data | {"name": f"{family}, {len(data['orders'])} orders, seed {seed}"})
 

@@ -140,11 +140,10 @@ def study_warnings(study: "Study") -> list[str]:
                 f"cause: {cause}"
             )
         if (cut := kpis[kpis["unfinished_orders"] > 0]).size:
+            why = _why_unfinished(study, str(policy), int(cut["replication"].iloc[0]))
             notes.append(
-                f"{policy} left orders unfinished in {len(cut)} of {len(kpis)} replications. They "
-                "count as "
-                f"late up to the cut-off at {exact(study.cutoff)}. "
-                f"{_why_unfinished(study, str(policy), int(cut['replication'].iloc[0]))}"
+                f"{policy} left orders unfinished in {len(cut)} of {len(kpis)} replications. "
+                f"They count as late up to the cut-off at {exact(study.cutoff)}. {why}"
             )
     return notes
 
@@ -152,6 +151,9 @@ def study_warnings(study: "Study") -> list[str]:
 def _why_unfinished(study: "Study", policy: str, replication: int) -> str:
     events = study.table("events", policy=policy, replication=replication)
     orders = study.table("orders", policy=policy, replication=replication)
+    ending = events["detail"][events["kind"] == "cutoff"].iloc[0]
+    if ending.startswith("the limit"):
+        return f"The run stopped early: {ending}."
     stuck = orders[orders["outcome"] == "unfinished"].sort_values("attempts").iloc[-1]
     if stuck["attempts"] > 3:
         losses = events[(events["kind"] == "lost") & (events["order"] == stuck["order"])]

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 from brothline import arguments
-from brothline.files.faults import undefined
 from brothline.pictures import comparisons
 from brothline.pictures.gantt import plan_gantt, replans_gantt, run_gantt
 from brothline.pictures.style import Chart
@@ -30,9 +29,9 @@ def _figure(chart: Chart) -> Any:
 
 
 def _policy(study: Study, policy: str | None) -> str:
-    if policy is not None and policy not in study.policies:
-        raise InputError(undefined("policy", policy, study.policies))
-    return policy or study.best_policy
+    return (
+        study.best_policy if policy is None else arguments.one_of("policy", policy, study.policies)
+    )
 
 
 def gantt(source: Solution | Study, policy: str | None = None, replication: int = 0) -> Any:
@@ -40,7 +39,12 @@ def gantt(source: Solution | Study, policy: str | None = None, replication: int 
     if isinstance(source, Study):
         number = arguments.whole("replication", replication, 0, source.replications - 1)
         return _figure(run_gantt(source, _policy(source, policy), number))
-    if not isinstance(source, Solution) or source.plan is None or policy is not None or replication:
+    if (
+        not isinstance(source, Solution)
+        or source.plan is None
+        or policy is not None
+        or arguments.whole("replication", replication, 0)
+    ):
         raise InputError(
             "gantt takes a solution that has a plan, or a study with a policy and a replication."
         )
@@ -54,12 +58,11 @@ def plot(study: Study, kind: str = "distribution", policy: str | None = None) ->
     """
     if not isinstance(study, Study):
         raise InputError(f"plot takes a study, not {type(study).__name__}. For a plan, use gantt.")
+    arguments.one_of("chart", kind, [*_OF_ALL, "differences", *_BY_POLICY])
     if kind == "differences":
         return _figure(comparisons.differences(study, policy))
     if kind in _BY_POLICY:
         return _figure(_BY_POLICY[kind](study, _policy(study, policy)))
-    if kind not in _OF_ALL:
-        raise InputError(undefined("chart", kind, [*_OF_ALL, "differences", *_BY_POLICY]))
     if policy is not None:
         raise InputError(f"the {kind} chart shows all policies, so it takes no `policy`.")
     return _figure(_OF_ALL[kind](study))

@@ -49,7 +49,7 @@ def replan(
     scenario = as_scenario(scenario)
     records = read_records(scenario, progress, now, down)
     old = None if plan is None else as_plan(scenario, plan)[0]
-    penalty = change_penalty and arguments.positive("change penalty", change_penalty)
+    penalty = arguments.positive("change penalty", change_penalty, or_zero=True)
     if penalty and old is None:
         raise InputError("a change penalty needs the old plan.")
     limits = Limits(time_limit, work_limit, seed, threads, on_progress)
@@ -61,6 +61,7 @@ def read_records(
 ) -> Records:
     time, repairs = arguments.moment("now", now, scenario.calendar), {}
     units = scenario.plant.units
+    arguments.require("down", down, Mapping | None, "a dictionary of units and times")
     for unit, back in (down or {}).items():
         if unit not in units:
             raise InputError(f"down: {undefined('unit', unit, units)}")
@@ -69,7 +70,7 @@ def read_records(
             raise InputError(
                 f"down, {unit}: {back!r} is not after now. Give the time it is expected back."
             )
-    return read_progress(Path(progress), scenario, time, repairs)
+    return read_progress(arguments.path("progress", progress), scenario, time, repairs)
 
 
 def replan_records(
@@ -80,6 +81,7 @@ def replan_records(
     method: str,
     limits: Limits,
 ) -> Solution:
+    from optimizer.repair import shared_setups
     from optimizer.resuming import as_strict_as_possible
 
     snapshot = records.applied_to(scenario.snapshot)
@@ -88,7 +90,11 @@ def replan_records(
         penalty,
         by_recipe=True,
     )
-    found = solve_problem(scenario, as_strict_as_possible(problem), method, limits)
+    posed = as_strict_as_possible(problem)
+    found = solve_problem(scenario, posed, method, limits)
+    if not posed.strict and shared_setups(problem) and found.objective != 0:
+        # Those loads were given one start that works, and another might have been better.
+        found.status, found.bound = "unknown" if found.plan is None else "feasible", None
     details: dict[str, Any] = found.details | {
         "interrupted": found.interrupted,
         "explanation": found.explanation,

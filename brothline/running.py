@@ -1,7 +1,9 @@
 """`run`: replicate a scenario under each policy, and keep the results on disk."""
 
 import math
+import shutil
 import warnings
+import weakref
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ from brothline.replanning import Time, read_records
 from brothline.reporting.of_study import write_study_report
 from brothline.scenario import Scenario, as_scenario
 from brothline.solution import Solution
+from brothline.studies.folder import folder_for
 from brothline.studies.request import Progress, Request
 from brothline.studies.study import Study
 from brothline.studies.workers import start_workers
@@ -50,9 +53,11 @@ def run(
     request = Request(
         scenario, policies, replications, seed, precision, hindsight, cutoff, plan, records
     )
-    with start_workers(workers, cluster) as pool:
-        study = request.run(pool, None if out is None else Path(out), overwrite, on_progress)
-    if out is not None:
+    with start_workers(workers, cluster) as pool, folder_for(out) as folder:
+        study = request.run(pool, folder, overwrite, on_progress)
+    if out is None:
+        weakref.finalize(study, shutil.rmtree, folder, ignore_errors=True)
+    else:
         write_study_report(study, study.folder / "report.html")
     return study
 
@@ -63,7 +68,7 @@ def starting_records(
     now: Time | None,
     down: Mapping[str, Time] | None,
 ) -> Records | None:
-    if progress is None and now is None and not down:
+    if progress is None and now is None and down is None:
         return None
     if progress is None or now is None:
         raise InputError("to start from a running plant, give both `progress` and `now`.")

@@ -1,15 +1,17 @@
 """A validated scenario, from a file or built in Python."""
 
 import json
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Mapping
 from html import escape
 from pathlib import Path
 from typing import Any
 
+from brothline import arguments
 from brothline.files import schema, translate
 from brothline.files.faults import Layer
 from brothline.files.layers import find, merged, read_layers
-from brothline.files.output import write_file
+from brothline.files.output import OVERWRITE, write_file
 from brothline.files.paths import assign
 from brothline.files.times import Calendar
 from brothline.files.validation import validate
@@ -24,8 +26,12 @@ class Scenario:
     `Scenario(data)` takes a dictionary with the structure of a scenario file.
     """
 
-    def __init__(self, data: Mapping[str, Any], *, layers: Sequence[Layer] = ()) -> None:
-        self._file = file = validate({"name": "scenario", **data}, layers)
+    def __init__(self, data: Mapping[str, Any]) -> None:
+        arguments.require("scenario", data, Mapping, "a dictionary. To read a file, use `load`")
+        self._adopt(validate({"name": "scenario", **data}))
+
+    def _adopt(self, file: schema.ScenarioFile) -> None:
+        self._file = file
         self.name = file.name
         self.time_unit = file.time_unit
         self.period = file.period
@@ -73,12 +79,10 @@ class Scenario:
         """Write it as one file: JSON if the name ends so, else TOML."""
         import tomli_w
 
-        path, data = Path(path), self.to_dict()
+        path, data = arguments.path("path", path), self.to_dict()
+        arguments.switches(overwrite=overwrite)
         if path.exists() and not overwrite:
-            raise InputError(
-                f"{path}: exists. Choose another name, or overwrite it (--overwrite, or "
-                "overwrite=True)."
-            )
+            raise InputError(f"{path}: exists. Choose another name, or {OVERWRITE}.")
         text = json.dumps(data, indent=1) if path.suffix.lower() == ".json" else tomli_w.dumps(data)
         write_file(path, text.encode())
         return path
@@ -89,33 +93,48 @@ class Scenario:
         In a list, a part of the path picks entries by name, id, stage, unit, crew or kind,
         by position from 1, or all of them with `*`.
         """
+        arguments.require("changes", changes, Mapping, "a dictionary of paths and values")
         data = self.to_dict()
         for path, value in changes.items():
+            arguments.require("changes", path, str, 'a path such as "stages.ferment.units"')
             if path.startswith("policies.") and (name := path.split(".")[1]) in schema.POLICY_KEYS:
                 data.setdefault("policies", {}).setdefault(name, {"kind": name})
             assign(data, path.split("."), value, path)
         return Scenario(data)
 
 
-def load(path: str | Path, *, orders: str | Path | None = None, **reading: str | None) -> Scenario:
+def load(
+    path: str | Path,
+    *,
+    orders: str | Path | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+) -> Scenario:
     """Read a TOML or JSON scenario, or a bundled one by its name.
 
     `orders` is a CSV or Excel file that replaces the scenario's own. The other arguments are those
     of the scenario's `[files]` table: `encoding`, `decimal`, `date_order` and `sheet`.
     """
-    found = find(path)
+    found = find(arguments.path("scenario", path))
     layers = read_layers(found)
     for layer in layers:
         if isinstance(layer.data.get("orders"), str):
             layer.data["orders"] = str(Path(layer.source).parent / layer.data["orders"])
-    given: dict[str, Any] = {} if orders is None else {"orders": str(orders)}
+    given: dict[str, Any] = (
+        {} if orders is None else {"orders": str(arguments.path("orders", orders))}
+    )
+    reading = {"encoding": encoding, "decimal": decimal, "date_order": date_order, "sheet": sheet}
     if settings := {key: value for key, value in reading.items() if value is not None}:
         given["files"] = settings
     data = merged([Layer("arguments", given), *layers])
-    return Scenario({"name": found.stem, **data}, layers=[*layers, Layer("arguments", given)])
+    # Not through the constructor, which could not name the file that a fault stands in.
+    scenario = Scenario.__new__(Scenario)
+    scenario._adopt(validate({"name": found.stem, **data}, [*layers, Layer("arguments", given)]))
+    return scenario
 
 
 def as_scenario(scenario: Scenario | str | Path) -> Scenario:
-    if not isinstance(scenario, Scenario | str | Path):
-        raise InputError(f"a scenario is a Scenario or a file, not {type(scenario).__name__}.")
+    arguments.require("scenario", scenario, Scenario | str | os.PathLike, "a Scenario or a file")
     return scenario if isinstance(scenario, Scenario) else load(scenario)

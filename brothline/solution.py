@@ -5,10 +5,11 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from brothline import arguments
 from brothline.changes import Change, changes_of
 from brothline.files.output import read_manifest
-from brothline.files.plan_folder import FORMAT, MANIFEST, write_plan
-from brothline.files.schedule import plan_from_data, schedule_rows
+from brothline.files.plan_folder import FORMAT, MANIFEST, Manifest, write_plan
+from brothline.files.schedule import plan_of, schedule_rows
 from brothline.phrasing import plan_finding
 from brothline.scenario import Scenario
 from plantmodel.errors import InputError
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Solution:
-    """A plan, and what is known about how good it is."""
+    """A plan, and what is known about how good it is. `solve` and `replan` make one."""
 
     def __init__(
         self,
@@ -78,26 +79,17 @@ class Solution:
         """Write the files that `brothline solve` writes."""
         from brothline.reporting.of_plan import write_plan_report
 
-        write_plan(self, Path(folder), overwrite)
-        write_plan_report(self, Path(folder) / "report.html")
-        return Path(folder)
+        folder = arguments.path("folder", folder)
+        arguments.switches(overwrite=overwrite)
+        write_plan(self, folder, overwrite)
+        write_plan_report(self, folder / "report.html")
+        return folder
 
 
 def open_plan(folder: str | Path) -> Solution:
     """The solution that `solve` or `replan` left in this folder."""
-    saved = read_manifest(Path(folder) / MANIFEST, FORMAT)
-    try:
-        result = Result(
-            saved["status"], plan_from_data(saved["operations"]), saved["objective"], saved["bound"]
-        )
-        previous = None if saved["previous"] is None else plan_from_data(saved["previous"])
-        return Solution(
-            Scenario(saved["scenario"]),
-            result,
-            saved["method"],
-            saved["seconds"],
-            saved["now"],
-            previous,
-        )
-    except (KeyError, TypeError, IndexError) as error:
-        raise InputError(f"{folder}: its {MANIFEST} is damaged at {error}.") from None
+    saved = read_manifest(arguments.path("folder", folder) / MANIFEST, Manifest, FORMAT)
+    result = Result(saved.status, plan_of(saved.operations), saved.objective, saved.bound)
+    previous = None if saved.previous is None else plan_of(saved.previous)
+    scenario = Scenario(saved.scenario)
+    return Solution(scenario, result, saved.method, saved.seconds, saved.now, previous)

@@ -2,15 +2,15 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from brothline import arguments
-from brothline.files.faults import undefined
 from brothline.scenario import Scenario, as_scenario
 from brothline.solution import Solution
-from plantmodel.errors import InputError
+from plantmodel.errors import BrothlineWarning
 from plantmodel.problem import Problem
 
 if TYPE_CHECKING:
@@ -51,8 +51,8 @@ def solve_problem(scenario: Scenario, problem: Problem, method: str, limits: Lim
     from optimizer.budget import Budget
     from optimizer.methods import METHODS, prepare, run_method
 
-    if method not in METHODS:
-        raise InputError(undefined("method", method, METHODS))
+    arguments.one_of("method", method, METHODS)
+    arguments.callback("on_progress", limits.progress)
     work = (
         math.inf
         if limits.work_limit is None
@@ -68,6 +68,22 @@ def solve_problem(scenario: Scenario, problem: Problem, method: str, limits: Lim
         else arguments.whole("threads", limits.threads, 1, 256)
     )
     prepare(method, problem)
-    budget = Budget(seconds, work, seed, threads, scenario.period, limits.progress)
+    budget, raised = Budget(seconds, work, seed, threads, scenario.period), list[Exception]()
+
+    def tell(cost: float | None, bound: float | None) -> None:
+        """The caller's own exception must not pass for a solver's."""
+        try:
+            if limits.progress is not None:
+                limits.progress(cost, bound)
+        except Exception as error:
+            raised.append(error)
+            budget.stop()
+
+    budget.on_progress = tell
     result = run_method(method, problem, budget)
+    if raised:
+        raise raised[0]
+    if failure := result.details.get("failure"):
+        kept = "" if result.plan is None else " The plan and bound are the best found without it."
+        warnings.warn(f"a solver of method {method} failed ({failure}).{kept}", BrothlineWarning, 3)
     return Solution(scenario, result, method, time.perf_counter() - budget.began)

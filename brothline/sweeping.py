@@ -1,22 +1,25 @@
 """`sweep`: the same study over several values of the scenario or of its policies."""
 
+import shutil
 from collections.abc import Callable, Iterable, Mapping
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from brothline import arguments
+from brothline.files.limits import MOST_POINTS
 from brothline.files.schema import POLICY_KEYS, TRIGGER_KEYS
 from brothline.policies.choice import Policy
 from brothline.policies.resolution import Choices, as_policies, kind_of
 from brothline.scenario import Scenario, as_scenario
+from brothline.studies.folder import folder_for, holds_finished_run
 from brothline.studies.request import Request
 from brothline.studies.workers import start_workers
 from plantmodel.errors import InputError
 
 _POLICY = "policy."
-_MOST_POINTS = 10_000
 
 
 def sweep(
@@ -39,35 +42,40 @@ def sweep(
     the setting. All combinations meet the same luck. With `out`, each keeps a run folder there.
     """
     scenario, chosen = as_scenario(scenario), as_policies(policies)
+    arguments.require("values", values, Mapping, "a dictionary of paths and lists of values")
+    arguments.switches(raw=raw, overwrite=overwrite)
+    arguments.callback("on_progress", on_progress)
     axes = {path: _listed(path, own) for path, own in values.items()}
-    points = [
-        dict(zip(axes, point, strict=True))
-        for point, _ in zip(product(*axes.values()), range(_MOST_POINTS + 1), strict=False)
-    ]
-    if not axes or len(points) > _MOST_POINTS:
+    combinations = islice(product(*axes.values()), MOST_POINTS + 1)
+    points = [dict(zip(axes, point, strict=True)) for point in combinations]
+    if not axes or len(points) > MOST_POINTS:
         raise InputError(
-            f"a sweep needs at least one value to vary, and at most {_MOST_POINTS:,} combinations."
+            f"a sweep needs at least one value to vary, and at most {MOST_POINTS:,} combinations."
         )
     # Every point is checked before the first one runs.
     requests = [Request(*_varied(scenario, chosen, point), replications, seed) for point in points]
     tables = []
-    with start_workers(workers, cluster) as pool:
+    with start_workers(workers, cluster) as pool, folder_for(out) as root:
+        folders = [root / f"{number:03d}" for number in range(1, len(points) + 1)]
+        interrupted = not overwrite and not holds_finished_run(folders[-1])
         for index, (point, request) in enumerate(zip(points, requests, strict=True)):
 
             def report(done: int, total: int, before: int = index) -> None:
                 if on_progress is not None:
                     on_progress(before * total + done, len(points) * total)
 
-            folder = None if out is None else Path(out) / f"{index + 1:03d}"
-            study = request.run(pool, folder, overwrite, report)
+            study = request.run(pool, folders[index], overwrite, report, interrupted)
             table = study.kpis if raw else study.summary()
             for position, (path, value) in enumerate(point.items()):
                 table.insert(position, path, pd.Series([value] * len(table)))
             tables.append(table)
+    if out is None:
+        shutil.rmtree(root, ignore_errors=True)
     return pd.concat(tables, ignore_index=True)
 
 
 def _listed(path: str, values: Iterable[Any]) -> list[Any]:
+    arguments.require("values", path, str, 'a path such as "policy.every"')
     if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
         raise InputError(f"{path}: give a list of values to try.")
     return listed

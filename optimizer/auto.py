@@ -84,17 +84,19 @@ class _Portfolio:
             if _suits_bellanger(instance.problem) and not budget.over():
                 bellanger.try_to_prove(self.incumbent, budget.remaining() / 3)
             if on_grid and not budget.over():
-                self._prove(searcher)
+                with budget.surviving():
+                    self._prove(searcher)
             if small and (not on_grid or self.count <= _FEW):
                 self._constrain(0.8 if self.count <= _FEW else 0.15)
         self._search(searcher)
 
     def _constrain(self, share: float) -> None:
         if not self.budget.over():
-            from optimizer.cp.solving import run_cp
-
             workers = 4 if self.count <= _FEW and not self.alone else 1
-            run_cp(self.incumbent, workers, share * self.budget.remaining() / (1 + self.alone))
+            with self.budget.surviving():
+                from optimizer.cp.solving import run_cp
+
+                run_cp(self.incumbent, workers, share * self.budget.remaining() / (1 + self.alone))
 
     def _prove(self, searcher: Searcher) -> None:
         from optimizer.milp.prover import Prover
@@ -105,7 +107,7 @@ class _Portfolio:
             prover.work(self.budget.alarm(self.total / (4 if self.alone else 2)))
             return
         self.prover = prover
-        while not (self.budget.over() or prover.exhausted):
+        while not (self.budget.over() or prover.exhausted or self.budget.failures):
             prover.work(self.budget.alarm(1.5 * _TURN) if self.alone else self.budget.over)
             searcher.round(_TURN / 4)
 
@@ -116,5 +118,7 @@ class _Portfolio:
             searcher.round(searcher.next_length())
             if incumbent.version != version:
                 version, improved_at = incumbent.version, budget.elapsed()
-            if self.prover is not None and budget.elapsed() - improved_at > _PATIENCE:
-                self.prover.work(budget.alarm(_TURN), may_build=False)
+            stalled = budget.elapsed() - improved_at > _PATIENCE
+            if stalled and self.prover is not None and not budget.failures:
+                with budget.surviving():
+                    self.prover.work(budget.alarm(_TURN), may_build=False)

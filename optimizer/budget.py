@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,6 +33,7 @@ class Budget:
     began: float = field(default_factory=time.perf_counter)
     spent: float = 0.0
     interrupted: bool = False
+    failures: list[Exception] = field(default_factory=list)
 
     @property
     def counts_work(self) -> bool:
@@ -54,6 +56,14 @@ class Budget:
 
     def spend(self, work: float) -> None:
         self.spent += work
+
+    @contextmanager
+    def surviving(self) -> Iterator[None]:
+        """A solver that fails is noted, so that what was found before it still stands."""
+        try:
+            yield
+        except Exception as error:
+            self.failures.append(error)
 
     def stop(self) -> None:
         self.flag[0] = 1

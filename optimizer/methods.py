@@ -101,9 +101,23 @@ def run_method(method: str, problem: Problem, budget: Budget) -> Result:
     result: Result = _imported(METHODS[method].function)(
         problem, budget, **METHODS[method].arguments
     )
+    if result.plan is not None and (breaches := check(problem, result.plan)):
+        budget.failures.append(AssertionError(f"its plan breaks a rule: {breaches[0]}"))
+        result = Result("unknown")
     details = {**result.details, "interrupted": budget.interrupted}
+    if budget.failures:
+        details["failure"] = f"{type(budget.failures[0]).__name__}: {budget.failures[0]}"
     if result.plan is None:
-        details["explanation"] = _WITHOUT_PLAN[result.status]
-    elif breaches := check(problem, result.plan):
-        raise AssertionError(f"method {method} made a plan that breaks a rule: {breaches[0]}")
+        failed = budget.failures and result.status == "unknown"
+        details["explanation"] = "The solver failed." if failed else _WITHOUT_PLAN[result.status]
     return replace(result, details=details)
+
+
+def run_inside(method: str, problem: Problem, budget: Budget) -> Result:
+    """As one step of a larger job, which has to hear of Ctrl-C and of a failure."""
+    result = run_method(method, problem, budget)
+    if budget.interrupted:
+        raise KeyboardInterrupt
+    if budget.failures:
+        raise budget.failures[0]
+    return result

@@ -9,15 +9,12 @@ _GRACE = 0.25  # seconds to wait for a worker that cannot be interrupted at once
 
 
 def run_all(budget: Budget, workers: Sequence[Callable[[], None]]) -> None:
-    """A worker's exception is raised here. Ctrl-C only stops them: what they found still stands."""
-    failures: list[Exception] = []
+    """Neither a failure nor Ctrl-C is raised here: the budget tells of both."""
 
     def guarded(worker: Callable[[], None], done: threading.Event) -> None:
         try:
-            worker()
-        except Exception as error:
-            failures.append(error)
-            budget.stop()
+            with budget.surviving():
+                worker()
         finally:
             done.set()
 
@@ -34,5 +31,3 @@ def run_all(budget: Budget, workers: Sequence[Callable[[], None]]) -> None:
     for done in ends:
         # Counted work must not depend on timing, so those workers are always waited for.
         done.wait(None if budget.counts_work and budget.seconds_left() > 0 else _GRACE)
-    if failures:
-        raise failures[0]

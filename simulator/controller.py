@@ -15,21 +15,25 @@ from plantmodel.policy import Decide, Policy
 from plantmodel.problem import Problem
 from plantmodel.snapshot import Snapshot
 
+MOST_KEPT_STEPS = 200_000  # in all the plans of one run
+
 
 class Replan(NamedTuple):
     time: float
     trigger: str
-    result: Result  # with the plan that the floor took, if any
+    result: Result  # with the plan that the floor took, as long as there is room to keep it
     seconds: float
     error: str | None  # why the policy's own answer was not taken
     expected_cost: float | None  # of the open orders, under the plan taken
     shift: float  # how far the launches to come moved
+    launches: dict[str, float]  # those that are new or have moved, by order
 
 
 class Controller:
     def __init__(self, policy: Policy, take: Callable[[Plan], None]) -> None:
         self.policy, self.take = policy, take
         self.replans: list[Replan] = []
+        self._steps = 0
 
     def replan(self, snapshot: Snapshot) -> None:
         began = time.perf_counter()
@@ -39,16 +43,29 @@ class Controller:
             if result.plan is None:
                 result = _ask(fallback, snapshot, problem)[0]
         seconds, cost, shift = time.perf_counter() - began, None, 0.0
+        launches = {}
         if result.plan is not None:
             cost = problem.cost(result.plan)
             # Nobody has seen the nominal plan of a policy that makes its own.
             shift = 0.0 if snapshot.trigger == "start" else problem.launch_shift(result.plan)
+            launches = _moved_launches(snapshot.plan, result.plan)
             self.take(result.plan)
+            self._steps += sum(map(len, result.plan.routes.values()))
+            if self._steps > MOST_KEPT_STEPS:
+                result = replace(result, plan=None)
         if result.objective is None:
             result = replace(result, objective=cost)
         self.replans.append(
-            Replan(snapshot.now, snapshot.trigger, result, seconds, error, cost, shift)
+            Replan(snapshot.now, snapshot.trigger, result, seconds, error, cost, shift, launches)
         )
+
+
+def _moved_launches(old: Plan, new: Plan) -> dict[str, float]:
+    return {
+        order: new.launch(order)
+        for order in new.routes
+        if order not in old.routes or old.launch(order) != new.launch(order)
+    }
 
 
 def _ask(decide: Decide, snapshot: Snapshot, problem: Problem) -> tuple[Result, str | None]:

@@ -47,14 +47,10 @@ def _launch(simulation: Simulation, attempts: list[Batch], planned: float) -> It
     order = attempts[0].order.id
     launches = [to_time(b.visits[0].start) for b in attempts if b.visits[0].start is not None]
     for replan in simulation.controller.replans:
-        if replan.time <= launches[0] and replan.result.plan and order in replan.result.plan.routes:
+        if replan.time <= launches[0] and order in replan.launches:
             news = [kind for kind in replan.trigger.split("+") if kind not in _ROUTINE]
-            yield Cause(
-                "replanned",
-                news[0] if news else "drift",
-                replan.result.plan.launch(order) - planned,
-            )
-            planned = replan.result.plan.launch(order)
+            yield Cause("replanned", news[0] if news else "drift", replan.launches[order] - planned)
+            planned = replan.launches[order]
     yield Cause("waited", attempts[0].visits[0].step.stage, launches[0] - planned)
     losses = [e for e in simulation.floor.events if e.kind == "lost" and e.order == order]
     for loss, before, after in zip(losses, launches, launches[1:], strict=False):

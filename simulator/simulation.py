@@ -33,6 +33,8 @@ _NEWS = {
 
 # A run ends once an order is lost this often, however far off the cut-off is.
 MOST_ATTEMPTS = 200
+MOST_EVENTS, MOST_REPLANS = 1_000_000, 50_000  # likewise
+_MOST_IDLE_PERIODS = 100  # of a plant that stands still, before periodic replans are suspended
 
 
 class Simulation:
@@ -51,8 +53,9 @@ class Simulation:
         restore(self.floor, start.orders, records)
         self._take(start.plan)
         self.troubles = Troubles(self.floor, records.repairs)
+        self._suspended_at: int | None = None  # the workshop's count of starts
         if policy.triggers.every:
-            self.env.process(self._tick(to_ticks(policy.triggers.every)))
+            self.env.process(self._tick())
         if policy.triggers.on_events:
             self.floor.on_process = self._watch
             for visit in (visit for batch in self.floor.live.values() for visit in batch.visits):
@@ -66,11 +69,18 @@ class Simulation:
             while env.peek() == env.now:
                 env.step()
             self._settle()
+            if self._suspended_at not in (None, floor.workshop.starts):
+                self._suspended_at = None
+                env.process(self._tick())
             expecting = floor.live or self.troubles.orders_to_come
             if not expecting and not any(unit.load for unit in floor.units.values()):
                 return
             if floor.now >= self.cutoff:
                 self.ending = self.ending or "the cut-off was reached"
+            if len(floor.events) > MOST_EVENTS:
+                self.ending = self.ending or f"the limit of {MOST_EVENTS:,} events was reached"
+            if len(self.controller.replans) >= MOST_REPLANS:
+                self.ending = self.ending or f"the limit of {MOST_REPLANS:,} replans was reached"
             if self.ending:
                 floor.close(self.ending)
                 return
@@ -127,10 +137,15 @@ class Simulation:
         if event.kind in _NEW_WORK or (news and event.detail != "too late"):
             self._reasons[event.kind] = None
 
-    def _tick(self, every: int) -> Generator[simpy.Event, Any, None]:
-        while True:
-            yield self.env.timeout(every)
+    def _tick(self) -> Generator[simpy.Event, Any, None]:
+        every, workshop = max(1, to_ticks(self.policy.triggers.every or 0.0)), self.floor.workshop
+        idle, starts = 0, workshop.starts
+        while idle < _MOST_IDLE_PERIODS:
+            yield self.env.timeout(every - (self.floor.now - self.began) % every)
             self._reasons["periodic"] = None
+            idle = 0 if workshop.running or workshop.starts > starts else idle + 1
+            starts = workshop.starts
+        self._suspended_at = starts
 
     def _watch(self, visit: Visit) -> None:
         if to_ticks(self.policy.triggers.tolerance) < NEVER:

@@ -33,7 +33,13 @@ class Workshop:
         self.env, self.units, self.on_mark = env, units, on_mark
         self.crews = {name: Crew(size) for name, size in crews.items()}
         self.waiting: list[Work] = []
+        self.starts = 0  # how often any work has started or resumed
         self.crew_log: list[tuple[float, str, int]] = []  # time, crew, members at work
+
+    @property
+    def running(self) -> bool:
+        works = (unit.load.work for unit in self.units.values() if unit.load)
+        return any(work is not None and work.running_since is not None for work in works)
 
     def in_order(self, load: Load) -> bool:
         return not any(self.units[unit].repairs for unit in load.units)
@@ -49,7 +55,7 @@ class Workshop:
                 if more > 0 and crew.busy + more > crew.size - crew.away:
                     return False
             self._staff(work, demand)
-        work.running_since = int(self.env.now)
+        work.running_since, self.starts = int(self.env.now), self.starts + 1
         timer = work.timer = self.env.timeout(work.next_mark() - work.done, work)
         timer.callbacks.append(self._reach_mark)
         return True

@@ -1,10 +1,12 @@
 """The figures that an analyst asks of a run's tables."""
 
+import numbers
+
 import numpy as np
 import pandas as pd
 
+from brothline import arguments
 from brothline.analysis import statistics
-from brothline.files.faults import undefined
 from plantmodel.errors import InputError
 from plantmodel.plant import Plant
 
@@ -13,15 +15,15 @@ _MEANS += ["replans", "fallbacks", "solve_seconds"]
 PHASES = ["setup", "reserved", "processing", "blocked", "removal"]
 
 
-def _check(kpis: pd.DataFrame, metric: str, confidence: float) -> None:
-    if metric not in kpis.columns[2:]:
-        raise InputError(undefined("metric", metric, kpis.columns[2:]))
-    if not 0 < confidence < 1:
-        raise InputError(f"confidence: {confidence} should lie between 0 and 1, as 0.95 does.")
+def _require_confidence(confidence: float) -> None:
+    if not isinstance(confidence, numbers.Real) or not 0 < confidence < 1:
+        shown = arguments.shown(confidence)
+        raise InputError(f"confidence: {shown} should lie between 0 and 1, as 0.95 does.")
 
 
 def summary(kpis: pd.DataFrame, metric: str, confidence: float) -> pd.DataFrame:
-    _check(kpis, metric, confidence)
+    arguments.one_of("metric", metric, list(kpis.columns[2:]))
+    _require_confidence(confidence)
     rows = []
     for policy, own in kpis.groupby("policy", sort=False):
         mean, low, high = statistics.mean_interval(own[metric], confidence)
@@ -34,10 +36,10 @@ def summary(kpis: pd.DataFrame, metric: str, confidence: float) -> pd.DataFrame:
 
 
 def compare(kpis: pd.DataFrame, baseline: str, metric: str, confidence: float) -> pd.DataFrame:
-    _check(kpis, metric, confidence)
+    arguments.one_of("metric", metric, list(kpis.columns[2:]))
+    _require_confidence(confidence)
     names = list(kpis["policy"].unique())
-    if baseline not in names:
-        raise InputError(undefined("baseline", baseline, names))
+    arguments.one_of("baseline", baseline, names)
     values = kpis.pivot(index="replication", columns="policy", values=metric).astype(float)
     others = [name for name in names if name != baseline]
     base = float(values[baseline].mean())
@@ -57,6 +59,7 @@ def compare(kpis: pd.DataFrame, baseline: str, metric: str, confidence: float) -
 
 def on_time(orders: pd.DataFrame, confidence: float) -> pd.DataFrame:
     """An unfinished order is not on time. Replications that cancel it do not count."""
+    _require_confidence(confidence)
     rows = []
     for (policy, order), own in orders.groupby(["policy", "order"], sort=False):
         counted = own[own["outcome"] != "cancelled"]

@@ -53,6 +53,9 @@ def execute(arguments: list[str] | None = None) -> int:
         except MemoryError:
             tell("Error: out of memory. Try fewer workers, or a smaller scenario.")
             return 1
+        except OSError as error:
+            tell(f"Error: {error}")
+            return 1
         except SystemExit as ending:
             return int(ending.code or 0)
     return 0

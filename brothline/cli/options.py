@@ -44,9 +44,9 @@ Down = Annotated[
 ]
 
 
-def units_down(texts: list[str] | None) -> dict[str, str]:
+def units_down(texts: list[str] | None) -> dict[str, str] | None:
     pairs = [text.rpartition("=") for text in texts or ()]
     down = {unit.strip(): back for unit, _, back in pairs if unit}
     if len(down) < len(pairs):
         raise InputError("--down: name each unit once, with the time it is back, as in F2=120.")
-    return down
+    return down or None

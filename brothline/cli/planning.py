@@ -113,10 +113,11 @@ def _show_changes(solution: "Solution") -> None:
 
 
 def _plan_folder(out: Path | None, source: Source) -> Path:
+    from brothline import arguments
     from brothline.files.output import unused
     from brothline.files.plan_folder import require_usable
 
-    folder = out or unused(Path("plans") / source.stem)
+    folder = arguments.path("--out", out or unused(Path("plans") / source.stem))
     require_usable(folder)
     return folder
 

@@ -56,6 +56,7 @@ def run(
     cluster: o.Cluster = None,
 ) -> None:
     """Simulate a scenario under several policies, and compare them."""
+    from brothline import arguments
     from brothline.reporting.of_study import write_study_report
     from brothline.running import starting_records
     from brothline.studies.request import Request
@@ -66,7 +67,7 @@ def run(
     request = Request(
         loaded, policy, replications, seed, precision, hindsight, cutoff, None, records
     )
-    folder = out or request.free_folder(Path("runs") / source.stem)
+    folder = arguments.path("--out", out or request.free_folder(Path("runs") / source.stem))
     try:
         with (
             start_workers(workers, cluster) as pool,
@@ -74,10 +75,8 @@ def run(
         ):
             study = request.run(pool, folder, overwrite, advance)
     except KeyboardInterrupt:
-        tell(
-            f"Interrupted. Finished replications are kept in {folder}; the same command goes on "
-            "from them."
-        )
+        again = "the same command without --overwrite" if overwrite else "the same command"
+        tell(f"Interrupted. Finished replications are kept in {folder}; {again} goes on from them.")
         raise typer.Exit(_INTERRUPTED) from None
     _show(study)
     say(f"Tables: {folder}")
@@ -140,7 +139,7 @@ def sweep(
                 on_progress=progress,
             )
     except KeyboardInterrupt:
-        tell(f"Interrupted. Add --out {folder} to the same command to go on.")
+        tell(f"Interrupted. To go on, repeat it with --out {folder} and no --overwrite.")
         raise typer.Exit(_INTERRUPTED) from None
     rows = [
         [*(str(row[key]) for key in (*values, "policy")), *summary_cells(row)]

@@ -10,7 +10,7 @@ def editor_schema() -> dict[str, Any]:
     properties = schema["properties"]
     properties["extends"] = {
         "type": "string",
-        "description": "Another scenario, relative to this file.",
+        "description": "Another scenario: a file, relative to this one, or a bundled name.",
     }
     properties["orders"] = {"anyOf": [properties["orders"], {"type": "string"}]}
     # The file that is extended may supply these, and any key of a step or a policy.

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
+from itertools import islice
 from typing import Any, NamedTuple, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -27,10 +28,12 @@ class Layer(NamedTuple):
     data: dict[str, Any]
 
 
-def undefined(what: str, name: str, known: Iterable[str]) -> str:
+def undefined(what: str, name: object, known: Iterable[str]) -> str:
     names = list(known)
     shown = ", ".join(names[:_MOST_NAMES]) + (", ..." if len(names) > _MOST_NAMES else "")
-    return f'{what} "{name}" is not defined.{_suggestion(name, names)} Known: {shown or "none"}.'
+    return (
+        f'{what} "{name}" is not defined.{_suggestion(str(name), names)} Known: {shown or "none"}.'
+    )
 
 
 def _suggestion(name: str, known: Iterable[str]) -> str:
@@ -40,10 +43,10 @@ def _suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def shape_faults(error: ValidationError, root: type[BaseModel]) -> Iterator[Fault]:
-    for item in error.errors():
+    for item in error.errors(include_url=False):
         place, keys = _walk(root, item["loc"])
         value, context = item["input"], item.get("ctx", {})
-        shown = "" if isinstance(value, dict) else json.dumps(value, default=str)[:60] + " "
+        shown = _shown(value)
         if item["type"] == "extra_forbidden":
             hint = _suggestion(str(place[-1]), keys) or f" Known keys: {', '.join(keys)}."
             yield Fault(place, f'unknown key "{place[-1]}".{hint}')
@@ -54,12 +57,22 @@ def shape_faults(error: ValidationError, root: type[BaseModel]) -> Iterator[Faul
         elif item["type"] == "union_tag_invalid":
             kinds = context["expected_tags"].replace("'", "").split(", ")
             yield Fault(place, undefined("kind", context["tag"], kinds))
+        elif item["type"] == "too_long":
+            most = context["max_length"]
+            yield Fault(place, f"{len(value):,} entries. The limit is {most:,}.")
         elif item["type"] == "value_error":
             yield Fault(place, f"{shown}{context['error']}.")
         elif item["type"] in ("model_type", "dict_type", "model_attributes_type"):
             yield Fault(place, f"{shown}should be a table of keys and values.")
         else:
             yield Fault(place, f"{shown}{item['msg'].removeprefix('Input ')}.")
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, dict):
+        return ""
+    start = value[:20] if isinstance(value, list) else value
+    return json.dumps(start, default=str, skipkeys=True, ensure_ascii=False)[:60] + " "
 
 
 def _tables_in(annotation: Any) -> list[type[BaseModel]]:
@@ -84,14 +97,13 @@ def _walk(root: type[BaseModel], location: Place) -> tuple[Place, list[str]]:
     return tuple(place), keys
 
 
-def report(faults: Sequence[Fault], layers: Sequence[Layer]) -> InputError:
-    return listed([f"{_locate(fault.place, layers)}: {fault.message}" for fault in faults])
+def report(faults: Iterable[Fault], layers: Sequence[Layer]) -> InputError:
+    return listed(f"{_locate(fault.place, layers)}: {fault.message}" for fault in faults)
 
 
-def listed(lines: list[str], most: int = _MOST_FAULTS) -> InputError:
-    if len(lines) > most:
-        lines = [*lines[:most], f"... and {len(lines) - most} more."]
-    return InputError("\n".join(lines))
+def listed(lines: Iterable[str], most: int = _MOST_FAULTS) -> InputError:
+    shown = list(islice(lines, most + 1))
+    return InputError("\n".join(shown[:most] + ["... and more."] * (len(shown) > most)))
 
 
 def _locate(place: Place, layers: Sequence[Layer]) -> str:

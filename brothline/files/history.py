@@ -12,6 +12,7 @@ from brothline.files.progress import ENDINGS, OPEN, OUTCOME
 from brothline.files.tables import Column, Row, Table, read_table
 from brothline.files.times import Calendar
 from plantmodel.errors import BrothlineWarning, InputError
+from plantmodel.plan import TIME_COLUMNS
 
 if TYPE_CHECKING:
     from brothline.scenario import Scenario
@@ -41,7 +42,7 @@ def read_history(scenario: "Scenario", path: Path) -> list[PastStep]:
     calendar = (
         scenario.calendar if scenario.start else Calendar(scenario.time_unit, datetime(2025, 1, 1))
     )
-    table = read_table(path, _COLUMNS, scenario.files, calendar)
+    table = read_table(path, _COLUMNS, scenario.files, calendar, written_as=TIME_COLUMNS)
     if "duration" not in table.columns and not {"start", "end"} <= table.columns:
         raise InputError(f'{path}: the header needs the columns "start" and "end", or "duration".')
     recipes = {order.id: order.recipe for order in scenario.orders}

@@ -1,6 +1,8 @@
 """Reading a scenario file and the files it extends."""
 
 import json
+import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from importlib import resources
@@ -8,8 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from brothline.files.faults import Layer
+from brothline.files.limits import require_bounded, too_deep
 from brothline.files.text import decode, read_bytes
 from plantmodel.errors import InputError
+
+# The parser's time and memory grow with the square of a dotted key's length.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){200}""")
 
 
 def bundled() -> dict[str, Path]:
@@ -19,13 +25,24 @@ def bundled() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def find(name: str | Path) -> Path:
-    path = Path(name)
-    if path.exists():
-        return path
-    if str(name) in bundled():
-        return bundled()[str(name)]
-    raise InputError(f"{name}: no such file. Bundled scenarios: {', '.join(bundled())}.")
+def find(path: Path) -> Path:
+    """A results folder may well be named after a bundled scenario, and does not hide it."""
+    if str(path) in bundled() and not os.path.isfile(path):
+        return bundled()[str(path)]
+    if not path.exists():
+        raise InputError(f"{path}: no such file. Bundled scenarios: {', '.join(bundled())}.")
+    return path
+
+
+def _base(path: Path, name: object) -> Path:
+    if isinstance(name, str) and os.path.isfile(path.parent / name):
+        return path.parent / name
+    if isinstance(name, str) and name in bundled():
+        return bundled()[name]
+    raise InputError(
+        f'{path}, extends: "{name}" is not a file in {path.parent}, '
+        f"nor one of the bundled scenarios: {', '.join(bundled())}."
+    )
 
 
 def read_layers(path: Path) -> list[Layer]:
@@ -39,9 +56,7 @@ def read_layers(path: Path) -> list[Layer]:
         layers.append(Layer(str(path), data))
         if base is None:
             return layers
-        if not isinstance(base, str) or not (path.parent / base).is_file():
-            raise InputError(f'{path}, extends: "{base}" is not a file in {path.parent}.')
-        path = path.parent / base
+        path = _base(path, base)
     chain = " -> ".join([*(layer.source for layer in layers), str(path)])
     raise InputError(f"{layers[0].source}, extends: the files form a cycle: {chain}.")
 
@@ -64,14 +79,17 @@ def _merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
 def _parse(path: Path) -> dict[str, Any]:
     text = decode(path, read_bytes(path))
     is_json = path.suffix.lower() == ".json"
+    if not is_json and _DEEP_KEY.search(text):
+        raise too_deep(path)
     try:
         data = json.loads(text, object_pairs_hook=_unique_keys) if is_json else tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path}: its tables are nested too deeply.") from None
+        raise too_deep(path) from None
     except ValueError as error:
         raise InputError(f"{path}: not valid {'JSON' if is_json else 'TOML'}: {error}.") from None
     if not isinstance(data, dict):
         raise InputError(f"{path}: a scenario is a table of keys and values.")
+    require_bounded(data, path)
     return data
 
 

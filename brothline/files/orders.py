@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from brothline.files.faults import shape_faults, undefined
+from brothline.files.limits import MOST_ORDERS
 from brothline.files.schema import FilesTable, OrderTable
 from brothline.files.tables import Column, read_table
 from brothline.files.times import Calendar
@@ -38,7 +39,10 @@ def match_name(name: str, known: Collection[str]) -> str | None:
 def read_orders(
     path: Path, recipes: Collection[str], settings: FilesTable, calendar: Calendar
 ) -> list[dict[str, Any]]:
-    table = read_table(path, _COLUMNS, settings, calendar)
+    table = read_table(path, _COLUMNS, settings, calendar, MOST_ORDERS)
+    if settings.sheet is not None and table.sheet is None:
+        message = f'{path}: this is not an Excel file, so it has no sheet "{settings.sheet}".'
+        warnings.warn(message, BrothlineWarning, stacklevel=2)
     first_rows: dict[str, int] = {}
     for number, cells in table.rows:
         if (first := first_rows.setdefault(cells["id"], number)) != number:

@@ -6,9 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
 
 from plantmodel.errors import InputError, OutputError
+
+OVERWRITE = "overwrite it (--overwrite, or overwrite=True)"
+Model = TypeVar("Model", bound=BaseModel)
 
 
 @contextmanager
@@ -33,17 +38,36 @@ def write_file(path: Path, content: bytes) -> None:
         draft.write_bytes(content)
 
 
-def read_manifest(path: Path, newest_format: int) -> dict[str, Any]:
+def read_manifest(path: Path, model: type[Model], newest_format: int) -> Model:
     try:
-        manifest = json.loads(path.read_text("utf-8"))
-        version = int(manifest["format"])
+        data = json.loads(path.read_text("utf-8"))
     except FileNotFoundError:
         raise InputError(f"{path.parent}: holds no results, as it has no {path.name}.") from None
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"{path}: cannot be read: {error}.") from None
-    if version > newest_format:
+    version = data.get("format") if isinstance(data, dict) else None
+    if isinstance(version, int) and version > newest_format:
         raise InputError(f"{path}: format {version} needs a newer Brothline.")
-    return dict(manifest)
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])) or "its top"
+        raise InputError(f"{path}: damaged at {place}: {first['msg']}.") from None
+
+
+def remove(*paths: Path) -> None:
+    for path in paths:
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            raise OutputError(f"{path}: cannot be replaced: {error.strerror}.") from None
+
+
+def require_folder(folder: Path) -> None:
+    for path in (folder, *folder.parents):
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path}: is a file. Results need a folder.")
 
 
 def numbered(path: Path) -> Iterator[Path]:

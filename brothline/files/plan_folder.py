@@ -3,15 +3,17 @@
 import json
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel
 
 from brothline.changes import Change, changes_of
 from brothline.files.excel import Sheets, write_workbook
-from brothline.files.output import unused, write_file
-from brothline.files.schedule import plan_to_data, schedule_rows, write_csv
+from brothline.files.output import remove, require_folder, unused, write_file
+from brothline.files.schedule import schedule_rows, write_csv
 from brothline.files.times import Calendar
 from plantmodel.errors import InputError, OutputError
-from plantmodel.plan import Plan
+from plantmodel.plan import Operation, Plan, Status
 
 if TYPE_CHECKING:
     from brothline.scenario import Scenario
@@ -22,11 +24,21 @@ MANIFEST = "plan.json"
 FILES = ("schedule.csv", "schedule.xlsx", "changes.csv", "report.html", MANIFEST)
 
 
+class Manifest(BaseModel):
+    format: Literal[1]
+    status: Status
+    objective: float
+    bound: float | None
+    seconds: float
+    method: str
+    now: float
+    scenario: dict[str, Any]
+    operations: list[Operation]
+    previous: list[Operation] | None
+
+
 def require_usable(folder: Path) -> None:
-    if blocking := [
-        path for path in (folder, *folder.parents) if path.exists() and not path.is_dir()
-    ]:
-        raise InputError(f"{blocking[0]}: is a file. Results need a folder.")
+    require_folder(folder)
     if (folder / "run.json").exists():
         raise InputError(f"{folder}: holds a run. Choose another folder for the plan.")
 
@@ -54,6 +66,8 @@ def write_plan(solution: "Solution", folder: Path, overwrite: bool) -> None:
         raise InputError(
             f"{folder}: holds another plan. Choose another folder, or pass overwrite=True."
         )
+    # The manifest goes first and comes last, so that a mix of two plans cannot pass for one.
+    remove(*(folder / name for name in reversed(FILES)))
     calendar = solution.scenario.calendar
     sheets: Sheets = {"Schedule": schedule_rows(solution.plan, calendar)}
     sheets["Orders"] = _order_rows(solution.scenario, solution.plan)
@@ -62,12 +76,10 @@ def write_plan(solution: "Solution", folder: Path, overwrite: bool) -> None:
         changes = [(*c[:5], *(_dated(calendar, t) for t in c[5:])) for c in changes_of(solution)]
         sheets["Changes"] = Change._fields, changes
         write_csv(folder / "changes.csv", *sheets["Changes"])
-    else:
-        (folder / "changes.csv").unlink(missing_ok=True)
     write_workbook(folder / "schedule.xlsx", sheets)
     manifest: dict[str, Any] = {"format": FORMAT, **solution.outcome(), "now": solution.now}
-    manifest |= {"scenario": solution.scenario.to_dict(), "operations": plan_to_data(solution.plan)}
-    manifest["previous"] = None if solution.previous is None else plan_to_data(solution.previous)
+    manifest |= {"scenario": solution.scenario.to_dict(), "operations": list(solution.plan)}
+    manifest["previous"] = None if solution.previous is None else list(solution.previous)
     write_file(folder / MANIFEST, json.dumps(manifest).encode())
 
 

@@ -40,7 +40,7 @@ _COLUMNS = {
 def read_progress(
     path: Path, scenario: "Scenario", now: float, repairs: Mapping[str, float]
 ) -> Records:
-    table = read_table(path, _COLUMNS, scenario.files, scenario.calendar)
+    table = read_table(path, _COLUMNS, scenario.files, scenario.calendar, written_as=TIME_COLUMNS)
     if not {"start", "start_date"} & table.columns or "unit" not in table.columns:
         table.fault(1, 'the header needs the columns "unit" and "start".')
         table.raise_faults()

@@ -7,17 +7,15 @@ from brothline.files.faults import Fault, Place, undefined
 from plantmodel.plant import UNUSED
 
 
-def reference_faults(file: schema.ScenarioFile) -> list[Fault]:
+def reference_faults(file: schema.ScenarioFile) -> Iterator[Fault]:
     names = _Names(file)
-    return [
-        *names.stage_faults(),
-        *names.recipe_faults(),
-        *names.order_faults(),
-        *names.changeover_faults(),
-        *names.downtime_faults(),
-        *names.uncertainty_faults(),
-        *names.disruption_faults(),
-    ]
+    yield from names.stage_faults()
+    yield from names.recipe_faults()
+    yield from names.order_faults()
+    yield from names.changeover_faults()
+    yield from names.downtime_faults()
+    yield from names.uncertainty_faults()
+    yield from names.disruption_faults()
 
 
 def _known(place: Place, what: str, name: str | None, known: Collection[str]) -> Iterator[Fault]:

@@ -51,12 +51,8 @@ def schedule_rows(plan: Plan, calendar: Calendar) -> tuple[list[str], list[tuple
     return [*NAME_COLUMNS, *TIME_COLUMNS, *(DATE_COLUMNS if calendar.start else ())], rows
 
 
-def plan_to_data(plan: Plan) -> list[list[Any]]:
-    return [[*operation[:3], list(operation.units), *operation[4:]] for operation in plan]
-
-
-def plan_from_data(rows: list[list[Any]]) -> Plan:
-    operations = (Operation(row[0], row[1], row[2], tuple(row[3]), *row[4:]) for row in rows)
+def plan_of(operations: Iterable[Operation]) -> Plan:
+    """The reverse of `list(plan)`."""
     return Plan({order: tuple(route) for order, route in groupby(operations, lambda op: op.order)})
 
 
@@ -76,7 +72,7 @@ def read_schedule(
     path: Path, plant: Plant, recipes: Mapping[str, str], settings: FilesTable, calendar: Calendar
 ) -> tuple[Plan, list[Breach]]:
     """`recipes`, by order, stands in for a missing column."""
-    table = read_table(path, COLUMNS, settings, calendar)
+    table = read_table(path, COLUMNS, settings, calendar, written_as=TIME_COLUMNS)
     merge_dates(table, calendar)
     table.raise_faults()
     units = plant.units
@@ -110,7 +106,10 @@ def plan_from_frame(frame: "pd.DataFrame", plant: Plant) -> Plan:
     if missing := [name for name in (*NAME_COLUMNS, *TIME_COLUMNS) if name not in frame.columns]:
         raise InputError(f"the schedule lacks the column(s) {', '.join(missing)}.")
     rows: list[Any] = frame.to_dict("records")
-    plan, breaches = _assemble(rows, plant)
+    try:
+        plan, breaches = _assemble(rows, plant)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the schedule has a time that is not a number: {error}.") from None
     if breaches:
         raise InputError(f"the schedule breaks a rule: {breaches[0]}")
     return plan

@@ -9,13 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from brothline.files.faults import undefined
+from brothline.files.limits import MOST_UNPACKED
 from brothline.files.text import decode, read_bytes
 from plantmodel.errors import InputError
 
-MOST_ROWS = 1_000_000
 _MOST_COLUMNS = 500
-_MOST_UNPACKED = 500 * 2**20
 _SEPARATORS = ",;\t|"
 
 
@@ -31,16 +29,14 @@ class Formula(str):
     """An Excel formula that has no saved result."""
 
 
-def readings(path: Path, encoding: str | None, sheet: str | None) -> list[Sheet]:
+def readings(path: Path, encoding: str | None) -> list[Sheet]:
     raw = read_bytes(path)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{path}: an old or locked Excel file. Save it as .xlsx, without a password."
         )
     if raw.startswith(b"PK\x03\x04"):
-        return _workbook(path, raw, sheet)
-    if sheet is not None:
-        raise InputError(f'{path}: `sheet` is "{sheet}", but this is not an Excel file.')
+        return _workbook(path, raw)
     text = decode(path, raw, encoding, legacy=True)
     declared = re.match(r'"?sep=(.)"?\n', text)
     return [
@@ -60,12 +56,12 @@ def _split(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[An
         ) from None
 
 
-def _workbook(path: Path, raw: bytes, wanted: str | None) -> list[Sheet]:
+def _workbook(path: Path, raw: bytes) -> list[Sheet]:
     import openpyxl
 
     try:
-        if sum(i.file_size for i in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > _MOST_UNPACKED:
-            raise ValueError(f"it unpacks to more than {_MOST_UNPACKED >> 20} MB")
+        if sum(i.file_size for i in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > MOST_UNPACKED:
+            raise ValueError(f"it unpacks to more than {MOST_UNPACKED >> 20} MB")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, not data
             values, formulas = (
                 openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=only)
@@ -74,10 +70,7 @@ def _workbook(path: Path, raw: bytes, wanted: str | None) -> list[Sheet]:
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise InputError(f"{path}: cannot be read as an Excel workbook: {error}.") from None
     names = [sheet.title for sheet in values.worksheets]
-    if wanted is not None and wanted not in names:
-        raise InputError(f"{path}: {undefined('sheet', wanted, names)}")
-    chosen = names if wanted is None else [wanted]
-    return [Sheet(name, _cells(path, values[name], formulas[name])) for name in chosen]
+    return [Sheet(name, _cells(path, values[name], formulas[name])) for name in names]
 
 
 def _cells(path: Path, values: Any, formulas: Any) -> Iterator[tuple[int, list[Any]]]:

@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from brothline.files.faults import listed
+from brothline.files.limits import MOST_ROWS
 from brothline.files.schema import FilesTable
-from brothline.files.sheets import MOST_ROWS, Formula, Padded, Sheet, readings
+from brothline.files.sheets import Formula, Padded, Sheet, readings
 from brothline.files.spellings import Spellings
 from brothline.files.times import SPELLINGS, Calendar
 from plantmodel.errors import BrothlineWarning, InputError
 
 _HEADER_WITHIN = 30  # rows
+_MOST_FAULTS = 200
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _BLANKS = {"", "-", "–", "—", "n/a", "na", "nan", "null", "none"}
 
@@ -36,19 +38,23 @@ class Row(NamedTuple):
 class Table:
     """Collects faults, so that all those of a file are reported at once."""
 
-    def __init__(self, source: str) -> None:
-        self.source = source
+    def __init__(self, source: str, sheet: str | None) -> None:
+        self.source, self.sheet = source, sheet
         self.rows: list[Row] = []
         self.columns: set[str] = set()
         self.faults: list[tuple[int, str]] = []
 
     def fault(self, row: int, message: str) -> None:
         self.faults.append((row, message))
+        if len(self.faults) > _MOST_FAULTS:
+            self.raise_faults()
 
     def raise_faults(self) -> None:
         if self.faults:
             by_row = sorted(self.faults, key=lambda fault: fault[0])
-            raise listed([f"{self.source}, row {row}: {text}" for row, text in by_row], most=200)
+            raise listed(
+                [f"{self.source}, row {row}: {text}" for row, text in by_row], _MOST_FAULTS
+            )
 
 
 class _Header(NamedTuple):
@@ -87,10 +93,10 @@ def _places(titles: list[str], columns: Mapping[str, Column]) -> dict[str, list[
     return places
 
 
-def _find_header(path: Path, sheets: list[Sheet], columns: Mapping[str, Column]) -> _Header:
+def _find_header(path: Path, columns: Mapping[str, Column], settings: FilesTable) -> _Header:
     required = {name for name, column in columns.items() if column.required}
     headers, nearest = [], set[str]()
-    for sheet in sheets:
+    for sheet in readings(path, settings.encoding):
         for number, cells in islice(sheet.rows, _HEADER_WITHIN):
             titles = [_text(cell) for cell in cells]
             places = _places(titles, columns)
@@ -104,24 +110,48 @@ def _find_header(path: Path, sheets: list[Sheet], columns: Mapping[str, Column])
             for n in sorted(required - nearest)
         )
         raise InputError(f"{path}: no header row has the column {' and '.join(wanted)}.")
-    if len(headers) > 1 and headers[0].sheet.name is not None:
-        names = ", ".join(f'"{header.sheet.name}"' for header in headers)
-        raise InputError(f"{path}: the sheets {names} all have such a table. Set `sheet` to one.")
-    return max(headers, key=lambda header: len(header.places))
+    if headers[0].sheet.name is None:
+        return max(headers, key=lambda header: len(header.places))
+    return _choose_sheet(path, {str(h.sheet.name): h for h in headers}, settings.sheet)
+
+
+def _choose_sheet(path: Path, fitting: dict[str, _Header], wanted: str | None) -> _Header:
+    """One command may read several workbooks, and the setting may be meant for another."""
+    if wanted is not None and wanted in fitting:
+        return fitting[wanted]
+    if len(fitting) > 1:
+        names = ", ".join(f'"{name}"' for name in fitting)
+        but = "" if wanted is None else f', but no sheet "{wanted}" has'
+        raise InputError(
+            f"{path}: the sheets {names} all have such a table{but}. Set `sheet` to one."
+        )
+    [(name, header)] = fitting.items()
+    if wanted is not None:
+        message = f'{path}: no sheet "{wanted}" has such a table, so "{name}" was read.'
+        warnings.warn(message, BrothlineWarning, stacklevel=2)
+    return header
 
 
 def read_table(
-    path: Path, columns: Mapping[str, Column], settings: FilesTable, calendar: Calendar
+    path: Path,
+    columns: Mapping[str, Column],
+    settings: FilesTable,
+    calendar: Calendar,
+    most_rows: int = MOST_ROWS,
+    written_as: Sequence[str] = (),
 ) -> Table:
-    header = _find_header(path, readings(path, settings.encoding, settings.sheet), columns)
-    sheet, table = header.sheet, Table(str(path))
+    """A file that has commas and the header `written_as` is our own, and has decimal points."""
+    header = _find_header(path, columns, settings)
+    sheet, table = header.sheet, Table(str(path), header.sheet.name)
     _judge_titles(table, header, columns)
     places = {name: at[0] for name, at in header.places.items() if columns[name].kind != "unused"}
     table.columns = set(places)
-    body = _body(table, header)
+    body = _body(table, header, most_rows)
     numeric = [at for name, at in places.items() if columns[name].kind != "name"]
-    evidence = (cells[at] for _, cells in body for at in numeric)
-    spellings = Spellings(evidence, sheet.separator, settings.decimal, settings.date_order)
+    evidence = [cells[at] for _, cells in body for at in numeric]
+    ours = sheet.separator == "," and written_as and set(written_as) <= set(header.titles)
+    decimal = None if ours and not any("," in _text(c) for c in evidence) else settings.decimal
+    spellings = Spellings(evidence, sheet.separator, decimal, settings.date_order)
     for number, cells in body:
         values, faults = {}, len(table.faults)
         for name, at in places.items():
@@ -163,15 +193,15 @@ def _judge_titles(table: Table, header: _Header, columns: Mapping[str, Column]) 
         warnings.warn(message, BrothlineWarning, stacklevel=2)
 
 
-def _body(table: Table, header: _Header) -> list[tuple[int, Sequence[Any]]]:
+def _body(table: Table, header: _Header, most_rows: int) -> list[tuple[int, Sequence[Any]]]:
     body: list[tuple[int, Sequence[Any]]] = []
     width = max(at for at, title in enumerate(header.titles) if title) + 1
     for number, raw in header.sheet.rows:
-        if number > MOST_ROWS and (header.sheet.name is None or any(c is not None for c in raw)):
-            raise InputError(f"{table.source}: more than the limit of {MOST_ROWS:,} rows.")
         texts = [_text(cell) for cell in raw]
         if not any(texts) or texts == header.titles:
             continue
+        if len(body) == most_rows:
+            raise InputError(f"{table.source}: more than the limit of {most_rows:,} rows.")
         if header.sheet.separator and any(texts[max(width, len(header.titles)) :]):
             advice = f'Put quotation marks around a value that holds "{header.sheet.separator}"'
             table.fault(number, f"more cells than the header has. {advice}.")

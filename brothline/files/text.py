@@ -4,9 +4,8 @@ import codecs
 import warnings
 from pathlib import Path
 
+from brothline.files.limits import MOST_BYTES
 from plantmodel.errors import BrothlineWarning, InputError
-
-MOST_BYTES = 50 * 2**20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,8 +20,8 @@ def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
     if len(raw) > MOST_BYTES:
         raise InputError(f"{path}: larger than the limit of {MOST_BYTES >> 20} MB.")
     return raw

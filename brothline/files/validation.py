@@ -9,14 +9,17 @@ from pydantic import ValidationError
 
 from brothline.files import schema
 from brothline.files.faults import Fault, Layer, report, shape_faults
+from brothline.files.limits import require_bounded
 from brothline.files.orders import read_orders
 from brothline.files.references import reference_faults
+from brothline.files.sizes import size_faults
 from brothline.files.times import Calendar
 from brothline.files.values import parse_start, parse_zone
 
 
-def validate(data: dict[str, Any], layers: Sequence[Layer]) -> schema.ScenarioFile:
+def validate(data: dict[str, Any], layers: Sequence[Layer] = ()) -> schema.ScenarioFile:
     layers = layers or [Layer("scenario", data)]
+    require_bounded(data, layers[0].source)
     if isinstance(data.get("format"), int) and data["format"] > schema.FORMAT:
         newer = f"format {data['format']} needs a newer Brothline; this one reads {schema.FORMAT}."
         raise report([Fault(("format",), newer)], layers)
@@ -28,8 +31,9 @@ def validate(data: dict[str, Any], layers: Sequence[Layer]) -> schema.ScenarioFi
             "orders": read_orders(Path(data["orders"]), rest.recipes, rest.files, calendar),
         }
     file = _shaped(data, calendar, layers)
-    if faults := reference_faults(file):
-        raise report(faults, layers)
+    for find_faults in (size_faults, reference_faults):
+        if any(find_faults(file)):
+            raise report(find_faults(file), layers)
     return file
 
 
@@ -39,7 +43,7 @@ def _shaped(
     try:
         return schema.ScenarioFile.model_validate(data, context=calendar)
     except ValidationError as error:
-        raise report(list(shape_faults(error, schema.ScenarioFile)), layers) from None
+        raise report(shape_faults(error, schema.ScenarioFile), layers) from None
 
 
 def _calendar(data: dict[str, Any], layers: Sequence[Layer]) -> Calendar:

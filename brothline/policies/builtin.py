@@ -7,7 +7,7 @@ from typing import NamedTuple
 from brothline.files.schema import PolicyTable
 from optimizer.budget import Budget
 from optimizer.lookahead import look_ahead
-from optimizer.methods import run_method
+from optimizer.methods import run_inside
 from optimizer.milp.coarsening import usable_period
 from optimizer.repair import append_new, by_rule, repair
 from optimizer.resuming import with_loads_pinned
@@ -62,9 +62,7 @@ def search(snapshot: Snapshot, settings: Settings) -> Result:
         budget = Budget(
             work=_METHOD_WORK * table.effort, seed=snapshot.seed, period=settings.period
         )
-        found = run_method(table.method, with_loads_pinned(replanning.problem), budget)
-        if budget.interrupted:
-            raise KeyboardInterrupt
+        found = run_inside(table.method, with_loads_pinned(replanning.problem), budget)
         plan = replanning.better(replanning.reference, found.plan)
         source = table.method if plan is found.plan else "repair"
     return Result("feasible", plan, details={"source": source})

@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import sys
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -10,6 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from brothline import arguments
 from brothline.files.faults import Layer, report, shape_faults
 from brothline.files.schema import PolicyTable
 from brothline.files.times import Calendar
@@ -29,7 +31,10 @@ class Policy:
 
     def __init__(self, base: str | OwnPolicy, name: str | None = None, **settings: object) -> None:
         if not isinstance(base, str) and not callable(base):
-            raise InputError(f"{base!r} is not a policy. Give a name, or a function of a snapshot.")
+            raise InputError(
+                f"{arguments.shown(base)} is not a policy: give a name, or a function."
+            )
+        arguments.require("name", name, str | None, "text")
         self.base, self.settings = base, settings
         label = base if isinstance(base, str) else getattr(base, "__name__", type(base).__name__)
         shown = ", ".join(f"{key}={value}" for key, value in settings.items())
@@ -55,7 +60,7 @@ def import_policy(text: str) -> "OwnPolicy | Policy":
     location, _, name = text.rpartition(":")
     try:
         module = _import(location)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(
             f"policy {text}: loading it failed: {type(error).__name__}: {error}"
         ) from None
@@ -73,10 +78,20 @@ def _import(location: str) -> ModuleType:
     folder = str(path.resolve().parent if is_file else Path.cwd())
     if folder not in sys.path:
         sys.path.insert(0, folder)
-    module = importlib.import_module(path.stem if is_file else location)
+    module = _run_file(path.resolve()) if is_file else importlib.import_module(location)
     if Path(module.__file__ or "").resolve().parent == Path(folder):
         import cloudpickle
 
         # Workers on other machines do not have the file.
         cloudpickle.register_pickle_by_value(module)
+    return module
+
+
+def _run_file(path: Path) -> ModuleType:
+    """Under a name of its own, since another file or a library may have its plain one."""
+    name = f"{path.stem}_{zlib.crc32(bytes(path)):08x}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
     return module

@@ -34,7 +34,7 @@ class Resolved(NamedTuple):
 
 
 def as_policies(choices: Choices) -> list[Policy]:
-    if isinstance(choices, str | Policy) or callable(choices):
+    if isinstance(choices, str) or not isinstance(choices, Iterable) or callable(choices):
         choices = [choices]
     named = choices.items() if isinstance(choices, Mapping) else ((None, c) for c in choices)
     return [

@@ -1,19 +1,26 @@
 """A run folder: `run.json`, the nominal plan, and the Parquet tables."""
 
 import json
+import shutil
+import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pydantic import BaseModel
 
+from brothline import arguments
 from brothline.files import output
 from brothline.files.output import write_file, writing
 from brothline.studies.job import HINDSIGHT
 from brothline.studies.journal import Journal, pack
 from brothline.studies.records import COLUMNS, Rows
+from plantmodel.errors import InputError
+from plantmodel.plan import Operation, Status
 
 FORMAT = 1
 MANIFEST = "run.json"
@@ -21,29 +28,72 @@ _ROWS_PER_GROUP = 20_000
 _TYPES = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
 
 
+class Nominal(BaseModel):
+    status: Status
+    objective: float | None
+    bound: float | None
+    operations: list[Operation]
+
+
+class Manifest(BaseModel):
+    format: Literal[1] = 1
+    complete: bool
+    seed: int
+    now: float
+    replications: int  # that the tables hold, or held before the run was reopened
+    hindsight: bool = False
+    policies: dict[str, dict[str, Any]]
+    cutoff: float
+    versions: dict[str, str]
+    fingerprint: str
+    scenario: dict[str, Any]
+    nominal: Nominal
+
+
 def table_path(folder: Path, name: str) -> Path:
     return folder / f"{name}.parquet"
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
-    return output.read_manifest(folder / MANIFEST, FORMAT)
+def read_manifest(folder: Path) -> Manifest:
+    return output.read_manifest(folder / MANIFEST, Manifest, FORMAT)
 
 
-def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
-    write_file(folder / MANIFEST, json.dumps(manifest, indent=1).encode())
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    write_file(folder / MANIFEST, json.dumps(manifest.model_dump(), indent=1).encode())
 
 
-def write_tables(
-    folder: Path, journal: Journal, policies: Sequence[str], replications: int, hindsight: bool
-) -> None:
-    for name, columns in COLUMNS.items():
-        if name == "hindsight" and not hindsight:
-            continue
-        kinds = {"policy": str, "replication": int, **columns}
+def holds_finished_run(folder: Path) -> bool:
+    return (folder / MANIFEST).is_file() and read_manifest(folder).complete
+
+
+def table_names(hindsight: bool) -> list[str]:
+    return [name for name in COLUMNS if hindsight or name != "hindsight"]
+
+
+@contextmanager
+def folder_for(out: str | Path | None) -> Iterator[Path]:
+    """Without `out`, a temporary folder, which outlasts a failure if it holds any work."""
+    if out is not None:
+        yield arguments.path("out", out)
+        return
+    folder = Path(tempfile.mkdtemp(prefix="brothline-"))
+    try:
+        yield folder
+    except BaseException as error:
+        if any(folder.rglob(MANIFEST)):
+            error.add_note(f"Finished replications are kept. To go on, add out={str(folder)!r}.")
+        else:
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+
+
+def write_tables(folder: Path, journal: Journal, manifest: Manifest) -> None:
+    for name in table_names(manifest.hindsight):
+        kinds = {"policy": str, "replication": int, **COLUMNS[name]}
         schema = pa.schema({column: _TYPES[kind] for column, kind in kinds.items()})
-        owners = [HINDSIGHT] if name == "hindsight" else policies
+        owners = [HINDSIGHT] if name == "hindsight" else list(manifest.policies)
         with writing(table_path(folder, name)) as draft, pq.ParquetWriter(draft, schema) as writer:
-            for rows in _groups(journal, name, owners, replications):
+            for rows in _groups(journal, name, owners, manifest.replications):
                 arrays = [
                     pa.array(c, f.type)
                     for c, f in zip(zip(*rows, strict=True), schema, strict=True)
@@ -65,21 +115,27 @@ def _groups(
         yield group
 
 
-def reopen(folder: Path, journal: Journal) -> None:
+def reopen(folder: Path, journal: Journal, manifest: Manifest) -> None:
     """Put a finished run's rows back in the journal, so that it can grow."""
-    # The rows that mark a replication as finished go last.
-    for name in sorted(COLUMNS, key=lambda name: name in ("kpis", "hindsight")):
-        if table_path(folder, name).exists():
-            batches = pq.ParquetFile(table_path(folder, name)).iter_batches(_ROWS_PER_GROUP)
-            rows = (
-                row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True)
-            )
-            for task, own in groupby(rows, lambda row: row[:2]):
-                journal.add(task, pack({name: [row[2:] for row in own]}))
+    for name in table_names(manifest.hindsight):
+        for task, own in groupby(_rows(table_path(folder, name)), lambda row: row[:2]):
+            journal.add(task, pack({name: [row[2:] for row in own]}))
+
+
+def _rows(path: Path) -> Iterator[tuple[Any, ...]]:
+    try:
+        with pq.ParquetFile(path) as table:
+            for batch in table.iter_batches(_ROWS_PER_GROUP):
+                yield from zip(*batch.to_pydict().values(), strict=True)
+    except (OSError, ValueError) as error:
+        way_out = f"Choose another folder, or {output.OVERWRITE}"
+        raise InputError(f"{path}: cannot be read: {error}. {way_out}.") from None
+
+
+def results_in(folder: Path) -> list[Path]:
+    paths = [*(table_path(folder, name) for name in COLUMNS), folder / "report.html"]
+    return [path for path in paths if path.exists()]
 
 
 def remove_results(folder: Path) -> None:
-    for path in [*(table_path(folder, name) for name in COLUMNS), folder / "report.html"]:
-        path.unlink(missing_ok=True)
-    for draft in folder.glob(".*.part"):
-        draft.unlink()
+    output.remove(*results_in(folder), *folder.glob(".*.part"))

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from brothline.scenario import Scenario
-from optimizer.auto import solve_search
 from optimizer.budget import Budget
+from optimizer.methods import run_inside
 from plantmodel import disruptions as script
 from plantmodel.clock import to_ticks, to_time
 from plantmodel.plant import UNUSED, Downtime, Order, Step
@@ -21,10 +21,8 @@ def look_back(
 ) -> tuple[float | None, float | None, str]:
     """The plan's cost; a bound on every policy's cost, if there is one; and the plan's status."""
     problem = _known_problem(scenario, fate, cutoff)
-    if not problem.orders:
-        return 0.0, 0.0, "optimal"
     work = min(2.0 + len(problem.orders) / 100, len(problem.orders) ** 2 / 400)
-    result = solve_search(problem, Budget(work=work))
+    result = run_inside("search", problem, Budget(work=work))
     return result.objective, result.bound if _runs_are_plans(scenario) else None, result.status
 
 

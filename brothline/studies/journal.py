@@ -47,7 +47,7 @@ class Journal:
         except (sqlite3.Error, OSError) as error:
             if "locked" in str(error):
                 raise InputError(f"{self.path.parent}: another run is writing here.") from None
-            advice = "Finished replications are kept: the same command goes on from them"
+            advice = "Finished replications are kept: repeat the command, without --overwrite"
             raise OutputError(f"{self.path}: cannot be written: {error}. {advice}.") from None
 
     def add(self, task: Task, tables: Packed) -> None:

@@ -2,22 +2,16 @@
 
 import hashlib
 import json
-import math
 import platform
-import shutil
-import tempfile
 import warnings
-import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
-from brothline import arguments
-from brothline.analysis.statistics import half_width
-from brothline.files.output import numbered
-from brothline.files.schedule import plan_from_data, plan_to_data
+from brothline import __version__, arguments
+from brothline.files.limits import MOST_REPLICATIONS
+from brothline.files.output import OVERWRITE, numbered, remove, require_folder
+from brothline.files.schedule import plan_of
 from brothline.policies.resolution import Choices, resolve
 from brothline.scenario import Scenario, as_scenario
 from brothline.solution import Solution
@@ -25,20 +19,16 @@ from brothline.studies import folder as files
 from brothline.studies.job import HINDSIGHT, Job
 from brothline.studies.journal import FILE, Journal
 from brothline.studies.nominal import default_cutoff, nominal_solution
-from brothline.studies.records import COLUMNS
+from brothline.studies.precision import FIRST_ROUND, USUAL_MOST, Precision
 from brothline.studies.study import Study
 from brothline.studies.workers import Workers
+from brothline.studies.workload import require_bearable, require_hindsight
 from plantmodel.checker import check
 from plantmodel.errors import BrothlineWarning, InputError, UnsupportedError
 from plantmodel.records import Records
-from plantmodel.snapshot import Snapshot
 
 DEFAULT_REPLICATIONS = 20
-MOST_REPLICATIONS = 1_000_000
-_MOST_FOR_PRECISION = 1000
-_FIRST_ROUND = 10
 _LIBRARIES = (
-    "brothline",
     "simpy",
     "pyomo",
     "highspy",
@@ -50,31 +40,6 @@ _LIBRARIES = (
 )
 
 Progress = Callable[[int, int], None]  # tasks finished, and known so far
-
-
-@dataclass(frozen=True)
-class _Precision:
-    width: float
-    relative: bool
-
-    def needs(self, costs: list[float]) -> int:
-        """The replications that would make the interval narrow enough, going by these."""
-        if len(costs) < 2:
-            return 2
-        wanted = self.width * (abs(sum(costs)) / len(costs) if self.relative else 1)
-        width = half_width(costs)
-        return (
-            len(costs)
-            if width <= wanted
-            else math.ceil(len(costs) * min(2, (width / (wanted or width / 2)) ** 2))
-        )
-
-
-class _Scratch:
-    """A temporary folder lasts as long as this does."""
-
-    def __init__(self, folder: Path) -> None:
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
 
 
 class Request:
@@ -96,10 +61,13 @@ class Request:
         if HINDSIGHT in self.names:
             raise InputError(f'policy "{HINDSIGHT}": that name is reserved.')
         self.seed = arguments.whole("seed", seed, 0)
-        self.precision = None if precision is None else _Precision(*arguments.width(precision))
-        usual = DEFAULT_REPLICATIONS if precision is None else _MOST_FOR_PRECISION
+        self.precision = None if precision is None else Precision(precision)
+        usual = DEFAULT_REPLICATIONS if precision is None else USUAL_MOST
         count = usual if replications is None else replications
         self.replications = arguments.whole("replications", count, 1, MOST_REPLICATIONS)
+        arguments.switches(hindsight=hindsight)
+        if hindsight:
+            require_hindsight(scenario)
         self.hindsight, self.plan, self.records = hindsight, plan, records
         self.now = records.now if records else 0.0
         if records is not None and (hindsight or plan is not None):
@@ -114,7 +82,7 @@ class Request:
                 raise InputError("plan: give a solution that has a plan, as `solve` returns.")
             if breaches := check(scenario.problem, plan.plan):
                 raise InputError(f"plan: it does not fit this scenario: {breaches[0]}.")
-        given = plan and plan.plan and plan_to_data(plan.plan)
+        given = plan and plan.plan and list(plan.plan)
         self.descriptions = {r.policy.name: r.description for r in self.policies}
         identity = (
             scenario.to_dict(),
@@ -123,129 +91,117 @@ class Request:
             self.cutoff,
             given,
             repr(records),
-            _versions()["brothline"],
+            __version__,
         )
         self.fingerprint = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
 
     def free_folder(self, base: Path) -> Path:
-        """The first numbered folder that is empty, or holds this very run unfinished."""
-        for folder in numbered(base):
-            if not folder.exists():
-                break
-            if (folder / files.MANIFEST).is_file():
-                manifest = files.read_manifest(folder)
-                if manifest.get("fingerprint") == self.fingerprint and not manifest.get("complete"):
-                    break
-        return folder
+        """The first numbered folder that is unused, or holds this very run unfinished."""
+        return next(f for f in numbered(base) if not f.exists() or self._was_begun_in(f))
+
+    def _was_begun_in(self, folder: Path) -> bool:
+        try:
+            manifest = files.read_manifest(folder)
+        except InputError:
+            return False
+        return manifest.fingerprint == self.fingerprint and not manifest.complete
 
     def run(
-        self, pool: Workers, out: Path | None, overwrite: bool, progress: Progress | None
+        self,
+        pool: Workers,
+        folder: Path,
+        overwrite: bool,
+        progress: Progress | None,
+        interrupted: bool = False,
     ) -> Study:
-        folder = out or Path(tempfile.mkdtemp(prefix="brothline-"))
-        scratch = _Scratch(folder) if out is None else None
-        earlier = None if overwrite else self._earlier_run(folder)
-        fresh = not (folder / FILE).exists()
-        journal, finished = Journal(folder), False
+        """`interrupted` says that this is part of a larger job, which has never been finished."""
+        arguments.switches(overwrite=overwrite)
+        arguments.callback("on_progress", progress)
+        require_folder(folder)
+        earlier = None if overwrite else self._earlier_run(folder, interrupted)
+        manifest = earlier or self._manifest()
+        disposable = not (folder / FILE).exists()
+        journal = Journal(folder)
         try:
-            manifest = earlier or self._manifest()
             if earlier is None:
-                (folder / files.MANIFEST).unlink(missing_ok=True)
+                remove(folder / files.MANIFEST)
                 journal.clear()
-            elif earlier["complete"]:
-                files.reopen(folder, journal)
-            fresh = False
-            files.write_manifest(folder, manifest | {"complete": False})
+            elif earlier.complete:
+                files.reopen(folder, journal, earlier)
+            disposable = manifest.complete = False
+            files.write_manifest(folder, manifest)
             files.remove_results(folder)
-            count = self._replicate(manifest, journal, pool, progress)
-            looked_back = self.hindsight or bool(manifest.get("hindsight"))
-            files.write_tables(folder, journal, self.names, count, looked_back)
-            files.write_manifest(
-                folder,
-                manifest | {"complete": True, "replications": count, "hindsight": looked_back},
-            )
-            finished = True
+            manifest.hindsight |= self.hindsight
+            manifest.policies = self.descriptions  # the same, but in the order asked for
+            manifest.replications = self._replicate(manifest, journal, pool, progress)
+            files.write_tables(folder, journal, manifest)
+            manifest.complete = True
+            files.write_manifest(folder, manifest)
+            disposable = True
         finally:
-            journal.close(remove=finished or fresh)
-        return Study(folder, keep_alive=scratch)
+            journal.close(remove=disposable)
+        return Study(folder)
 
-    def _earlier_run(self, folder: Path) -> dict[str, Any] | None:
-        way_out = "Choose another folder, or overwrite it (--overwrite, or overwrite=True)"
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"{folder}: is a file. Results need a folder.")
+    def _earlier_run(self, folder: Path, interrupted: bool) -> files.Manifest | None:
+        def holds(what: str) -> InputError:
+            return InputError(f"{folder}: holds {what}. Choose another folder, or {OVERWRITE}.")
+
         if not (folder / files.MANIFEST).exists():
-            if (
-                any(files.table_path(folder, name).exists() for name in COLUMNS)
-                or (folder / "report.html").exists()
-            ):
-                raise InputError(f"{folder}: holds other results. {way_out}.")
+            if files.results_in(folder):
+                raise holds("other results")
             return None
         manifest = files.read_manifest(folder)
-        if manifest.get("fingerprint") != self.fingerprint:
-            raise InputError(
-                f"{folder}: holds a run of another scenario, seed, version or policies. {way_out}."
-            )
-        if manifest["replications"] > self.replications:
-            raise InputError(
-                f"{folder}: holds {manifest['replications']} replications, more than asked. "
-                f"{way_out}."
-            )
-        if manifest["complete"] and any(d["kind"] == "own" for d in self.descriptions.values()):
-            raise InputError(
-                f"{folder}: holds a finished run, and your policy may have changed. {way_out}."
-            )
+        if manifest.fingerprint != self.fingerprint:
+            raise holds("a run of another scenario, seed, version or policies")
+        if manifest.replications > self.replications:
+            raise holds(f"{manifest.replications} replications, more than asked")
+        own = any(description["kind"] == "own" for description in self.descriptions.values())
+        if manifest.complete and own and not interrupted:
+            raise holds("a finished run, and your policy may have changed")
         return manifest
 
-    def _manifest(self) -> dict[str, Any]:
+    def _manifest(self) -> files.Manifest:
         nominal = self.plan or nominal_solution(self.scenario, self.records)
         assert nominal.plan is not None
-        return {
-            "format": files.FORMAT,
-            "complete": False,
-            "seed": self.seed,
-            "now": self.now,
-            "replications": 0,  # that the tables hold, or held before the run was reopened
-            "policies": self.descriptions,
-            "cutoff": default_cutoff(self.scenario, nominal.plan, self.now)
-            if self.cutoff is None
-            else self.cutoff,
-            "versions": _versions(),
-            "fingerprint": self.fingerprint,
-            "scenario": self.scenario.to_dict(),
-            "nominal": {
-                "status": nominal.status,
-                "objective": nominal.objective,
-                "bound": nominal.bound,
-                "operations": plan_to_data(nominal.plan),
-            },
-        }
+        cutoff = self.cutoff or default_cutoff(self.scenario, nominal.plan, self.now)
+        policies = [resolved.policy for resolved in self.policies]
+        require_bearable(self.scenario, nominal.plan, policies, self.now, cutoff)
+        return files.Manifest(
+            complete=False,
+            seed=self.seed,
+            now=self.now,
+            replications=0,
+            policies=self.descriptions,
+            cutoff=cutoff,
+            versions=_versions(),
+            fingerprint=self.fingerprint,
+            scenario=self.scenario.to_dict(),
+            nominal=files.Nominal(
+                status=nominal.status,
+                objective=nominal.objective,
+                bound=nominal.bound,
+                operations=list(nominal.plan),
+            ),
+        )
+
+    def _job(self, manifest: files.Manifest) -> Job:
+        records = self.records or Records()
+        still_open = records.applied_to(self.scenario.snapshot).orders
+        plan = plan_of(manifest.nominal.operations).only(order.id for order in still_open)
+        policies = {resolved.policy.name: resolved.policy for resolved in self.policies}
+        return Job(self.scenario, plan, policies, self.seed, manifest.cutoff, records)
 
     def _replicate(
-        self, manifest: dict[str, Any], journal: Journal, pool: Workers, progress: Progress | None
+        self, manifest: files.Manifest, journal: Journal, pool: Workers, progress: Progress | None
     ) -> int:
-        plan = plan_from_data(manifest["nominal"]["operations"])
-        policies = {resolved.policy.name: resolved.policy for resolved in self.policies}
-        records = self.records or Records()
-        plan = plan.only(
-            order.id
-            for order in records.applied_to(
-                Snapshot(self.scenario.plant, self.scenario.orders)
-            ).orders
-        )
-        job = Job(self.scenario, plan, policies, self.seed, manifest["cutoff"], records)
-        owners = self.names + [HINDSIGHT] * (self.hindsight or bool(manifest.get("hindsight")))
+        job, report = self._job(manifest), progress or (lambda done, total: None)
+        owners = self.names + [HINDSIGHT] * manifest.hindsight
         count = self.replications
         if self.precision is not None:
-            count = min(count, max(_FIRST_ROUND, manifest["replications"]))
+            count = min(count, max(FIRST_ROUND, manifest.replications))
         while True:
-            finished = journal.finished()
-            tasks = [
-                (o, number)
-                for number in range(count)
-                for o in owners
-                if (o, number) not in finished
-            ]
-            total = count * len(owners)
-            report = progress or (lambda done, total: None)
+            finished, total = journal.finished(), count * len(owners)
+            tasks = [(o, n) for n in range(count) for o in owners if (o, n) not in finished]
             report(total - len(tasks), total)
             for done, (task, tables) in enumerate(pool.run(job, tasks), total - len(tasks) + 1):
                 journal.add(task, tables)
@@ -268,5 +224,6 @@ class Request:
 def _versions() -> dict[str, str]:
     return {
         "python": platform.python_version(),
+        "brothline": __version__,
         **{name: metadata.version(name) for name in _LIBRARIES},
     }

@@ -8,13 +8,15 @@ from typing import Any
 
 import pandas as pd
 
+from brothline import arguments
 from brothline.analysis import summaries
-from brothline.files.output import writing
-from brothline.files.schedule import plan_from_data
+from brothline.files.output import require_folder, writing
+from brothline.files.schedule import plan_of
 from brothline.phrasing import study_finding, study_scope
 from brothline.scenario import Scenario
 from brothline.solution import Solution
 from brothline.studies import folder as files
+from brothline.studies.records import COLUMNS
 from plantmodel.errors import InputError
 from plantmodel.plan import Result
 
@@ -22,21 +24,16 @@ from plantmodel.plan import Result
 class Study:
     """The tables of a run, as DataFrames, and the statistics on them."""
 
-    def __init__(self, folder: str | Path, keep_alive: object = None) -> None:
-        self.folder, self._keep_alive = Path(folder).absolute(), keep_alive
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = arguments.path("folder", folder).absolute()
         self._manifest = manifest = files.read_manifest(Path(folder))
-        if not manifest.get("complete"):
+        if not manifest.complete:
             raise InputError(
                 f"{folder}: this run is unfinished. The command that began it finishes it."
             )
-        try:
-            self.scenario = Scenario(manifest["scenario"])
-            self.policies: list[str] = list(manifest["policies"])
-            self.replications, self.seed = int(manifest["replications"]), int(manifest["seed"])
-            self.has_hindsight = bool(manifest.get("hindsight"))
-            self.cutoff = float(manifest["cutoff"])
-        except (KeyError, TypeError) as error:
-            raise InputError(f"{folder}: its {files.MANIFEST} is damaged at {error}.") from None
+        self.scenario, self.policies = Scenario(manifest.scenario), list(manifest.policies)
+        self.replications, self.seed = manifest.replications, manifest.seed
+        self.has_hindsight, self.cutoff = manifest.hindsight, manifest.cutoff
 
     def __repr__(self) -> str:
         return f"<Study {self.scenario.name!r}: {', '.join(self.policies)} x {self.replications}>"
@@ -52,16 +49,21 @@ class Study:
 
     def table(self, name: str, first: int | None = None, **equal: str | int) -> pd.DataFrame:
         """One table: whole, of the `first` replications, or where columns `equal` values."""
-        filters: list[Any] = [(column, "==", value) for column, value in equal.items()]
-        filters += [] if first is None else [("replication", "<", first)]
-        path = files.table_path(self.folder, name)
+        path = files.table_path(self.folder, arguments.one_of("table", name, COLUMNS))
+        columns = ["policy", "replication", *COLUMNS[name]]
+        filters: list[Any] = [
+            (arguments.one_of("column", column, columns), "==", value)
+            for column, value in equal.items()
+        ]
+        if first is not None:
+            filters.append(("replication", "<", arguments.whole("first", first, 0)))
         if name == "hindsight" and not self.has_hindsight:
             raise InputError(
                 "this run has no hindsight. Ask for it with hindsight=True or --hindsight."
             )
         try:
             return pd.read_parquet(path, filters=filters or None)
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, TypeError, NotImplementedError) as error:
             raise InputError(f"{path}: cannot be read: {error}") from None
 
     @cached_property
@@ -108,10 +110,11 @@ class Study:
     @cached_property
     def plan(self) -> Solution:
         """The nominal plan that the policies started from."""
-        nominal = self._manifest["nominal"]
-        plan = plan_from_data(nominal["operations"])
-        result = Result(nominal["status"], plan, nominal["objective"], nominal["bound"])
-        return Solution(self.scenario, result, now=self._manifest["now"])
+        nominal = self._manifest.nominal
+        result = Result(
+            nominal.status, plan_of(nominal.operations), nominal.objective, nominal.bound
+        )
+        return Solution(self.scenario, result, now=self._manifest.now)
 
     def summary(self, metric: str = "objective", confidence: float = 0.95) -> pd.DataFrame:
         """Per policy: the metric's mean, interval, P90 and CVaR, and the other KPIs' means."""
@@ -122,7 +125,9 @@ class Study:
     ) -> pd.DataFrame:
         """Each policy minus the baseline, paired by replication and corrected for their number."""
         usual = "right_shift" if "right_shift" in self.policies else self.policies[0]
-        return summaries.compare(self.kpis, baseline or usual, metric, confidence)
+        return summaries.compare(
+            self.kpis, usual if baseline is None else baseline, metric, confidence
+        )
 
     def on_time(self, confidence: float = 0.95) -> pd.DataFrame:
         """Per policy and order: the probability of being on time, with Wilson's interval."""
@@ -134,7 +139,7 @@ class Study:
 
     def save(self, folder: str | Path) -> Path:
         """Copy the run to a folder that holds no other."""
-        target = Path(folder)
+        require_folder(target := arguments.path("folder", folder))
         sources = [*self.folder.glob("*.parquet"), self.folder / files.MANIFEST]
         if any((target / source.name).exists() for source in sources):
             raise InputError(f"{target}: holds other results. Choose another folder.")

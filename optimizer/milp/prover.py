@@ -55,8 +55,8 @@ class Prover:
         return self._longest < first_horizon(self.incumbent)
 
     def work(self, enough: Callable[[], bool], may_build: bool = True) -> None:
-        incumbent = self.incumbent
-        while not (self.exhausted or enough() or incumbent.budget.over()):
+        incumbent, budget = self.incumbent, self.incumbent.budget
+        while not (self.exhausted or enough() or budget.over() or budget.failures):
             if may_build and (self.tree is None or self.tree.finished):
                 self._next_tree()
             if (tree := self.tree) is None or self.exhausted or (tree.finished and not may_build):

@@ -11,14 +11,18 @@ from brothline.studies.job import Job
 from brothline.studies.nominal import default_cutoff
 from brothline.studies.records import COLUMNS, tables_of
 from plantmodel.disruptions import RushOrder
+from plantmodel.records import Records
 
 EPS = 1e-6
 
 
-def simulate(scenario, plan, policy, seed=0, replication=0):
+def simulate(scenario, plan, policy, seed=0, replication=0, records=None):
     """One replication's tables as lists of named rows, without going through a folder."""
     resolved = resolve(scenario, policy)[0].policy
-    job = Job(scenario, plan, {resolved.name: resolved}, seed, default_cutoff(scenario, plan))
+    records = records or Records()
+    cutoff = default_cutoff(scenario, plan, records.now)
+    plan = plan.only(order.id for order in records.applied_to(scenario.snapshot).orders)
+    job = Job(scenario, plan, {resolved.name: resolved}, seed, cutoff, records)
     simulation = job.simulation(resolved.name, replication)
     simulation.run()
     tables = {
@@ -26,7 +30,9 @@ def simulate(scenario, plan, policy, seed=0, replication=0):
         for name, rows in tables_of(simulation, keep_plans=False).items()
     }
     crew_log = simulation.floor.workshop.crew_log
-    return SimpleNamespace(**tables, kpi=tables["kpis"][0], crew_log=crew_log, cutoff=job.cutoff)
+    return SimpleNamespace(
+        **tables, kpi=tables["kpis"][0], crew_log=crew_log, cutoff=cutoff, began=records.now
+    )
 
 
 def assert_physical(scenario, run):
@@ -85,7 +91,9 @@ def _crews_are_not_overdrawn(scenario, run):
 
 
 def _every_order_is_accounted_for(scenario, run):
-    rushed = [e.order for e in scenario.disruptions if isinstance(e, RushOrder)]
+    rushed = [
+        e.order for e in scenario.disruptions if isinstance(e, RushOrder) and e.at >= run.began
+    ]
     assert sorted(r.order for r in run.orders) == sorted(o.id for o in [*scenario.orders, *rushed])
     outcomes = {key: next(iter(rows.values())).outcome for key, rows in _attempts(run).items()}
     for row in run.orders:

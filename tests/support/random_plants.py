@@ -81,6 +81,20 @@ def _step(draw, uses, stage, data, longest):
     return step
 
 
+def off_the_grid(scenario, seed):
+    """The same plant with processing times and releases that share no grid."""
+    draw, data = random.Random(seed), scenario.to_dict()
+    for step in (step for steps in data["recipes"].values() for step in steps.values()):
+        more, times = draw.choice([1 / 3, 0.1, draw.random()]), step["process"]
+        is_table = isinstance(times, dict)
+        step["process"] = {u: t + more for u, t in times.items()} if is_table else times + more
+        if "process_max" in step:
+            step["process_max"] += 1
+    for order in data["orders"]:
+        order["release"] *= 0.7
+    return bl.Scenario(data)
+
+
 def with_trouble(scenario, seed):
     draw, data = random.Random(-seed - 1), scenario.to_dict()
     stages, ids = data["stages"], [order["id"] for order in data["orders"]]

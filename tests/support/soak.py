@@ -1,10 +1,19 @@
-"""One random plant, solved and then run with trouble under every policy."""
+"""One random plant: solved, run with trouble under every policy, and taken up from its records."""
+
+import csv
+import random
+import tempfile
+from pathlib import Path
 
 from pytest import approx
 
 import brothline as bl
+from brothline.replanning import read_records
+from brothline.studies.hindsight import look_back
+from brothline.studies.job import Job
+from plantmodel.plan import TIME_COLUMNS
 from support.invariants import assert_physical, simulate
-from support.random_plants import random_plant, with_trouble
+from support.random_plants import off_the_grid, random_plant, with_trouble
 
 POLICIES = [
     "static",
@@ -20,11 +29,25 @@ POLICIES = [
 
 def soak(seed):
     """Counts of what happened. A broken invariant raises."""
-    scenario = random_plant(seed)
+    scenario = random_plant(seed, orders=(7, 12) if seed % 16 == 5 else (2, 6))
+    scenario = off_the_grid(scenario, seed) if seed % 4 == 3 else scenario
     solution = bl.solve(scenario, method="search", work_limit=0.01)
     if solution.plan is None:
         assert solution.status == "infeasible", "no plan, and no proof that there is none"
         return {"impossible": 1}
+    _assert_replayed(scenario, solution)
+    troubled = with_trouble(scenario, seed)
+    runs = [_checked_run(troubled, solution.plan, policy, seed) for policy in POLICIES]
+    _assert_hindsight_bounds(troubled, solution.plan, runs, seed)
+    runs.append(_taken_up(troubled, runs[seed % len(runs)], seed))
+    return {
+        "runs": len(runs),
+        "replans": sum(run.kpi.replans for run in runs),
+        "unfinished runs": sum(run.kpi.unfinished_orders > 0 for run in runs),
+    }
+
+
+def _assert_replayed(scenario, solution):
     replay = simulate(scenario, solution.plan, "static")
     planned = sorted((op.order, unit, *op[4:]) for op in solution.plan for unit in op.units)
     executed = sorted(
@@ -33,14 +56,52 @@ def soak(seed):
     )
     assert executed == planned
     assert replay.kpi.objective == approx(solution.objective)
-    troubled = with_trouble(scenario, seed)
-    counts = {"runs": 0, "replans": 0, "fallbacks": 0, "unfinished runs": 0}
-    for policy in POLICIES:
-        run = simulate(troubled, solution.plan, policy, seed)
-        assert_physical(troubled, run)
-        errors = [row.error for row in run.replans if row.fallback]
-        assert not errors, f"{policy}: {errors[0]}"
-        counts["runs"] += 1
-        counts["replans"] += run.kpi.replans
-        counts["unfinished runs"] += run.kpi.unfinished_orders > 0
-    return counts
+
+
+def _checked_run(scenario, plan, policy, seed):
+    run = simulate(scenario, plan, policy, seed)
+    assert_physical(scenario, run)
+    return _without_fallback(run, policy)
+
+
+def _without_fallback(run, policy):
+    errors = [row.error for row in run.replans if row.fallback]
+    assert not errors, f"{policy}: {errors[0]}"
+    return run
+
+
+def _assert_hindsight_bounds(scenario, plan, runs, seed):
+    cutoff = runs[0].cutoff
+    _, bound, _ = look_back(scenario, Job(scenario, plan, {}, seed, cutoff).fate(0), cutoff)
+    assert bound is None or bound <= min(run.kpi.objective for run in runs) + 1e-6
+
+
+def _taken_up(scenario, run, seed):
+    """What a planner has recorded at some moment of the run gives a plan, and a run that ends."""
+    now = round(random.Random(seed).uniform(0, run.kpi.duration), seed % 3)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "progress.csv"
+        _write_progress(path, scenario, run, now)
+        solution = bl.replan(scenario, path, now, method="search", work_limit=0.01)
+        records = read_records(scenario, path, now, None)
+    assert solution.plan is not None, solution.explanation
+    policy = POLICIES[seed // len(POLICIES) % len(POLICIES)]
+    resumed = simulate(scenario, solution.plan, policy, seed, records=records)
+    assert_physical(scenario, resumed)
+    return _without_fallback(resumed, policy)
+
+
+def _write_progress(path, scenario, run, now):
+    known = {order.id for order in scenario.orders}
+    endings = {}
+    for event in run.events:
+        if event.kind in ("lost", "cancel") and event.time <= now and event.detail != "too late":
+            endings[event.order] = endings.get(event.order, 0) + 1
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(["order", "stage", "unit", "attempt", "outcome", *TIME_COLUMNS])
+        for row in run.operations:
+            if row.order in known and row.setup_start <= now:
+                outcome = row.outcome if row.attempt <= endings.get(row.order, 0) else ""
+                times = [t if (t := getattr(row, name)) <= now else "" for name in TIME_COLUMNS]
+                writer.writerow([row.order, row.stage, row.unit, row.attempt, outcome, *times])

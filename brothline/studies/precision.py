@@ -1,0 +1,34 @@
+"""Replicating until an interval is narrow enough."""
+
+import math
+from typing import Any
+
+from brothline import arguments
+from brothline.analysis.statistics import half_width
+from plantmodel.errors import InputError
+
+FIRST_ROUND = 10
+USUAL_MOST = 1000
+
+
+class Precision:
+    """A width on either side of the mean: a cost, or a share of the mean such as "5%"."""
+
+    def __init__(self, value: Any) -> None:
+        self.relative = isinstance(value, str) and value.strip().endswith("%")
+        try:
+            number = float(value.strip().removesuffix("%")) if isinstance(value, str) else value
+        except ValueError:
+            wanted = 'a number, or a share such as "5%"'
+            raise InputError(f"precision: {value!r} should be {wanted}.") from None
+        self.width = arguments.positive("precision", number) / (100 if self.relative else 1)
+
+    def needs(self, costs: list[float]) -> int:
+        """The replications that would reach it, going by these: at most twice as many."""
+        if len(costs) < 2:
+            return 2
+        wanted = self.width * (abs(sum(costs)) / len(costs) if self.relative else 1)
+        width = half_width(costs)
+        if width <= wanted:
+            return len(costs)
+        return math.ceil(len(costs) * min(2, (width / (wanted or width / 2)) ** 2))

@@ -1,0 +1,50 @@
+"""Refusing a run that could not end in reasonable time or memory."""
+
+from collections.abc import Iterable
+
+from brothline.files.limits import MOST_TIMES
+from brothline.scenario import Scenario
+from plantmodel.errors import InputError
+from plantmodel.plan import Plan
+from plantmodel.policy import Policy
+from simulator.simulation import MOST_EVENTS, MOST_REPLANS
+
+
+def require_bearable(
+    scenario: Scenario, plan: Plan, policies: Iterable[Policy], now: float, cutoff: float
+) -> None:
+    """Going by the nominal plan. A run that only turns out that long stops itself."""
+    span = max(0.0, min(cutoff, max((op.free for op in plan), default=now)) - now)
+    busy = min(span, sum(op.free - op.setup_start for op in plan))
+
+    def limit(count: float, most: int, place: str, what: str, way_out: str) -> None:
+        if count > most:
+            raise InputError(
+                f"{place}: about {count:,.0f} {what} in the {span:,g} {scenario.time_unit} of a "
+                f"run. The limit is {most:,}. {way_out}, or set a `cutoff`."
+            )
+
+    failures = sum(
+        span / (failure.mtbf + failure.mttr) * len(scenario.plant.stages[failure.stage].units)
+        for failure in scenario.uncertainty.failures
+    )
+    outages = sum(span / down.every for down in scenario.plant.downtime if down.every)
+    # Each has a beginning and an end.
+    limit(failures, MOST_EVENTS // 2, "uncertainty.failures", "failures", "Raise `mtbf`")
+    limit(outages, MOST_EVENTS // 2, "downtime", "outages", "Raise `every`")
+    for policy in policies:
+        place, triggers = f"policy {policy.name}", policy.triggers
+        if triggers.every:
+            limit(busy / triggers.every, MOST_REPLANS, place, "replans", "Raise its `every`")
+        if triggers.on_events:
+            limit(2 * failures, MOST_REPLANS, place, "replans", "Turn `on_events` off")
+
+
+def require_hindsight(scenario: Scenario) -> None:
+    """With its luck known, each order is a recipe of its own."""
+    orders, plant = len(scenario.orders), scenario.plant
+    if (times := orders * max(len(plant.units), orders * len(plant.changeovers))) > MOST_TIMES:
+        raise InputError(
+            f"hindsight: {orders:,} orders need {times:,} processing and changeover times. "
+            f"The limit is {MOST_TIMES:,}."
+        )
