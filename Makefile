@@ -7,7 +7,7 @@ run: .venv/.base
 	$(BIN)/brothline run scenarios/fermenter-failure.toml --policy static --policy right_shift --policy milp --replications 20
 
 test: .venv/.test
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto --maxprocesses 4
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 import pytest
+from support.studies import NOISY, POLICIES
 
 import brothline as bl
 from brothline.cli import execute
@@ -22,3 +23,8 @@ def cli(tmp_path, monkeypatch, capsys):
         return code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return bl.run(NOISY, POLICIES, 6, seed=1, workers=1)

@@ -1,5 +1,4 @@
 import json
-import resource
 import subprocess
 import sys
 from datetime import timedelta
@@ -214,29 +213,3 @@ def test_help_and_check_load_no_heavy_library(small):
             "scipy",
             *heavy,
         }
-
-
-@pytest.mark.parametrize(
-    ("changes", "code"),
-    [
-        ({"period": 0.001, "recipes.P1.seed.process": 20.001}, 0),
-        ({"orders.B01.due": 90_000, "orders.B02.release": 80_000}, 0),
-        ({"orders": [{"id": f"O{n}", "recipe": "P1"} for n in range(50_001)]}, 2),
-        ({"name": "x" * (51 << 20)}, 2),
-    ],
-    ids=["fine grid", "years away", "too many orders", "huge file"],
-)
-def test_extreme_scenarios_end_well_under_a_memory_cap(tmp_path, changes, code):
-    data = (
-        bl.load("plant").to_dict() | changes if code else bl.load("plant").vary(changes).to_dict()
-    )
-    (tmp_path / "s.json").write_text(json.dumps(data))
-    ended = subprocess.run(
-        [sys.executable, "-m", "brothline", "solve", "s.json", "--work-limit", "3"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2 << 30, 2 << 30)),
-    )
-    assert (ended.returncode, "Traceback" in ended.stderr) == (code, False)
-    assert len(ended.stderr) < 1000

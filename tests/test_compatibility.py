@@ -12,10 +12,13 @@ import typer.main
 
 import brothline as bl
 from brothline.cli import app
+from brothline.files.schema import POLICY_KEYS
 from brothline.policies.builtin import KINDS
+from brothline.studies.records import COLUMNS
 from optimizer.methods import METHODS
 
 FIXTURES = Path(__file__).parent / "fixtures"
+FORMAT_1 = FIXTURES / "format-1"
 
 
 def surface():
@@ -30,10 +33,17 @@ def surface():
         ]
 
     found = {"methods": list(METHODS), "policies": list(KINDS)}
+    found |= {f"{kind} settings": sorted(keys) for kind, keys in POLICY_KEYS.items()}
+    found |= {f"{name} columns": list(columns) for name, columns in COLUMNS.items()}
+    solution, study = bl.open_plan(FORMAT_1 / "plan"), bl.open_run(FORMAT_1 / "run")
+    for thing in (solution, study, study.scenario):
+        found[f"{type(thing).__name__} values"] = [n for n in vars(thing) if n[0] != "_"]
+    found["--json keys"] = list(solution.outcome())
     for name in bl.__all__:
         thing = getattr(bl, name)
         is_error = inspect.isclass(thing) and issubclass(thing, Exception)
-        found[name] = [] if is_error else arguments(thing)
+        # Only Brothline makes a Solution: it takes a solver's own result.
+        found[name] = [] if is_error or thing is bl.Solution else arguments(thing)
         for member, value in vars(thing).items() if inspect.isclass(thing) else ():
             if not member.startswith("_"):
                 found[f"{name}.{member}"] = arguments(value) if inspect.isfunction(value) else []
@@ -48,24 +58,21 @@ def test_the_public_names_arguments_and_flags_only_grow():
         assert set(released) <= set(today[name]), name
         added = set(today[name]) - set(released)
         assert not [argument for argument in added if "!" in argument], name
-        if name not in ("methods", "policies") and not name.startswith("brothline "):
+        if name not in ("methods", "policies") and " " not in name:
             positional = [argument for argument in released if "*" not in argument]
             assert today[name][: len(positional)] == positional, name
 
 
 def test_a_format_1_scenario_loads_whole():
-    scenario = bl.load(FIXTURES / "format-1" / "scenario.toml")
-    assert (
-        scenario.to_dict()
-        == json.loads((FIXTURES / "format-1" / "run" / "run.json").read_text())["scenario"]
-    )
+    scenario = bl.load(FORMAT_1 / "scenario.toml")
+    assert scenario.to_dict() == json.loads((FORMAT_1 / "run" / "run.json").read_text())["scenario"]
     assert [order.due for order in scenario.orders] == [24, 18, None]
     assert len(scenario.disruptions) == 7
 
 
 def test_a_format_1_run_opens_whole(tmp_path):
-    study = bl.open_run(FIXTURES / "format-1" / "run")
-    recorded = json.loads((FIXTURES / "format-1" / "expected.json").read_text())
+    study = bl.open_run(FORMAT_1 / "run")
+    recorded = json.loads((FORMAT_1 / "expected.json").read_text())
     assert {name: list(study.table(name).shape) for name in recorded["shapes"]} == recorded[
         "shapes"
     ]
@@ -75,8 +82,8 @@ def test_a_format_1_run_opens_whole(tmp_path):
 
 
 def test_a_format_1_plan_opens_whole():
-    solution = bl.open_plan(FIXTURES / "format-1" / "plan")
-    assert bl.check(solution.scenario, FIXTURES / "format-1" / "plan" / "schedule.csv") == (
+    solution = bl.open_plan(FORMAT_1 / "plan")
+    assert bl.check(solution.scenario, FORMAT_1 / "plan" / "schedule.csv") == (
         [],
         solution.objective,
     )
@@ -105,3 +112,9 @@ def test_a_kernel_runs_where_no_cache_can_be_written(tmp_path):
         text=True,
     )
     assert (ran.stdout, ran.stderr) == ("42\n", "")
+
+
+def test_nothing_is_offered_without_being_pinned():
+    pinned = json.loads((FIXTURES / "surface.json").read_text())
+    new = {name: set(own) - set(pinned.get(name, ())) for name, own in surface().items()}
+    assert not {name: own for name, own in new.items() if own or name not in pinned}

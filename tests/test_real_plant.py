@@ -3,6 +3,7 @@
 import tomllib
 
 import numpy as np
+import openpyxl
 import pytest
 from support.random_plants import random_plant
 from support.small import line
@@ -197,3 +198,22 @@ def test_fit_keeps_a_bias_and_warns_of_it_and_of_thin_data(tmp_path):
 def test_fit_does_not_force_a_law_on_two_humps(tmp_path):
     fit, _ = history(tmp_path / "h.csv", [0.7, 0.72, 1.28, 1.3] * 30)
     assert fit.quality["verdict"][0].startswith("No usual law fits")
+
+
+def test_settings_meant_for_the_order_list_do_not_spoil_our_own_files(tmp_path):
+    """With a decimal comma, 1.125 would be over a thousand."""
+    scenario = line(grow={"process": 1.125}, files={"decimal": ",", "sheet": "Orders"})
+    solution = bl.solve(scenario)
+    assert bl.check(scenario, solution.save(tmp_path) / "schedule.csv") == ([], 0)
+    on_plan(solution, 2, tmp_path / "p.csv")
+    assert bl.replan(scenario, tmp_path / "p.csv", 2).plan.routes["A"][0].end == 1.125
+
+
+def test_of_two_sheets_with_schedules_the_user_picks_one(tmp_path):
+    path = bl.solve(line()).save(tmp_path) / "schedule.xlsx"
+    book = openpyxl.load_workbook(path)
+    book.copy_worksheet(book["Schedule"]).title = "Edited"
+    book["Edited"]["G2"] = 9
+    book.save(path)
+    verdicts = [bl.check(line(files={"sheet": name}), path) for name in ("Schedule", "Edited")]
+    assert [bool(verdict) for verdict in verdicts] == [True, False]

@@ -4,7 +4,6 @@ from dataclasses import replace
 import pytest
 from support.invariants import simulate
 from support.small import Recorder, best_plan, line, play, times
-from support.soak import soak
 
 import brothline as bl
 from brothline.policies.builtin import KINDS
@@ -108,12 +107,6 @@ def test_a_snapshot_is_the_same_whatever_the_future_draws_are(bad_month, monkeyp
     assert before[0] == before[1]
     assert [s.now for s, _ in first.calls] != [s.now for s, _ in second.calls]
     assert b"simulator" not in pickle.dumps(first.calls[-1][0])
-
-
-@pytest.mark.parametrize("seed", range(60))
-def test_random_plants_with_random_trouble_keep_the_physical_invariants(seed):
-    counts = soak(seed)
-    assert counts == {"impossible": 1} or counts["unfinished runs"] == 0
 
 
 def test_the_milp_improves_a_poor_plan_around_the_work_in_progress():

@@ -5,6 +5,7 @@ import pytest
 from support.small import line
 
 import brothline as bl
+from brothline.checking import as_plan
 from brothline.reporting.reasons import reasons
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "Gärtank 2", "007", "[bold]x", "a &amp; <b>b</b>"]
@@ -93,7 +94,7 @@ def test_names_stay_text_in_spreadsheets_and_a_schedule_reads_back_the_same(solu
     }
     assert sheet["K2"].is_date
     for name in ("schedule.csv", "schedule.xlsx"):
-        assert bl.solving.as_plan(SCENARIO, tmp_path / name) == (solution.plan, [])
+        assert as_plan(SCENARIO, tmp_path / name) == (solution.plan, [])
     assert bl.open_plan(tmp_path).plan == solution.plan
 
 

@@ -223,3 +223,9 @@ def test_any_value_in_any_place_is_accepted_or_refused_cleanly(place, value):
     except bl.InputError:
         return
     assert bl.Scenario(scenario.to_dict()).plant == scenario.plant
+
+
+def test_a_bundled_scenario_is_found_by_name_beside_a_folder_of_that_name(cli):
+    Path("pharma").mkdir()
+    Path("mine.toml").write_text('extends = "pharma"')
+    assert bl.load("mine.toml").orders == bl.load("pharma").orders != ()

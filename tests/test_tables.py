@@ -212,3 +212,10 @@ def test_damage_anywhere_gives_orders_or_a_clean_refusal(read, at, junk):
         except bl.InputError:
             return
     assert len(orders) == 2
+
+
+def test_a_sheet_that_is_not_there_is_never_passed_over_in_silence(read):
+    with pytest.warns(bl.BrothlineWarning, match='no sheet "New" has such a table, so "Sheet"'):
+        assert len(read(workbook(["A", "P", 5, 1]), sheet="New")) == 1
+    with pytest.warns(bl.BrothlineWarning, match="not an Excel file"):
+        assert read(CLEAN, sheet="New") == ORDERS

@@ -1,5 +1,6 @@
 """From the steps that a planner has recorded to whole attempts, with the gaps filled in."""
 
+import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable
@@ -69,6 +70,7 @@ class Attempts:
         for attempt in attempts:
             self._complete(attempt)
         if not self.table.faults:
+            self._drop_leavers(attempts)
             self._share_units([seen for attempt in attempts for seen in attempt])
         self.table.raise_faults()
         return tuple(self._record(*numbered) for own in orders for numbered in enumerate(own, 1))
@@ -156,6 +158,19 @@ class Attempts:
             times.setdefault(
                 "transfer", left if left is not None and (step.blocks or ended) else times["end"]
             )
+
+    def _drop_leavers(self, attempts: list[list[Seen]]) -> None:
+        """A batch that was gone before its load started has not used the unit: the others have."""
+        setups: dict[tuple[str, float], list[Seen]] = defaultdict(list)
+        for seen in (seen for attempt in attempts for seen in attempt):
+            if seen.times and self.plant.stages[seen.step.stage].capacity > 1:
+                setups[seen.units[0], seen.times["setup_start"]].append(seen)
+        for members in setups.values():
+            last = max(members, key=lambda seen: seen.times.get("end", math.inf))
+            for seen in members:
+                never_ran = "end" in seen.times and seen.times["end"] == seen.times["start"]
+                if never_ran and seen is not last:
+                    seen.times, seen.units = {}, []
 
     def _share_units(self, steps: list[Seen]) -> None:
         """Find the loads, and end each removal that a later use shows to be over."""

@@ -1,5 +1,6 @@
 """The faults of a scenario that is too large as a whole."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from brothline.files import limits
@@ -30,7 +31,30 @@ def size_faults(file: ScenarioFile) -> Iterator[Fault]:
             "pairs of recipes over these stages",
             limits.MOST_TIMES,
         ),
+        (
+            "downtime",
+            round(_least_span(file, units) * sum(1 / d.every for d in file.downtime if d.every)),
+            "outages by `every` before the orders can be done",
+            limits.MOST_OUTAGES,
+        ),
     ]
     for key, size, what, most in sizes:
         if size > most:
             yield Fault((key,), f"{size:,} {what}. The limit is {most:,}.")
+
+
+def _least_span(file: ScenarioFile, units: dict[str, int]) -> float:
+    """Roughly: the last date to wait for, one batch, and all the work of the busiest stage."""
+    work: dict[str, float] = defaultdict(float)
+    longest = 0.0
+    for recipe, count in Counter(order.recipe for order in file.orders).items():
+        lead = 0.0
+        for stage, step in file.recipes.get(recipe, {}).items():
+            times = step.process.values() if isinstance(step.process, dict) else [step.process]
+            length = step.setup + min(times, default=0.0) + step.removal
+            work[stage] += count * length / units.get(stage, 1)
+            lead += length
+        longest = max(longest, lead)
+    waits = file.objective == "earliness_tardiness"
+    dates = (max(o.release, (o.due or 0.0) if waits and o.early_weight else 0) for o in file.orders)
+    return max(dates, default=0.0) + longest + max(work.values(), default=0.0)

@@ -71,14 +71,13 @@ def import_policy(text: str) -> "OwnPolicy | Policy":
 
 
 def _import(location: str) -> ModuleType:
-    path = Path(location)
-    is_file = path.suffix == ".py"
-    if is_file and not path.is_file():
+    path = Path(location if location.endswith(".py") else f"{location}.py")
+    if location.endswith(".py") and not path.is_file():
         raise FileNotFoundError(f"there is no file {location}")
-    folder = str(path.resolve().parent if is_file else Path.cwd())
+    folder = str(path.resolve().parent)
     if folder not in sys.path:
-        sys.path.insert(0, folder)
-    module = _run_file(path.resolve()) if is_file else importlib.import_module(location)
+        sys.path.append(folder)  # last, so that the user's files cannot hide a library from us
+    module = _run_file(path.resolve()) if path.is_file() else importlib.import_module(location)
     if Path(module.__file__ or "").resolve().parent == Path(folder):
         import cloudpickle
 

@@ -63,7 +63,7 @@ class Study:
             )
         try:
             return pd.read_parquet(path, filters=filters or None)
-        except (OSError, ValueError, TypeError, NotImplementedError) as error:
+        except (OSError, ValueError, TypeError, OverflowError, NotImplementedError) as error:
             raise InputError(f"{path}: cannot be read: {error}") from None
 
     @cached_property

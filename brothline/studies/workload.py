@@ -28,10 +28,8 @@ def require_bearable(
         span / (failure.mtbf + failure.mttr) * len(scenario.plant.stages[failure.stage].units)
         for failure in scenario.uncertainty.failures
     )
-    outages = sum(span / down.every for down in scenario.plant.downtime if down.every)
-    # Each has a beginning and an end.
+    # Each is two events, with its repair.
     limit(failures, MOST_EVENTS // 2, "uncertainty.failures", "failures", "Raise `mtbf`")
-    limit(outages, MOST_EVENTS // 2, "downtime", "outages", "Raise `every`")
     for policy in policies:
         place, triggers = f"policy {policy.name}", policy.triggers
         if triggers.every:

@@ -20,6 +20,7 @@ Found = TypeVar("Found")
 HEAT = (0.6, 0.08)
 WINDOW_HEAT = (0.4, 0.06)
 MOST_AT_ONCE = 50  # batches; longer lists go by windows
+_COPIES_PER_WORK = 3e9
 _FEW = 25  # batches, up to which the general search takes turns with an incomplete specialist
 
 
@@ -107,6 +108,8 @@ class Searcher:
         modes = sum(len(task.modes) for task in batches[-1].tasks)
         # A move places about a third of the list anew.
         estimate = (2 + len(batches) / 3) * max(1.0, modes / 4) / PLACEMENTS_PER_WORK
+        # It also copies the profiles, which a long calendar of downtime can make the larger part.
+        estimate = max(estimate, engine.free.size / _COPIES_PER_WORK)
         return self._timed(
             "list",
             length,

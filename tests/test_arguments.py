@@ -1,0 +1,105 @@
+"""Whatever is passed to the API, the answer is a result or one of Brothline's own errors."""
+
+import inspect
+import math
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.small import line
+
+import brothline as bl
+
+JUNK = [object(), None, -1, 1.5, math.nan, 10**400, "", "nonsense", "\0", "x" * 5000, b"x"]
+JUNK += [[], [[1]], {1: 2}, np.arange(2), pd.DataFrame({"a": [1]})]
+SMALL = line("A")
+QUICK = {"method": "search", "work_limit": 0.001}
+
+
+@pytest.fixture(scope="module")
+def calls(tmp_path_factory):
+    """Each function with arguments that work."""
+    folder = tmp_path_factory.mktemp("arguments")
+    solution, study = bl.solve(SMALL), bl.run(SMALL, "static", 1)
+    progress, history = folder / "progress.csv", folder / "history.csv"
+    progress.write_text("order,stage,unit,start\nA,grow,grow-1,0\n")
+    history.write_text("recipe,stage,duration\n" + "P,grow,10\n" * 30)
+    few = {"scenario": SMALL, "policies": "static", "replications": 1, "workers": 1}
+    snapshot = {"snapshot": SMALL.snapshot}
+    return {
+        "load": (bl.load, {"path": SMALL.save(folder / "small.toml")}),
+        "Scenario": (bl.Scenario, {"data": SMALL.to_dict()}),
+        "vary": (SMALL.vary, {"changes": {}}),
+        "Scenario.save": (SMALL.save, {"path": "saved.toml", "overwrite": True}),
+        "solve": (bl.solve, {"scenario": SMALL, **QUICK}),
+        "check": (bl.check, {"scenario": SMALL, "schedule": solution}),
+        "replan": (bl.replan, {"scenario": SMALL, "progress": progress, "now": 1, **QUICK}),
+        "fit": (bl.fit, {"scenario": SMALL, "history": history}),
+        "generate": (bl.generate, {"family": "cheng"}),
+        "run": (bl.run, few),
+        "sweep": (bl.sweep, few | {"values": {"period": [1]}}),
+        "Policy": (bl.Policy, {"base": "static"}),
+        "open_plan": (bl.open_plan, {"folder": solution.save(folder / "plan")}),
+        "open_run": (bl.open_run, {"folder": study.folder}),
+        "Solution.save": (solution.save, {"folder": "plan", "overwrite": True}),
+        "Study.save": (study.save, {"folder": "copy"}),
+        "table": (study.table, {"name": "kpis", "policy": "static"}),
+        "summary": (study.summary, {}),
+        "compare": (study.compare, {}),
+        "on_time": (study.on_time, {}),
+        "gantt": (bl.gantt, {"source": solution}),
+        "plot": (bl.plot, {"study": study}),
+        "report": (bl.report, {"source": solution, "path": "page.html"}),
+        "plan_in_order": (bl.plan_in_order, snapshot | {"orders": ["A"]}),
+        "plan_with": (bl.plan_with, snapshot | {"kind": "search", "method": "search"}),
+        "expected_cost": (bl.expected_cost, snapshot | {"plan": solution.plan}),
+    }
+
+
+def test_every_public_function_is_tried(calls):
+    functions = {name for name in bl.__all__ if inspect.isfunction(getattr(bl, name))}
+    assert functions <= calls.keys()
+
+
+def test_a_wrong_argument_raises_an_input_error_and_nothing_else(calls, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    warnings.simplefilter("ignore", bl.BrothlineWarning)
+    wrong = []
+    for label, (function, good) in calls.items():
+        function(**good)
+        parameters = inspect.signature(function).parameters.values()
+        names = {p.name for p in parameters if p.kind != p.VAR_KEYWORD} | good.keys()
+        for name in sorted(names - {"cluster"}):  # text there would be taken for an address
+            for value in JUNK:
+                if value is None and name in ("workers", "policies"):
+                    continue  # their defaults work, but slowly
+                try:
+                    function(**good | {name: value})
+                    if type(value) is object:
+                        wrong.append(f"{label}: {name} takes anything")
+                except bl.InputError:
+                    pass
+                except Exception as error:
+                    wrong.append(f"{label}({name}={value!r:.20}): {error!r:.100}")
+    assert not wrong, "\n".join(wrong)
+
+
+def test_only_true_overwrites(tmp_path):
+    path = SMALL.save(tmp_path / "small.toml")
+    with pytest.raises(bl.InputError, match="overwrite: 'no' should be True or False"):
+        line("AB").save(path, overwrite="no")
+    assert len(bl.load(path).orders) == 1
+
+
+def test_policy_files_of_one_name_stay_apart(tmp_path):
+    """Their name is also that of one of our own packages."""
+    for folder, step in (("one", 1), ("two", -1)):
+        (tmp_path / folder).mkdir()
+        Path(tmp_path, folder, "optimizer.py").write_text(
+            "import brothline as bl\n"
+            f"def rule(s): return bl.plan_in_order(s, s.unlaunched[::{step}])\n"
+        )
+    policies = [f"{tmp_path / folder / 'optimizer.py'}:rule" for folder in ("one", "two")]
+    assert bl.run(line(), policies, 1, workers=2).kpis["objective"].tolist() == [10, 20]

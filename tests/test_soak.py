@@ -1,0 +1,13 @@
+"""A seeded slice of the soak benchmark."""
+
+import pytest
+from support.soak import soak
+
+# Each of these once led to a fault of its own kind.
+TELLING = [121, 292, 390, 482, 922, 1124, 10428]
+
+
+@pytest.mark.parametrize("seed", [*range(48), *TELLING])
+def test_random_plants_with_random_trouble_keep_the_physical_invariants(seed):
+    counts = soak(seed)
+    assert counts == {"impossible": 1} or counts["unfinished runs"] == 0
