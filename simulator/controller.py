@@ -81,7 +81,7 @@ def _ask(decide: Decide, snapshot: Snapshot, problem: Problem) -> tuple[Result, 
             return Result("unknown"), f"its plan breaks a rule: {faults[0]}{more}"
     except BrothlineError as error:
         return Result("unknown"), str(error)
-    except Exception as error:  # a user's policy may raise anything, and the study must go on
+    except (Exception, SystemExit) as error:  # whatever a user's policy does, the study goes on
         where = traceback.extract_tb(error.__traceback__)[-1]
         cause = f"{type(error).__name__}: {error} ({where.name}, line {where.lineno})"
         return Result("unknown"), cause

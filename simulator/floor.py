@@ -291,6 +291,7 @@ class Floor:
 
     def lose(self, batch: Batch, cause: str, unit: str) -> None:
         self.dump(batch, "lost")
+        batch.loss = cause, unit
         self.add_batch(batch.order, batch.attempt + 1)
         self.log("lost", batch.order.id, unit, cause)
 

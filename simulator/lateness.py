@@ -52,9 +52,9 @@ def _launch(simulation: Simulation, attempts: list[Batch], planned: float) -> It
             yield Cause("replanned", news[0] if news else "drift", replan.launches[order] - planned)
             planned = replan.launches[order]
     yield Cause("waited", attempts[0].visits[0].step.stage, launches[0] - planned)
-    losses = [e for e in simulation.floor.events if e.kind == "lost" and e.order == order]
-    for loss, before, after in zip(losses, launches, launches[1:], strict=False):
-        yield Cause(f"lost to {loss.detail}", loss.unit, after - before)
+    losses = [batch.loss for batch in attempts if batch.loss]
+    for (cause, unit), before, after in zip(losses, launches, launches[1:], strict=False):
+        yield Cause(f"lost to {cause}", unit, after - before)
 
 
 def _steps(batch: Batch, route: tuple[Operation, ...]) -> Iterator[Cause]:

@@ -19,6 +19,7 @@ class Batch:
     created: int
     visits: list["Visit"] = field(default_factory=list)
     outcome: Outcome | None = None
+    loss: tuple[str, str] | None = None  # the cause and the unit, if it was lost in this run
 
 
 @dataclass(eq=False, slots=True)

@@ -2,13 +2,11 @@
 
 import re
 import shlex
-import shutil
 from pathlib import Path
 
 import pytest
 
 import brothline as bl
-from brothline.files.layers import bundled
 from brothline.studies.records import COLUMNS
 from optimizer.methods import METHODS
 
@@ -26,8 +24,6 @@ def blocks(page):
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem
 )
 def test_the_examples_run(cli, page):
-    for path in bundled().values():
-        shutil.copy(path, path.name)
     for language, text in blocks(page):
         if language == "python":
             exec(text, {"__name__": "example"})

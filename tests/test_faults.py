@@ -280,3 +280,8 @@ def test_a_plan_that_breaks_a_rule_never_reaches_the_user(cli, monkeypatch):
 def test_an_exception_of_your_own_callback_is_not_taken_for_a_solvers():
     with pytest.raises(RuntimeError, match="out of order"):
         bl.solve(line("ABC"), on_progress=fail)
+
+
+def test_a_policy_that_exits_does_not_end_the_study():
+    study = bl.run(line(), lambda snapshot: sys.exit(0), 1)
+    assert (study.kpis["objective"][0], study.replans["error"][0][:10]) == (10, "SystemExit")

@@ -229,3 +229,26 @@ def test_a_bundled_scenario_is_found_by_name_beside_a_folder_of_that_name(cli):
     Path("pharma").mkdir()
     Path("mine.toml").write_text('extends = "pharma"')
     assert bl.load("mine.toml").orders == bl.load("pharma").orders != ()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"crews": {"team": 1, "team ": 2}}, 'crews: "team" is given twice'),
+        ({"grow": {"process": {"grow-1": 1, " grow-1": 2}}}, 'process: "grow-1" is given twice'),
+        ({"policies": {"p": {"kind": "search", "method": "mlip"}}}, 'Did you mean "milp"'),
+    ],
+)
+def test_a_mistake_that_would_only_show_later_is_refused_on_loading(changes, message):
+    with pytest.raises(bl.InputError, match=message):
+        line(**changes)
+
+
+def test_a_scenario_cannot_name_code_to_run(cli):
+    Path("mine.py").write_text("open('ran', 'w').close()")
+    line(policies={"mine:rule": {"kind": "static"}}).save("s.toml")
+    assert cli("run", "s.toml", "--replications", 1, "--workers", 1)[0] == 0
+    for table in ({"kind": "mine:rule"}, {"kind": "search", "method": "mine:rule"}):
+        with pytest.raises(bl.InputError, match="mine:rule"):
+            line(policies={"p": table})
+    assert not Path("ran").exists()

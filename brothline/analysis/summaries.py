@@ -60,20 +60,20 @@ def compare(kpis: pd.DataFrame, baseline: str, metric: str, confidence: float) -
 def on_time(orders: pd.DataFrame, confidence: float) -> pd.DataFrame:
     """An unfinished order is not on time. Replications that cancel it do not count."""
     _require_confidence(confidence)
-    rows = []
-    for (policy, order), own in orders.groupby(["policy", "order"], sort=False):
-        counted = own[own["outcome"] != "cancelled"]
-        if len(counted):
-            hits = int(((counted["outcome"] == "done") & (counted["tardiness"] == 0)).sum())
-            share = hits / len(counted), *statistics.wilson(hits, len(counted), confidence)
-            late = counted["tardiness"]
-            facts = counted.iloc[-1][["recipe", "due", "weight"]]
-            rows.append(
-                (policy, order, *facts, *share, late.mean(), late.quantile(0.9), len(counted))
-            )
-    columns = "policy order recipe due weight probability low high"
-    columns += " mean_tardiness p90_tardiness replications"
-    return pd.DataFrame(rows, columns=columns.split())
+    counted = orders[orders["outcome"] != "cancelled"]
+    counted = counted.assign(hit=(counted["outcome"] == "done") & (counted["tardiness"] == 0))
+    groups = counted.groupby(["policy", "order"], sort=False)
+    table = groups[["recipe", "due", "weight"]].last()
+    counts = list(zip(groups["hit"].sum(), groups.size(), strict=True))
+    intervals = {pair: statistics.wilson(*pair, confidence) for pair in set(counts)}
+    return table.assign(
+        probability=groups["hit"].mean(),
+        low=[intervals[pair][0] for pair in counts],
+        high=[intervals[pair][1] for pair in counts],
+        mean_tardiness=groups["tardiness"].mean(),
+        p90_tardiness=groups["tardiness"].quantile(0.9),
+        replications=groups.size(),
+    ).reset_index()
 
 
 def utilisation(operations: pd.DataFrame, kpis: pd.DataFrame, plant: Plant) -> pd.DataFrame:

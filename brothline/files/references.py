@@ -16,6 +16,11 @@ def reference_faults(file: schema.ScenarioFile) -> Iterator[Fault]:
     yield from names.downtime_faults()
     yield from names.uncertainty_faults()
     yield from names.disruption_faults()
+    for name, policy in file.policies.items():
+        if policy.method is not None:
+            from optimizer.methods import METHODS
+
+            yield from _known(("policies", name, "method"), "method", policy.method, METHODS)
 
 
 def _known(place: Place, what: str, name: str | None, known: Collection[str]) -> Iterator[Fault]:
@@ -35,6 +40,7 @@ class _Names:
     def __init__(self, file: schema.ScenarioFile) -> None:
         self.file = file
         self.stages = {stage.name: stage for stage in file.stages}
+        self.stage_units = {stage.name: dict.fromkeys(stage.unit_names) for stage in file.stages}
         self.units = dict.fromkeys(unit for stage in file.stages for unit in stage.unit_names)
         self.placed_orders: list[tuple[Place, schema.OrderTable]] = [
             (("orders", index), order) for index, order in enumerate(file.orders)
@@ -68,10 +74,12 @@ class _Names:
         self, place: Place, stage: schema.StageTable, step: schema.StepTable
     ) -> Iterator[Fault]:
         times = step.process
-        if not isinstance(times, dict):
-            times = dict.fromkeys(stage.unit_names, times)
-        for unit in times:
-            yield from _known((*place, "process"), f"{stage.name} unit", unit, stage.unit_names)
+        units = self.stage_units[stage.name]
+        if isinstance(times, dict):
+            for unit in times:
+                yield from _known((*place, "process"), f"{stage.name} unit", unit, units)
+        else:
+            times = dict.fromkeys(units, times)
         if step.units > len(times):
             yield Fault(place, f"needs {step.units} unit(s) at once, but may use {len(times)}.")
             return
@@ -111,13 +119,14 @@ class _Names:
 
     def changeover_faults(self) -> Iterator[Fault]:
         recipes = self.file.recipes
+        befores = dict.fromkeys([*recipes, UNUSED])
         for stage, table in self.file.changeovers.items():
             place = ("changeovers", stage)
             yield from _known(place, "stage", stage, self.stages)
             if stage in self.stages and self.stages[stage].capacity > 1:
                 yield Fault(place, "a stage with a capacity above 1 takes no changeovers.")
             for before, times in table.items():
-                yield from _known((*place, before), "recipe", before, [*recipes, UNUSED])
+                yield from _known((*place, before), "recipe", before, befores)
                 for after in times:
                     yield from _known((*place, before, after), "recipe", after, recipes)
 

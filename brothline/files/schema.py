@@ -1,5 +1,6 @@
 """The shape of a scenario file, format 1. Names and rules across entries: see `references`."""
 
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import (
@@ -12,6 +13,7 @@ from pydantic import (
 from brothline.files.limits import MOST_ORDERS, MOST_STAGES
 from brothline.files.values import (
     Amount,
+    ByName,
     Count,
     Due,
     Duration,
@@ -48,7 +50,7 @@ class StageTable(Table):
     max_wait: Duration | None = None
     spoil_after: Duration | None = None
 
-    @property
+    @cached_property
     def unit_names(self) -> tuple[str, ...]:
         if isinstance(self.units, list):
             return tuple(self.units)
@@ -273,12 +275,12 @@ class ScenarioFile(Table):
     time_zone: Zone | None = None
     objective: Objective = "tardiness"
     stages: Annotated[list[StageTable], Field(min_length=1, max_length=MOST_STAGES)]
-    recipes: Annotated[dict[Name, dict[Name, StepTable]], Field(min_length=1)]
+    recipes: Annotated[ByName[ByName[StepTable]], Field(min_length=1)]
     orders: Annotated[list[OrderTable], Field(max_length=MOST_ORDERS)]
-    crews: dict[Name, Count] = {}
-    changeovers: dict[Name, dict[Name, dict[Name, Duration]]] = {}
+    crews: ByName[Count] = {}
+    changeovers: ByName[ByName[ByName[Duration]]] = {}
     downtime: list[DowntimeTable] = []
     uncertainty: UncertaintyTable = UncertaintyTable()
     disruptions: list[Annotated[DisruptionTable, Field(discriminator="kind")]] = []
-    policies: dict[Name, PolicyTable] = {}
+    policies: ByName[PolicyTable] = {}
     files: FilesTable = FilesTable()

@@ -1,8 +1,9 @@
 """The single values of a scenario file: names, times, counts and settings."""
 
 import unicodedata
+from collections import Counter
 from datetime import datetime, time
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -65,8 +66,17 @@ def _units(value: object) -> int | list[str]:
     return names or count
 
 
+def _distinct(table: object) -> object:
+    """Names lose the spaces around them, which must not let one entry replace another."""
+    names = Counter(_name(key) for key in table) if isinstance(table, dict) else Counter[str]()
+    if twice := [name for name, count in names.items() if count > 1]:
+        raise ValueError(f'"{twice[0]}" is given twice')
+    return table
+
+
 def _process(value: object, info: ValidationInfo) -> float | dict[str, float]:
     if isinstance(value, dict):
+        _distinct(value)
         return {_name(unit): _length(length, info) for unit, length in value.items()}
     return _length(value, info)
 
@@ -79,6 +89,8 @@ def parse_start(value: object) -> datetime:
 
 
 Name = Annotated[str, BeforeValidator(_name, str | int)]
+Entry = TypeVar("Entry")
+ByName = Annotated[dict[Name, Entry], BeforeValidator(_distinct)]
 Duration = Annotated[float, BeforeValidator(_duration, float | str)]
 Length = Annotated[float, BeforeValidator(_length, float | str)]
 Moment = Annotated[float, BeforeValidator(_moment, float | str)]

@@ -13,6 +13,7 @@ from plantmodel.problem import Problem
 from simulator.fate import Fate
 from simulator.simulation import MOST_ATTEMPTS
 
+_MOST_WORK = 50.0
 _INSTANT = 1e-3  # how long a unit must stand empty to dodge a scripted contamination
 
 
@@ -21,7 +22,7 @@ def look_back(
 ) -> tuple[float | None, float | None, str]:
     """The plan's cost; a bound on every policy's cost, if there is one; and the plan's status."""
     problem = _known_problem(scenario, fate, cutoff)
-    work = min(2.0 + len(problem.orders) / 100, len(problem.orders) ** 2 / 400)
+    work = min(_MOST_WORK, 2.0 + len(problem.orders) / 100, len(problem.orders) ** 2 / 400)
     result = run_inside("search", problem, Budget(work=work))
     return result.objective, result.bound if _runs_are_plans(scenario) else None, result.status
 

@@ -93,7 +93,7 @@ class Study:
 
     @cached_property
     def plans(self) -> pd.DataFrame:
-        """Every plan that the plant took in replication 0."""
+        """The plans that the plant took in replication 0; of a very long run, the first."""
         return self.table("plans")
 
     @cached_property

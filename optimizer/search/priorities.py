@@ -10,6 +10,7 @@ from optimizer.search.engine import Candidate, Engine
 from plantmodel.clock import NEVER
 
 _LOOK_AHEAD = 3.0  # of the apparent tardiness cost rule, in batches
+_MOST_FOR_ATC = 5_000  # batches: its time grows with their square
 
 
 def _load(instance: Instance, batch: Batch) -> float:
@@ -74,7 +75,8 @@ def dispatch(engine: Engine, rule: str) -> Candidate | None:
 
 def first_candidate(engine: Engine) -> Candidate | None:
     best = None
-    for rule in ("edd", "slack", "atc"):
+    short = len(engine.instance.batches) <= _MOST_FOR_ATC
+    for rule in ("edd", "slack", "atc") if short else ("edd", "slack"):
         candidate = dispatch(engine, rule)
         if candidate is not None and candidate.beats(best):
             best = candidate

@@ -12,6 +12,7 @@ from optimizer.search.engine import Candidate, Engine, Taste
 
 WIDTH = 24
 STRIDE = 8
+_WORK_TO_BUILD = 0.002  # one window
 _WRAP_UP = 100  # batches that still go by windows, unsearched, when the time is up
 _TASTE = Taste(urge=0.02)  # time saved in one window helps all those after it
 
@@ -38,6 +39,7 @@ def roll(
         ahead = done + len(rows)
         part = restrict(instance, rows, booked, since)
         engine = Engine(part, _TASTE)
+        budget.spend(_WORK_TO_BUILD)
         best = engine.decode(range(len(rows)))
         kept = engine.imitate(timetable.rows(rows, part.depth))
         best = kept if kept is not None and kept.beats(best) else best
