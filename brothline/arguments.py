@@ -56,12 +56,20 @@ def path(name: str, value: object) -> Path:
         raise InputError(f"{name}: {shown(value)} should be the path of a file or folder.")
     try:
         os.stat(value)
-    except (FileNotFoundError, NotADirectoryError):
+    except FileNotFoundError:
         pass
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{name}: {shown(os.fspath(value))} cannot be used: {cause}.") from None
     return Path(value)
+
+
+def folder(name: str, value: object) -> Path:
+    """Where results go. It need not exist yet."""
+    found = path(name, value)
+    if found.exists() and not found.is_dir():
+        raise InputError(f"{found}: is a file. Results need a folder.")
+    return found
 
 
 def one_of(what: str, value: object, known: Collection[str]) -> str:

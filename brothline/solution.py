@@ -79,7 +79,7 @@ class Solution:
         """Write the files that `brothline solve` writes."""
         from brothline.reporting.of_plan import write_plan_report
 
-        folder = arguments.path("folder", folder)
+        folder = arguments.folder("folder", folder)
         arguments.switches(overwrite=overwrite)
         write_plan(self, folder, overwrite)
         write_plan_report(self, folder / "report.html")

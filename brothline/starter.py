@@ -5,6 +5,7 @@ from importlib import resources
 from pathlib import Path
 from string import Template
 
+from brothline import arguments
 from brothline.files.output import write_file
 from brothline.files.schedule import write_csv
 from plantmodel.errors import InputError
@@ -23,6 +24,7 @@ _ORDERS = [
 
 
 def write_starter(folder: Path) -> tuple[Path, Path]:
+    arguments.folder("DIR", folder)
     scenario, orders = folder / "scenario.toml", folder / "orders.csv"
     if taken := [path for path in (scenario, orders) if path.exists()]:
         raise InputError(f"{taken[0]}: exists. Choose another folder.")

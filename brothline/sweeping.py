@@ -56,7 +56,9 @@ def sweep(
     requests = [Request(*_varied(scenario, chosen, point), replications, seed) for point in points]
     tables = []
     with start_workers(workers, cluster) as pool, folder_for(out) as root:
-        folders = [root / f"{number:03d}" for number in range(1, len(points) + 1)]
+        folders = [
+            arguments.folder("out", root / f"{number:03d}") for number in range(1, len(points) + 1)
+        ]
         interrupted = not overwrite and not holds_finished_run(folders[-1])
         for index, (point, request) in enumerate(zip(points, requests, strict=True)):
 

@@ -1,4 +1,4 @@
-"""Whatever is passed to the API, the answer is a result or one of Brothline's own errors."""
+"""Whatever is passed to the API or a command, the answer is a result or a clear error."""
 
 import inspect
 import math
@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import typer.main
 from support.small import line
 
 import brothline as bl
+from brothline.cli import app
 
 JUNK = [object(), None, -1, 1.5, math.nan, 10**400, "", "nonsense", "\0", "x" * 5000, b"x"]
 JUNK += [[], [[1]], {1: 2}, np.arange(2), pd.DataFrame({"a": [1]})]
@@ -103,3 +105,31 @@ def test_policy_files_of_one_name_stay_apart(tmp_path):
         )
     policies = [f"{tmp_path / folder / 'optimizer.py'}:rule" for folder in ("one", "two")]
     assert bl.run(line(), policies, 1, workers=2).kpis["objective"].tolist() == [10, 20]
+
+
+COMMANDS = {
+    "solve": "s.toml --method search --work-limit 0.001",
+    "replan": "s.toml --progress p.csv --now 1 --method search --work-limit 0.001",
+    "check": "s.toml",
+    "run": "s.toml --replications 1 --workers 1 --policy static",
+    "sweep": "s.toml --vary period=1 --replications 1 --workers 1 --policy static",
+    "fit": "s.toml h.csv",
+    "generate": "cheng",
+    "new": "",
+    "report": "",
+}
+TYPED = ["-1", "nan", "1e999", "9" * 30, "=", "mon:10", "s.toml/inside", "x" * 5000, "\udcff"]
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_wrong_flag_exits_2_and_never_raises(cli, name):
+    SMALL.save("s.toml")
+    Path("p.csv").write_text("order,stage,unit,start\nA,grow,grow-1,0\n")
+    Path("h.csv").write_text("recipe,stage,duration\n" + "P,grow,10\n" * 30)
+    parameters = typer.main.get_command(app).commands[name].params
+    flags = [p.opts[0] for p in parameters if p.opts[0][0] == "-" and not p.is_flag]
+    flags = [[flag] for flag in flags if flag not in ("--cluster", "--work-limit")] or [[]]
+    for flag in flags:
+        for text in TYPED:
+            code, _, messages = cli(name, *COMMANDS[name].split(), *flag, text)
+            assert code == 0 or (code == 2 and messages), (flag, text[:20], messages[:200])

@@ -117,7 +117,7 @@ def _plan_folder(out: Path | None, source: Source) -> Path:
     from brothline.files.output import unused
     from brothline.files.plan_folder import require_usable
 
-    folder = arguments.path("--out", out or unused(Path("plans") / source.stem))
+    folder = arguments.folder("--out", out or unused(Path("plans") / source.stem))
     require_usable(folder)
     return folder
 

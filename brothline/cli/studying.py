@@ -67,7 +67,7 @@ def run(
     request = Request(
         loaded, policy, replications, seed, precision, hindsight, cutoff, None, records
     )
-    folder = arguments.path("--out", out or request.free_folder(Path("runs") / source.stem))
+    folder = arguments.folder("--out", out or request.free_folder(Path("runs") / source.stem))
     try:
         with (
             start_workers(workers, cluster) as pool,
@@ -167,11 +167,12 @@ def _value(text: str) -> Any:
 
 
 def _save(table: "pd.DataFrame", paths: list[str], folder: Path) -> Path:
-    from brothline.files.output import writing
+    from brothline.files.output import write_file
 
     mixed = [path for path in paths if table[path].dtype == object]
-    with writing(folder / "sweep.parquet") as draft:
-        table.astype(dict.fromkeys(mixed, str)).to_parquet(draft, index=False)
+    write_file(
+        folder / "sweep.parquet", table.astype(dict.fromkeys(mixed, str)).to_parquet(index=False)
+    )
     return folder / "sweep.parquet"
 
 

@@ -80,8 +80,10 @@ def generate(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Draw random instances as a paper describes them."""
+    from brothline import arguments
     from brothline.generating import generate_set
 
+    arguments.folder("--out", out)
     given = {
         "orders": orders,
         "stages": stages,

@@ -64,12 +64,6 @@ def remove(*paths: Path) -> None:
             raise OutputError(f"{path}: cannot be replaced: {error.strerror}.") from None
 
 
-def require_folder(folder: Path) -> None:
-    for path in (folder, *folder.parents):
-        if path.exists() and not path.is_dir():
-            raise InputError(f"{path}: is a file. Results need a folder.")
-
-
 def numbered(path: Path) -> Iterator[Path]:
     """The path, then the same with -2, -3 and so on."""
     yield path

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from brothline.changes import Change, changes_of
 from brothline.files.excel import Sheets, write_workbook
-from brothline.files.output import remove, require_folder, unused, write_file
+from brothline.files.output import remove, unused, write_file
 from brothline.files.schedule import schedule_rows, write_csv
 from brothline.files.times import Calendar
 from plantmodel.errors import InputError, OutputError
@@ -38,7 +38,6 @@ class Manifest(BaseModel):
 
 
 def require_usable(folder: Path) -> None:
-    require_folder(folder)
     if (folder / "run.json").exists():
         raise InputError(f"{folder}: holds a run. Choose another folder for the plan.")
 

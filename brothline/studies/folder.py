@@ -74,7 +74,7 @@ def table_names(hindsight: bool) -> list[str]:
 def folder_for(out: str | Path | None) -> Iterator[Path]:
     """Without `out`, a temporary folder, which outlasts a failure if it holds any work."""
     if out is not None:
-        yield arguments.path("out", out)
+        yield arguments.folder("out", out)
         return
     folder = Path(tempfile.mkdtemp(prefix="brothline-"))
     try:
@@ -92,7 +92,12 @@ def write_tables(folder: Path, journal: Journal, manifest: Manifest) -> None:
         kinds = {"policy": str, "replication": int, **COLUMNS[name]}
         schema = pa.schema({column: _TYPES[kind] for column, kind in kinds.items()})
         owners = [HINDSIGHT] if name == "hindsight" else list(manifest.policies)
-        with writing(table_path(folder, name)) as draft, pq.ParquetWriter(draft, schema) as writer:
+        # An open file, since Arrow would take a name such as "monday-10:30" for an address.
+        with (
+            writing(table_path(folder, name)) as draft,
+            draft.open("wb") as file,
+            pq.ParquetWriter(file, schema) as writer,
+        ):
             for rows in _groups(journal, name, owners, manifest.replications):
                 arrays = [
                     pa.array(c, f.type)
@@ -124,7 +129,7 @@ def reopen(folder: Path, journal: Journal, manifest: Manifest) -> None:
 
 def _rows(path: Path) -> Iterator[tuple[Any, ...]]:
     try:
-        with pq.ParquetFile(path) as table:
+        with path.open("rb") as file, pq.ParquetFile(file) as table:
             for batch in table.iter_batches(_ROWS_PER_GROUP):
                 yield from zip(*batch.to_pydict().values(), strict=True)
     except (OSError, ValueError) as error:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from brothline import __version__, arguments
 from brothline.files.limits import MOST_REPLICATIONS
-from brothline.files.output import OVERWRITE, numbered, remove, require_folder
+from brothline.files.output import OVERWRITE, numbered, remove
 from brothline.files.schedule import plan_of
 from brothline.policies.resolution import Choices, resolve
 from brothline.scenario import Scenario, as_scenario
@@ -117,7 +117,6 @@ class Request:
         """`interrupted` says that this is part of a larger job, which has never been finished."""
         arguments.switches(overwrite=overwrite)
         arguments.callback("on_progress", progress)
-        require_folder(folder)
         earlier = None if overwrite else self._earlier_run(folder, interrupted)
         manifest = earlier or self._manifest()
         disposable = not (folder / FILE).exists()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from brothline import arguments
 from brothline.analysis import summaries
-from brothline.files.output import require_folder, writing
+from brothline.files.output import writing
 from brothline.files.schedule import plan_of
 from brothline.phrasing import study_finding, study_scope
 from brothline.scenario import Scenario
@@ -62,7 +62,8 @@ class Study:
                 "this run has no hindsight. Ask for it with hindsight=True or --hindsight."
             )
         try:
-            return pd.read_parquet(path, filters=filters or None)
+            with path.open("rb") as file:
+                return pd.read_parquet(file, filters=filters or None)
         except (OSError, ValueError, TypeError, OverflowError, NotImplementedError) as error:
             raise InputError(f"{path}: cannot be read: {error}") from None
 
@@ -139,7 +140,7 @@ class Study:
 
     def save(self, folder: str | Path) -> Path:
         """Copy the run to a folder that holds no other."""
-        require_folder(target := arguments.path("folder", folder))
+        target = arguments.folder("folder", folder)
         sources = [*self.folder.glob("*.parquet"), self.folder / files.MANIFEST]
         if any((target / source.name).exists() for source in sources):
             raise InputError(f"{target}: holds other results. Choose another folder.")
