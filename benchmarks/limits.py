@@ -1,14 +1,12 @@
 """Scenarios just inside the limits, solved and run under a memory cap of 2 GB."""
 
 import json
-import os
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
+
+from measuring import measure
 
 Data = dict[str, Any]
 
@@ -40,19 +38,6 @@ CASES = {
         line(1) | {"orders": [{"id": "O", "recipe": "R0", "due": 0, "release": 9e6}]}
     ),
 }
-
-
-def measure(folder: str, *command: str) -> str:
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "brothline", *command],
-        cwd=folder,
-        stdout=subprocess.DEVNULL,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2 << 30, 2 << 30)),
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    ending = f", exit {code}" if (code := os.waitstatus_to_exitcode(status)) else ""
-    return f"{time.perf_counter() - began:.2f} s, {usage.ru_maxrss >> 10} MB{ending}"
 
 
 def main() -> None:

@@ -1,11 +1,10 @@
 """What a replication costs, how a study scales, and how well a time limit is kept."""
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
 import time
+
+from measuring import measure
 
 import brothline as bl
 
@@ -45,25 +44,8 @@ def workers() -> None:
 def memory() -> None:
     for count in (1_000, 10_000):
         with tempfile.TemporaryDirectory() as folder:
-            command = [
-                "run",
-                SCENARIO,
-                "--policy",
-                "static",
-                "--replications",
-                str(count),
-                "--out",
-                folder,
-            ]
-            process = subprocess.Popen(
-                [sys.executable, "-m", "brothline", *command], stdout=subprocess.DEVNULL
-            )
-            _, status, usage = os.wait4(process.pid, 0)
-        print(
-            f"{count:,} replications: exit {status}, the largest process peaked at "
-            f"{usage.ru_maxrss / 1024:.0f} MB",
-            flush=True,
-        )
+            command = f"run {SCENARIO} --policy static --replications {count}"
+            print(f"{count:,} replications:", measure(folder, *command.split()), flush=True)
 
 
 def limits() -> None:

@@ -6,6 +6,7 @@ from support.small import line
 
 import brothline as bl
 from brothline.checking import as_plan
+from brothline.pictures import gantt
 from brothline.reporting.reasons import reasons
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "Gärtank 2", "007", "[bold]x", "a &amp; <b>b</b>"]
@@ -164,3 +165,10 @@ def test_the_causes_of_lateness_name_the_event_and_its_hours():
     assert told == "planned late, behind other orders: 6 h; launch put off after a breakdown: 5 h"
     told = reasons([("waited", "filter", 9), ("queue", None, 1), ("due date", None, -4)], "h")
     assert told == "waited for filter: 9 h; less 3 h of slack"
+
+
+def test_a_gantt_chart_that_is_cut_short_says_so(solution, monkeypatch):
+    monkeypatch.setattr(gantt, "_MOST_ROWS", 3)
+    figure = bl.gantt(solution)
+    assert figure.layout.title.text.endswith("(the first 3 of 12 rows)")
+    assert [len(trace.x) for trace in figure.data if trace.name == "processing"] == [3]

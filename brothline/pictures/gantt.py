@@ -1,7 +1,8 @@
 """Gantt charts by unit: of a plan, of a run, and of the two against each other."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +14,8 @@ from brothline.scenario import Scenario
 if TYPE_CHECKING:
     from brothline.solution import Solution
     from brothline.studies.study import Study
+
+Row = dict[str, Any]
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "setup": {"color": style.SKY},
@@ -32,6 +35,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
 _BATCHES_IN_VIEW = 40  # longer plans open on their start, with a slider for the rest
 _MOST_PLANNED_BARS = 25_000
 _MOST_OUTAGES = 2000
+_MOST_ROWS = 20_000  # of a schedule: a browser cannot draw many more
 
 
 class Bar(NamedTuple):
@@ -45,7 +49,7 @@ class Bar(NamedTuple):
 
 def plan_gantt(solution: "Solution") -> Chart:
     rows = [op._asdict() | {"unit": unit} for op in solution.plan or () for unit in op.units]
-    chart = _gantt(solution.scenario, solution.scenario.name, _work(solution.scenario, rows))
+    chart = _gantt(solution.scenario, solution.scenario.name, rows)
     if solution.now:
         chart["data"].append(_now_line(solution.scenario, solution.now, chart))
     return chart
@@ -53,7 +57,7 @@ def plan_gantt(solution: "Solution") -> Chart:
 
 def run_gantt(study: "Study", policy: str, replication: int) -> Chart:
     title = f"{study.scenario.name}: {policy}, replication {replication}"
-    return _gantt(study.scenario, title, _executed(study, policy, replication))
+    return _gantt(study.scenario, title, *_executed(study, policy, replication))
 
 
 def replans_gantt(study: "Study", policy: str) -> Chart:
@@ -62,7 +66,7 @@ def replans_gantt(study: "Study", policy: str) -> Chart:
     chart = _gantt(
         scenario,
         f"Planned against executed: {policy}, replication 0",
-        _executed(study, policy, 0),
+        *_executed(study, policy, 0),
         width=0.55,
     )
     triggers = dict(
@@ -73,7 +77,7 @@ def replans_gantt(study: "Study", policy: str) -> Chart:
     versions = versions[:: 1 + len(plans) // _MOST_PLANNED_BARS]
     for index, (_, plan) in enumerate(versions):
         time = float(plan["time"].iloc[0])
-        rows = plan[plan["end"] >= time].to_dict("records")
+        rows = plan[plan["end"] >= time].nsmallest(_MOST_ROWS, "start").to_dict("records")
         bars = [
             Bar("planned", r["unit"], r["start"], r["end"], about=f"{r['order']} ({r['recipe']})")
             for r in rows
@@ -105,31 +109,27 @@ def replans_gantt(study: "Study", policy: str) -> Chart:
     return chart
 
 
-def _executed(study: "Study", policy: str, replication: int) -> list[Bar]:
+def _executed(study: "Study", policy: str, replication: int) -> tuple[list[Row], list[Bar]]:
+    """The operations, and the repairs. One that never ends lasts for ever."""
     rows: list[Any] = study.table("operations", policy=policy, replication=replication).to_dict(
         "records"
     )
-    bars = _work(study.scenario, rows)
-    last = max((bar.end for bar in bars), default=0.0)
+    repairs = []
     down: dict[str, list[tuple[float, str]]] = defaultdict(list)
     for event in study.table("events", policy=policy, replication=replication).to_dict("records"):
         if event["kind"] in ("breakdown", "failure"):
             down[event["unit"]].append((event["time"], event["kind"]))
         elif event["kind"] == "repair" and down[event["unit"]]:
             since, kind = down[event["unit"]].pop(0)
-            bars.append(Bar("downtime", event["unit"], since, event["time"], about=kind))
-    return bars + [
-        Bar("downtime", u, since, last, about=kind)
-        for u, own in down.items()
-        for since, kind in own
-        if since < last
-    ]
+            repairs.append(Bar("downtime", event["unit"], since, event["time"], about=kind))
+    for unit, own in down.items():
+        repairs += [Bar("downtime", unit, since, math.inf, about=kind) for since, kind in own]
+    return rows, repairs
 
 
-def _work(scenario: Scenario, rows: Iterable[Mapping[str, Any]]) -> list[Bar]:
+def _work(scenario: Scenario, rows: list[Row]) -> list[Bar]:
     dues, bars = {order.id: order.due for order in scenario.orders}, []
     labels: dict[tuple[str, float], list[str]] = defaultdict(list)
-    rows = list(rows)
     for row in rows:
         labels[row["unit"], row["start"]].append(row["order"])
     for row in rows:
@@ -142,7 +142,7 @@ def _work(scenario: Scenario, rows: Iterable[Mapping[str, Any]]) -> list[Bar]:
         )
         marks = [
             row["setup_start"],
-            row.get("ready", row["start"]),
+            row["ready" if "ready" in row else "start"],
             *(row[t] for t in ("start", "end", "transfer", "free")),
         ]
         kinds = "setup", "waiting", "lost batch" if gone else "processing", "waiting", "removal"
@@ -210,14 +210,25 @@ def _now_line(scenario: Scenario, time: float, chart: Chart) -> dict[str, Any]:
     }
 
 
-def _gantt(scenario: Scenario, title: str, bars: list[Bar], width: float = 0.75) -> Chart:
+def _gantt(
+    scenario: Scenario,
+    title: str,
+    rows: list[Row],
+    repairs: Iterable[Bar] = (),
+    width: float = 0.75,
+) -> Chart:
+    if len(rows) > _MOST_ROWS:
+        title += f" (the first {_MOST_ROWS:,} of {len(rows):,} rows)"
+        rows = sorted(rows, key=lambda row: row["start"])[:_MOST_ROWS]
+    bars, batches = _work(scenario, rows), len({row["order"] for row in rows})
     first, last = min([0.0, *(bar.start for bar in bars)]), max([1.0, *(bar.end for bar in bars)])
+    outages = list(islice(repairs, _MOST_ROWS))
     for down in scenario.plant.downtime:
         windows = islice(down.windows(0, last), _MOST_OUTAGES if down.unit else 0)
-        bars += [
-            Bar("downtime", str(down.unit), max(0, a), min(b, last), about="planned")
-            for a, b in windows
-        ]
+        outages += [Bar("downtime", str(down.unit), a, b, about="planned") for a, b in windows]
+    bars += [
+        o._replace(start=max(0, o.start), end=min(o.end, last)) for o in outages if o.start < last
+    ]
     traces = [
         _trace(scenario, kind, own, width)
         for kind in _LOOKS
@@ -227,11 +238,11 @@ def _gantt(scenario: Scenario, title: str, bars: list[Bar], width: float = 0.75)
         {"type": "date"} if scenario.start else {"title": {"text": f"time ({scenario.time_unit})"}}
     )
     height = 130 + 32 * len(scenario.plant.units)
-    if len(scenario.orders) > 1.5 * _BATCHES_IN_VIEW:
-        last = first + (last - first) * _BATCHES_IN_VIEW / len(scenario.orders)
+    if batches > 1.5 * _BATCHES_IN_VIEW:
+        last = first + (last - first) * _BATCHES_IN_VIEW / batches
         axis["rangeslider"], height = {"visible": True, "thickness": 0.08}, height + 60
     axis["range"] = [_position(scenario, first), _position(scenario, last)]
-    rows = style.named_rows(scenario.plant.units)
+    units = style.named_rows(scenario.plant.units)
     # Labels that do not fit are hidden; but in a range slider none fits, and all would go.
     labels = {} if "rangeslider" in axis else {"minsize": 8, "mode": "hide"}
-    return style.chart(title, traces, height, axis, rows, barmode="overlay", uniformtext=labels)
+    return style.chart(title, traces, height, axis, units, barmode="overlay", uniformtext=labels)
