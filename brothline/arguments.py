@@ -6,7 +6,7 @@ import os
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from brothline.files.faults import undefined
 from brothline.files.times import Calendar
@@ -20,14 +20,11 @@ def cores() -> int:
 
 
 def whole(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Integral)
-        or not least <= int(value) <= most
-    ):
-        limits = f"from {least} to {most:,}" if most < 2**63 - 1 else f"of at least {least}"
-        raise InputError(f"{name}: {shown(value)} should be a whole number {limits}.")
-    return int(value)
+    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not is_whole or not least <= (number := int(cast(int, value))) <= most:
+        wanted = f"a whole number from {least} to {most:,}"
+        raise InputError(f"{name}: {shown(value)} should be {wanted}.")
+    return number
 
 
 def positive(name: str, value: object, or_zero: bool = False) -> float:

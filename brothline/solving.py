@@ -5,16 +5,13 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from brothline import arguments
 from brothline.scenario import Scenario, as_scenario
 from brothline.solution import Solution
 from plantmodel.errors import BrothlineWarning
 from plantmodel.problem import Problem
-
-if TYPE_CHECKING:
-    pass
 
 DEFAULT_TIME_LIMIT = 60.0
 

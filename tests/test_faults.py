@@ -19,7 +19,7 @@ from support.studies import NOISY, POLICIES, assert_same, count_tasks
 
 import brothline as bl
 from brothline.files import plan_folder
-from brothline.studies import journal
+from brothline.studies import journal, request
 from optimizer import incumbent
 from optimizer.milp import window
 from plantmodel.plan import Plan
@@ -285,3 +285,27 @@ def test_an_exception_of_your_own_callback_is_not_taken_for_a_solvers():
 def test_a_policy_that_exits_does_not_end_the_study():
     study = bl.run(line(), lambda snapshot: sys.exit(0), 1)
     assert (study.kpis["objective"][0], study.replans["error"][0][:10]) == (10, "SystemExit")
+
+
+def test_a_run_that_came_and_went_during_the_first_plan_is_not_overwritten(tmp_path, monkeypatch):
+    def overtaken(*arguments):
+        monkeypatch.undo()
+        bl.run(line("A"), "static", 1, out=tmp_path)
+        return request.nominal_solution(*arguments)
+
+    monkeypatch.setattr(request, "nominal_solution", overtaken)
+    with pytest.raises(bl.InputError, match="holds a run of another scenario"):
+        bl.run(line("AB"), "static", 1, out=tmp_path)
+    assert len(bl.open_run(tmp_path).orders) == 1
+
+
+def test_your_own_policy_is_recognised_by_the_process_that_resumes_its_run():
+    probe = "from brothline.policies.resolution import _digest\n"
+    probe += "print(_digest(lambda s: s.trigger in {'lost', 'repair', 'cancel', 'start'}))"
+    digests = {
+        subprocess.check_output(
+            [sys.executable, "-c", probe], env=os.environ | {"PYTHONHASHSEED": n}
+        )
+        for n in "12"
+    }
+    assert len(digests) == 1

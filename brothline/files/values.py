@@ -1,7 +1,6 @@
 """The single values of a scenario file: names, times, counts and settings."""
 
 import unicodedata
-from collections import Counter
 from datetime import datetime, time
 from typing import Annotated, Any, TypeVar
 from zoneinfo import ZoneInfo
@@ -68,9 +67,15 @@ def _units(value: object) -> int | list[str]:
 
 def _distinct(table: object) -> object:
     """Names lose the spaces around them, which must not let one entry replace another."""
-    names = Counter(_name(key) for key in table) if isinstance(table, dict) else Counter[str]()
-    if twice := [name for name, count in names.items() if count > 1]:
-        raise ValueError(f'"{twice[0]}" is given twice')
+    names = set()
+    for key in table if isinstance(table, dict) else ():
+        try:
+            name = _name(key)
+        except ValueError as error:
+            raise ValueError(f"the key {key!r} {error}") from None
+        if name in names:
+            raise ValueError(f'"{name}" is given twice')
+        names.add(name)
     return table
 
 

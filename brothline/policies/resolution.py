@@ -152,5 +152,6 @@ def _digest(function: OwnPolicy) -> str:
 
 
 def _plain(values: Iterable[object]) -> list[object]:
-    """Other objects print their address, which changes from one process to the next."""
-    return [value for value in values if " at 0x" not in repr(value)]
+    """Addresses, and the order within a set, change from one process to the next."""
+    steady = (sorted(map(repr, v)) if isinstance(v, set | frozenset) else v for v in values)
+    return [value for value in steady if " at 0x" not in repr(value)]

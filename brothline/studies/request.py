@@ -122,6 +122,9 @@ class Request:
         disposable = not (folder / FILE).exists()
         journal = Journal(folder)
         try:
+            # Another run may have come and gone while the nominal plan was being made.
+            earlier = None if overwrite else self._earlier_run(folder, interrupted)
+            manifest = earlier or manifest
             if earlier is None:
                 remove(folder / files.MANIFEST)
                 journal.clear()
