@@ -217,3 +217,33 @@ def test_of_two_sheets_with_schedules_the_user_picks_one(tmp_path):
     book.save(path)
     verdicts = [bl.check(line(files={"sheet": name}), path) for name in ("Schedule", "Edited")]
     assert [bool(verdict) for verdict in verdicts] == [True, False]
+
+
+def test_the_removal_after_a_load_counts_from_the_last_batch_to_leave(tmp_path):
+    scenario = line(grow={"removal": 5}, stage={"capacity": 2}, units=(1, 2))
+    rows = "A,grow,grow-1,0,0,10,10\nB,grow,grow-1,0,0,10,12\n"
+    rows += "A,filter,filter-1,10,10\nB,filter,filter-2,12,12\n"
+    (tmp_path / "p.csv").write_text(HEADER + rows)
+    plan = bl.replan(scenario, tmp_path / "p.csv", 13).plan
+    assert [plan.routes[order][0].free for order in "AB"] == [17, 17]
+
+
+def test_a_run_with_little_left_to_do_has_time_to_make_a_batch_again(tmp_path):
+    spoilt = {"kind": "contamination", "at": 13.95, "unit": "filter-1"}
+    (tmp_path / "p.csv").write_text(HEADER + "A,grow,grow-1,0,0,10\nA,filter,filter-1,10,10\n")
+    study = bl.run(
+        line("A", disruptions=[spoilt]), "static", 1, progress=tmp_path / "p.csv", now=13.9
+    )
+    assert study.orders["completion"][0] == pytest.approx(27.95)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["A,grow,grow-1,0,0,10\nA,filter,filter-1,8,10\n", "A,grow,grow-1,0,0\nA,filter,filter-1,8\n"],
+)
+def test_a_batch_that_is_bound_to_be_early_does_not_stop_the_search(tmp_path, rows):
+    early = [{"id": name, "due": 50, "early_weight": 1} for name in "AB"]
+    scenario = line(early, filter={"setup": 2}, objective="earliness_tardiness")
+    (tmp_path / "p.csv").write_text(HEADER + rows)
+    solution = bl.replan(scenario, tmp_path / "p.csv", 10, method="search", work_limit=0.01)
+    assert (solution.objective, solution.details["source"] != "cp") == (36, True)

@@ -4,7 +4,7 @@ import pytest
 from support.soak import soak
 
 # Each of these once led to a fault of its own kind.
-TELLING = [121, 292, 390, 482, 922, 1124, 10428]
+TELLING = [121, 292, 390, 482, 637, 922, 1055, 1124, 1962, 10428]
 
 
 @pytest.mark.parametrize("seed", [*range(48), *TELLING])

@@ -30,6 +30,7 @@ class Seen:
     attempt: int | None
     units: list[str] = field(default_factory=list)
     load: tuple[str, ...] = ()
+    emptied: float | None = None  # when the last batch of its load left, and the removal began
 
 
 def _ending(attempt: list[Seen]) -> Ending | None:
@@ -39,7 +40,7 @@ def _ending(attempt: list[Seen]) -> Ending | None:
 def _progress(seen: Seen, attempt: int, now: float) -> Progress:
     times, setup_start = seen.times, seen.times["setup_start"]
     ready: float | None = min(setup_start + seen.step.setup, times.get("start", float("inf")))
-    since = times["transfer"] if "transfer" in times else times.get("start", setup_start)
+    since = times.get("start", setup_start) if seen.emptied is None else seen.emptied
     ready = ready if ready is not None and ready <= now + TOLERANCE else None
     later = (times.get(name) for name in TIME_COLUMNS[1:])
     start, end, transfer, free = later
@@ -206,6 +207,7 @@ class Attempts:
         left = max(seen.times["transfer"] for seen in load)
         due = left + max(seen.step.removal for seen in load)
         for seen in load:
+            seen.emptied = left
             if following is not None:
                 seen.times.setdefault(
                     "free", max(left, min(due, following[0].times["setup_start"]))

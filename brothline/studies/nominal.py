@@ -43,6 +43,8 @@ def nominal_solution(scenario: Scenario, records: Records | None = None) -> Solu
 def default_cutoff(scenario: Scenario, plan: Plan, now: float = 0.0) -> float:
     """After the last scripted event, ten times all the work that the plant is known to have."""
     work = max([now, *(operation.free for operation in plan)]) - now
+    # However little is left to do, a batch may have to be made again.
+    work = max([work, *map(scenario.plant.lead_time, {operation.recipe for operation in plan})])
     work += 2 * sum(failures.mttr for failures in scenario.uncertainty.failures)
     cycle = max((downtime.every or 0.0 for downtime in scenario.plant.downtime), default=0.0)
     last = now

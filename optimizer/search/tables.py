@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance import Floats, Instance, Ints, Resource, Task
+from optimizer.instance import Batch, Floats, Instance, Ints, Resource, Task
 from optimizer.search.profiles import END_OF_TIME, NOBODY
 from plantmodel.clock import NEVER, TICKS_PER_UNIT
 
@@ -69,14 +69,11 @@ def build_tables(instance: Instance, horizon: int) -> tuple[Tables, Ints]:
     for batch in instance.batches:
         kind, first_task, reuses_crew = kinds[batch.kind]
         previous = batch.previous_launch
-        aim = 0, max(0, previous or 0) if instance.problem.change_penalty else 0
-        if batch.opens:
-            aim = len(batch.tasks) - 1, batch.opens
         batches.append(
             (
                 *(first_task, len(batch.tasks), kind, batch.release, batch.due, batch.opens),
                 *(batch.launched, NEVER if previous is None else previous),
-                *(recipes[batch.order.recipe], batch.holds, reuses_crew, *aim),
+                *(recipes[batch.order.recipe], batch.holds, reuses_crew, *_aim(instance, batch)),
             )
         )
     tables = Tables(
@@ -89,6 +86,19 @@ def build_tables(instance: Instance, horizon: int) -> tuple[Tables, Ints]:
         horizon,
     )
     return tables, _profiles(instance, recipes, horizon)
+
+
+def _aim(instance: Instance, batch: Batch) -> tuple[int, int]:
+    """The task to hold back, and until when: a completion that is early, or a launch that moves.
+
+    A batch whose times are tied has none, since holding it back could leave it no place at all.
+    """
+    to_come = batch.tasks[batch.launched :]
+    if not to_come or any(task.latest < NEVER for task in to_come):
+        return 0, 0
+    if batch.opens:
+        return len(batch.tasks) - 1, batch.opens
+    return 0, max(0, batch.previous_launch or 0) if instance.problem.change_penalty else 0
 
 
 def _matrix(rows: Sequence[Sequence[int]], columns: int) -> Ints:

@@ -79,9 +79,10 @@ def _assert_hindsight_bounds(scenario, plan, runs, seed):
 def _taken_up(scenario, run, seed):
     """What a planner has recorded at some moment of the run gives a plan, and a run that ends."""
     now = round(random.Random(seed).uniform(0, run.kpi.duration), seed % 3)
+    scenario = _with_arrived_orders(scenario, now)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "progress.csv"
-        _write_progress(path, scenario, run, now)
+        _write_progress(path, run, now)
         solution = bl.replan(scenario, path, now, method="search", work_limit=0.01)
         records = read_records(scenario, path, now, None)
     assert solution.plan is not None, solution.explanation
@@ -91,8 +92,15 @@ def _taken_up(scenario, run, seed):
     return _without_fallback(resumed, policy)
 
 
-def _write_progress(path, scenario, run, now):
-    known = {order.id for order in scenario.orders}
+def _with_arrived_orders(scenario, now):
+    data = scenario.to_dict()
+    arrived = [e for e in data["disruptions"] if e["kind"] == "rush_order" and e["at"] <= now]
+    data["orders"] += [event["order"] for event in arrived]
+    data["disruptions"] = [event for event in data["disruptions"] if event not in arrived]
+    return bl.Scenario(data)
+
+
+def _write_progress(path, run, now):
     endings = {}
     for event in run.events:
         if event.kind in ("lost", "cancel") and event.time <= now and event.detail != "too late":
@@ -101,7 +109,7 @@ def _write_progress(path, scenario, run, now):
         writer = csv.writer(file)
         writer.writerow(["order", "stage", "unit", "attempt", "outcome", *TIME_COLUMNS])
         for row in run.operations:
-            if row.order in known and row.setup_start <= now:
+            if row.setup_start <= now:
                 outcome = row.outcome if row.attempt <= endings.get(row.order, 0) else ""
                 times = [t if (t := getattr(row, name)) <= now else "" for name in TIME_COLUMNS]
                 writer.writerow([row.order, row.stage, row.unit, row.attempt, outcome, *times])
