@@ -247,3 +247,10 @@ def test_a_batch_that_is_bound_to_be_early_does_not_stop_the_search(tmp_path, ro
     (tmp_path / "p.csv").write_text(HEADER + rows)
     solution = bl.replan(scenario, tmp_path / "p.csv", 10, method="search", work_limit=0.01)
     assert (solution.objective, solution.details["source"] != "cp") == (36, True)
+
+
+def test_a_load_whose_start_had_to_be_chosen_first_gives_no_proof(tmp_path):
+    scenario = line(grow={"setup": 1}, stage={"capacity": 2}, units=(1, 2))
+    (tmp_path / "p.csv").write_text(HEADER + "A,grow,grow-1,0\nB,grow,grow-1,0\n")
+    solution = bl.replan(scenario, tmp_path / "p.csv", 5, work_limit=0.1)
+    assert (solution.status, solution.objective, solution.bound) == ("feasible", 15, None)
