@@ -143,7 +143,7 @@ class Simulation:
         while idle < _MOST_IDLE_PERIODS:
             yield self.env.timeout(every - (self.floor.now - self.began) % every)
             self._reasons["periodic"] = None
-            idle = 0 if workshop.running or workshop.starts > starts else idle + 1
+            idle = 0 if workshop.starts > starts or workshop.running else idle + 1
             starts = workshop.starts
         self._suspended_at = starts
 

@@ -171,8 +171,7 @@ def check(
 
     loaded = source.load()
     if schedule is None:
-        stages = loaded.plant.stages.values()
-        sizes = f"{len(stages)} stages, {sum(len(stage.units) for stage in stages)} units"
+        sizes = f"{len(loaded.plant.stages)} stages, {len(loaded.plant.units)} units"
         say(
             f"{loaded.name} is valid: {sizes}, {len(loaded.plant.recipes)} recipes, "
             f"{len(loaded.orders)} orders."

@@ -1,4 +1,4 @@
-"""How large users' input may be. Within these, a run fits in 2 GB."""
+"""How large users' input may be. docs/performance.md has the memory just inside these."""
 
 from typing import Any
 

@@ -75,12 +75,11 @@ def read_schedule(
     table = read_table(path, COLUMNS, settings, calendar, written_as=TIME_COLUMNS)
     merge_dates(table, calendar)
     table.raise_faults()
-    units = plant.units
     known: dict[str, Collection[str]] = {
         "order": recipes,
         "recipe": plant.recipes,
         "stage": plant.stages,
-        "unit": units,
+        "unit": plant.units,
     }
     for _, cells in table.rows:
         for column in cells.keys() & known.keys():

@@ -51,7 +51,7 @@ def settings_table(
     try:
         return PolicyTable.model_validate(settings, context=calendar)
     except ValidationError as error:
-        faults = list(shape_faults(error, PolicyTable))
+        faults = shape_faults(error, PolicyTable)
         raise report(faults, [Layer(f"policy {name}", settings)]) from None
 
 

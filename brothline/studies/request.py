@@ -130,7 +130,8 @@ class Request:
                 journal.clear()
             elif earlier.complete:
                 files.reopen(folder, journal, earlier)
-            disposable = manifest.complete = False
+            disposable = False  # from here on, the journal is the only copy
+            manifest.complete = False
             files.write_manifest(folder, manifest)
             files.remove_results(folder)
             manifest.hindsight |= self.hindsight
