@@ -4,7 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from optimizer.budget import Budget
-from optimizer.features import NOT_IN_BELLANGER, features
+from optimizer.features import TAKEN_BY_BELLANGER, features
 from optimizer.incumbent import Incumbent
 from optimizer.lowering import lower
 from optimizer.milp.sizing import fits_exact_grid
@@ -28,7 +28,7 @@ _TURN = 4.0  # of proving, between two rounds of search on the same thread
 
 def _suits_bellanger(problem: Problem) -> bool:
     few = len(problem.orders) <= _MOST_FOR_BELLANGER
-    return few and features(problem).isdisjoint(NOT_IN_BELLANGER)
+    return few and features(problem) <= TAKEN_BY_BELLANGER
 
 
 def load_kernel(problem: Problem) -> None:

@@ -5,21 +5,30 @@ import math
 from plantmodel.problem import Problem
 
 NOT_TWO_STAGES = "any plant but two stages with loads only at the second"
-# What a hybrid flow shop with storage, as in the textbooks, does without.
-NOT_PLAIN = (
-    "changeovers",
-    "units that differ",
-    "multi-unit steps",
-    "crews",
-    "downtime",
-    "setup or removal",
-    "blocking",
-    "minimum waits",
-    "skipped stages",
-    "work in progress",
-    "change penalty",
+# The rules of a plant whose recipes are chains. A method takes only the rules that it lists.
+CHAIN_RULES = frozenset(
+    {
+        "changeovers",
+        "shared loads",
+        "units that differ",
+        "multi-unit steps",
+        "crews",
+        "downtime",
+        "setup or removal",
+        "blocking",
+        "minimum waits",
+        "wait limits",
+        "skipped stages",
+        "releases",
+        "tardiness",
+        "earliness",
+        "makespan",
+        "work in progress",
+        "change penalty",
+        NOT_TWO_STAGES,
+    }
 )
-NOT_IN_BELLANGER = (*NOT_PLAIN, "wait limits", "releases", "tardiness", NOT_TWO_STAGES)
+TAKEN_BY_BELLANGER = frozenset({"shared loads", "makespan"})
 
 
 def features(problem: Problem) -> set[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from optimizer.budget import Budget
 from optimizer.diagnosis import impossible_order
-from optimizer.features import NOT_IN_BELLANGER, NOT_PLAIN, features
+from optimizer.features import CHAIN_RULES, NOT_TWO_STAGES, TAKEN_BY_BELLANGER, features
 from optimizer.search.warmup import load_kernels
 from plantmodel.checker import check
 from plantmodel.errors import UnsupportedError
@@ -17,7 +17,7 @@ from plantmodel.problem import Problem
 @dataclass(frozen=True)
 class Method:
     function: str  # module:name, imported only when it is used
-    lacks: tuple[str, ...] = ()  # names from `features`
+    takes: frozenset[str]  # names from `features`; any other rule is refused
     arguments: dict[str, Any] = field(default_factory=dict)
     warmup: str | None = None  # likewise: it loads the kernels that only this method needs
 
@@ -28,37 +28,34 @@ def _imported(name: str) -> Any:
 
 
 _GRID = "optimizer.branch_and_cut:solve_on_grid"
-_NOT_ON_GRID = ("changeovers", "shared loads")
-_NOT_IN_GICQUEL = (
-    *_NOT_ON_GRID,
-    "units that differ",
-    "earliness",
-    "makespan",
-    "work in progress",
-    "change penalty",
-)
 _CASTRO, _CHENG = "optimizer.papers.castro:solve_in_steps", "optimizer.papers.cheng:solve_cso"
-_NOT_IN_CASTRO = ("shared loads", "multi-unit steps", "crews", "downtime")
-_NOT_IN_AP1 = (*_NOT_IN_CASTRO, "tardiness", "work in progress")
-_NOT_IN_CHENG = (*NOT_PLAIN, "shared loads", "makespan")
+
+_GENERAL = CHAIN_RULES
+_ON_GRID = _GENERAL - {"changeovers", "shared loads"}
+_FLOW_SHOP = frozenset({"wait limits", "releases", NOT_TWO_STAGES})
+_TIMED_SHOP = _FLOW_SHOP | {"setup or removal", "blocking", "minimum waits", "skipped stages"}
+_IN_CHENG = _FLOW_SHOP | {"tardiness", "earliness"}
+_IN_GICQUEL = _TIMED_SHOP | {"tardiness", "multi-unit steps", "crews", "downtime"}
+_IN_AP1 = _TIMED_SHOP | {"makespan", "changeovers", "units that differ", "change penalty"}
+_IN_CASTRO = _IN_AP1 | {"tardiness", "earliness", "work in progress"}
 
 METHODS = {
-    "auto": Method("optimizer.auto:solve_auto", warmup="optimizer.auto:load_kernel"),
-    "search": Method("optimizer.auto:solve_search"),
-    "milp": Method(_GRID, _NOT_ON_GRID, {"formulation": "cumulative", "search": True}),
-    "gicquel-initial": Method(_GRID, _NOT_IN_GICQUEL, {"formulation": "initial", "search": False}),
-    "gicquel-cpa": Method(_GRID, _NOT_IN_GICQUEL, {"formulation": "cpa", "search": False}),
-    "cp": Method("optimizer.cp.solving:solve_cp"),
-    "castro-milp": Method("optimizer.papers.castro:solve_full", _NOT_IN_CASTRO),
-    "castro-ap1": Method(_CASTRO, _NOT_IN_AP1, {"approach": 1, "randomly": False}),
-    "castro-ap1-random": Method(_CASTRO, _NOT_IN_AP1, {"approach": 1, "randomly": True}),
-    "castro-ap2": Method(_CASTRO, _NOT_IN_CASTRO, {"approach": 2, "randomly": False}),
-    "castro-ap2-random": Method(_CASTRO, _NOT_IN_CASTRO, {"approach": 2, "randomly": True}),
-    "cheng-cso": Method(_CHENG, _NOT_IN_CHENG, {"local_search": False}),
-    "cheng-lsbcso": Method(_CHENG, _NOT_IN_CHENG, {"local_search": True}),
+    "auto": Method("optimizer.auto:solve_auto", _GENERAL, warmup="optimizer.auto:load_kernel"),
+    "search": Method("optimizer.auto:solve_search", _GENERAL),
+    "milp": Method(_GRID, _ON_GRID, {"formulation": "cumulative", "search": True}),
+    "gicquel-initial": Method(_GRID, _IN_GICQUEL, {"formulation": "initial", "search": False}),
+    "gicquel-cpa": Method(_GRID, _IN_GICQUEL, {"formulation": "cpa", "search": False}),
+    "cp": Method("optimizer.cp.solving:solve_cp", _GENERAL),
+    "castro-milp": Method("optimizer.papers.castro:solve_full", _IN_CASTRO),
+    "castro-ap1": Method(_CASTRO, _IN_AP1, {"approach": 1, "randomly": False}),
+    "castro-ap1-random": Method(_CASTRO, _IN_AP1, {"approach": 1, "randomly": True}),
+    "castro-ap2": Method(_CASTRO, _IN_CASTRO, {"approach": 2, "randomly": False}),
+    "castro-ap2-random": Method(_CASTRO, _IN_CASTRO, {"approach": 2, "randomly": True}),
+    "cheng-cso": Method(_CHENG, _IN_CHENG, {"local_search": False}),
+    "cheng-lsbcso": Method(_CHENG, _IN_CHENG, {"local_search": True}),
     "bellanger": Method(
         "optimizer.papers.bellanger:solve_two_stage",
-        NOT_IN_BELLANGER,
+        TAKEN_BY_BELLANGER,
         warmup="optimizer.papers.bellanger:load_kernel",
     ),
 }
@@ -70,8 +67,7 @@ _WITHOUT_PLAN = {
 
 
 def missing_rules(method: str, problem: Problem) -> list[str]:
-    used = features(problem)
-    return [rule for rule in METHODS[method].lacks if rule in used]
+    return sorted(features(problem) - METHODS[method].takes)
 
 
 def require_fit(method: str, problem: Problem) -> None:
