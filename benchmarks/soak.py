@@ -6,6 +6,7 @@ import traceback
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from pathlib import Path
 
 from brothline import BrothlineWarning
@@ -15,27 +16,33 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from support.soak import soak
 
 
-def attempt(seed: int) -> dict[str, int]:
+def attempt(seed: int, networks: bool) -> dict[str, int]:
+    name = f"{'network' if networks else 'chain'} {seed}"
     warnings.simplefilter("error", BrothlineWarning)
     try:
-        counts: dict[str, int] = soak(seed)
+        counts: dict[str, int] = soak(seed, networks)
     except Exception as error:
         where = traceback.extract_tb(error.__traceback__)[-1]
-        print(f"seed {seed}: {error!r} at {Path(where.filename).name}:{where.lineno}", flush=True)
+        print(f"{name}: {error!r} at {Path(where.filename).name}:{where.lineno}", flush=True)
         return {"plants": 1, "faults": 1}
     if counts.get("unfinished runs"):
-        print(f"seed {seed}: {counts['unfinished runs']} run(s) reached the cut-off", flush=True)
+        print(f"{name}: {counts['unfinished runs']} run(s) reached the cut-off", flush=True)
     return {"plants": 1, **counts}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plants", type=int, default=2000)
+    parser.add_argument("--plants", type=int, default=2000, help="how many seeds")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument(
+        "--only", choices=["chains", "networks"], help="default: one of each a seed"
+    )
     options = parser.parse_args()
     totals = Counter({"faults": 0})
+    seeds = range(options.first, options.first + options.plants)
+    kinds = [False, True] if options.only is None else [options.only == "networks"]
     with ProcessPoolExecutor() as pool:
-        for counts in pool.map(attempt, range(options.first, options.first + options.plants)):
+        for counts in pool.map(attempt, *zip(*product(seeds, kinds), strict=True)):
             totals.update(counts)
     print(", ".join(f"{count:,} {name}" for name, count in totals.items()))
     sys.exit(bool(totals["faults"] or totals["unfinished runs"]))

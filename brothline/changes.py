@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 from plantmodel.checker import TOLERANCE
-from plantmodel.plan import Plan
+from plantmodel.plan import Operation, Plan
 
 if TYPE_CHECKING:
     from brothline.solution import Solution
@@ -19,34 +19,37 @@ class Change(NamedTuple):
     new_start: float | None
     old_end: float | None
     new_end: float | None
+    step: str
 
 
 def changes_of(solution: "Solution") -> list[Change]:
     """One entry for each step that is not over yet, and is new, gone, moved or on other units."""
     old, new, now = solution.previous or Plan(), solution.plan or Plan(), solution.now
-    before = {(op.order, op.stage): op for op in old}
+    before = {(op.order, op.step): op for op in old}
     found = []
     for op in sorted(new, key=lambda op: op.start):
-        was, units = before.pop((op.order, op.stage), None), " + ".join(op.units)
-        if op.end < now:
-            continue
-        if was is None:
-            found.append(
-                Change(op.order, op.stage, "added", None, units, None, op.start, None, op.end)
-            )
-            continue
-        shift = op.start - was.start if abs(op.start - was.start) > TOLERANCE else op.end - was.end
-        kinds = ["later" if shift > 0 else "earlier"] * (abs(shift) > TOLERANCE)
-        kinds += ["other unit"] * (set(op.units) != set(was.units))
-        if kinds:
-            times = was.start, op.start, was.end, op.end
-            found.append(
-                Change(op.order, op.stage, ", ".join(kinds), " + ".join(was.units), units, *times)
-            )
-    gone = (
-        Change(
-            op.order, op.stage, "removed", " + ".join(op.units), None, op.start, None, op.end, None
-        )
-        for op in before.values()
+        was = before.pop((op.order, op.step), None)
+        if op.end >= now and (kind := "added" if was is None else _difference(was, op)):
+            found.append(_change(op, kind, was, op))
+    return [*found, *(_change(op, "removed", op, None) for op in before.values())]
+
+
+def _difference(old: Operation, new: Operation) -> str:
+    shift = new.start - old.start if abs(new.start - old.start) > TOLERANCE else new.end - old.end
+    kinds = ["later" if shift > 0 else "earlier"] * (abs(shift) > TOLERANCE)
+    return ", ".join(kinds + ["other unit"] * (set(new.units) != set(old.units)))
+
+
+def _change(step: Operation, kind: str, old: Operation | None, new: Operation | None) -> Change:
+    return Change(
+        order=step.order,
+        stage=step.stage,
+        change=kind,
+        old_unit=" + ".join(old.units) if old else None,
+        new_unit=" + ".join(new.units) if new else None,
+        old_start=old.start if old else None,
+        new_start=new.start if new else None,
+        old_end=old.end if old else None,
+        new_end=new.end if new else None,
+        step=step.step,
     )
-    return [*found, *gone]

@@ -51,7 +51,7 @@ def as_plan(
     if isinstance(schedule, Solution):
         return schedule.plan or Plan(), []
     if isinstance(schedule, Plan):
-        return schedule, []
+        return schedule.labelled(scenario.plant), []
     if not hasattr(schedule, "columns"):
         raise InputError(
             f"a schedule is a solution, a DataFrame or a file, not {type(schedule).__name__}."

@@ -19,6 +19,7 @@ from plantmodel.errors import BrothlineWarning, InputError
 
 FEWEST, THIN = 5, 30  # records: to fit at all, and to fit without a warning
 _MOST_FACTORS = 100
+_CLEARLY = 0.005  # the p-value below which two samples differ; low, since many pairs are tried
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,14 @@ def fit(scenario: Scenario | str | Path, history: str | Path) -> Fit:
         for place, factors in _samples(stage, records):
             spread, figures = _fit_sample(" at ".join(reversed(place.values())), np.array(factors))
             durations.append(place | spread)
-            quality.append({"stage": stage, "recipe": place.get("recipe"), **figures})
+            quality.append(
+                {
+                    "stage": stage,
+                    "recipe": place.get("recipe"),
+                    **figures,
+                    "step": place.get("step"),
+                }
+            )
     if not durations:
         raise InputError(f"{history}: no stage has the {FEWEST} finished batches that a fit needs.")
     if missing := [stage for stage in scenario.plant.stages if stage not in by_stage]:
@@ -75,23 +83,35 @@ def _warn(message: str) -> None:
 
 
 def _samples(stage: str, records: list[PastStep]) -> Iterator[tuple[dict[str, str], list[float]]]:
-    """A recipe is fitted apart where it has plenty of records and they clearly differ."""
-    pool = [(record.recipe, record.factor) for record in records if record.factor is not None]
-    apart = []
-    for recipe in sorted({recipe for recipe, _ in pool}):
-        own, others = [f for r, f in pool if r == recipe], [f for r, f in pool if r != recipe]
-        if (
-            min(len(own), len(others)) >= THIN
-            and stats.ks_2samp(own, others, method="asymp").pvalue < 0.005
-        ):
-            apart.append(({"stage": stage, "recipe": recipe}, own))
-    rest = [f for r, f in pool if all(r != place["recipe"] for place, _ in apart)]
-    rest = rest if len(rest) >= FEWEST else [factor for _, factor in pool]
+    """A step, and among the other steps a recipe, is fitted apart where it clearly differs."""
+    pool = [record for record in records if record.factor is not None]
+    steps, others = _set_apart(pool, "step")
+    recipes, rest = _set_apart(others, "recipe")
+    rest = rest if len(rest) >= FEWEST else pool
     if len(rest) < FEWEST:
         _warn(f"{stage}: {len(rest)} finished batches are too few to fit. It is left out.")
         return
-    yield {"stage": stage}, rest
-    yield from apart
+    yield {"stage": stage}, _factors(rest)
+    for key, apart in (("recipe", recipes), ("step", steps)):
+        yield from (({"stage": stage, key: name}, _factors(own)) for name, own in apart.items())
+
+
+def _set_apart(pool: list[PastStep], key: str) -> tuple[dict[str, list[PastStep]], list[PastStep]]:
+    """By their `key`, the groups that have plenty of records and differ; and the other records."""
+    apart = {}
+    for name in sorted({getattr(record, key) for record in pool}):
+        own = [record for record in pool if getattr(record, key) == name]
+        others = [record for record in pool if getattr(record, key) != name]
+        if (
+            min(len(own), len(others)) >= THIN
+            and stats.ks_2samp(_factors(own), _factors(others), method="asymp").pvalue < _CLEARLY
+        ):
+            apart[name] = own
+    return apart, [record for record in pool if getattr(record, key) not in apart]
+
+
+def _factors(records: list[PastStep]) -> list[float]:
+    return [record.factor for record in records if record.factor is not None]
 
 
 def _fit_sample(name: str, factors: Any) -> tuple[dict[str, Any], dict[str, Any]]:

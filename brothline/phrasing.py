@@ -63,13 +63,13 @@ def plan_finding(solution: "Solution") -> str:
     return f"The plan has a {cost}{lateness}. {proof}"
 
 
-CHANGE_HEADER = ["order", "stage", "change", "unit", "old start", "new start"]
+CHANGE_HEADER = ["order", "step", "change", "unit", "old start", "new start"]
 
 
 def change_cells(scenario: "Scenario", change: "Change") -> list[str]:
     units = " to ".join(dict.fromkeys(filter(None, (change.old_unit, change.new_unit))))
     starts = (moment(scenario, time) for time in (change.old_start, change.new_start))
-    return [change.order, change.stage, change.change, units, *starts]
+    return [change.order, change.step, change.change, units, *starts]
 
 
 SUMMARY_HEADER = ["cost", "95% interval", "P90", "on time", "lost", "overhold", "nervousness"]
@@ -152,7 +152,7 @@ def _why_unfinished(study: "Study", policy: str, replication: int) -> str:
     events = study.table("events", policy=policy, replication=replication)
     orders = study.table("orders", policy=policy, replication=replication)
     ending = events["detail"][events["kind"] == "cutoff"].iloc[0]
-    if ending.startswith("the limit"):
+    if ending.startswith(("the limit", "support steps")):
         return f"The run stopped early: {ending}."
     stuck = orders[orders["outcome"] == "unfinished"].sort_values("attempts").iloc[-1]
     if stuck["attempts"] > 3:

@@ -116,14 +116,14 @@ def _still_usable(snapshot: Snapshot, records: Records, old: Plan) -> Plan:
     routes = {}
     for order in snapshot.orders:
         route, steps = old.routes.get(order.id, ()), snapshot.plant.recipes[order.recipe]
-        fits = [(op.recipe, op.stage, len(op.units)) for op in route] == [
-            (order.recipe, s.stage, s.units) for s in steps
+        fits = [(op.recipe, op.step, len(op.units)) for op in route] == [
+            (order.recipe, s.name, s.units) for s in steps
         ]
         stale = (
             order.id in remade
             and order.id not in snapshot.progress
             and route
-            and route[0].start < snapshot.now
+            and min(op.start for op in route) < snapshot.now
         )
         if (
             fits
@@ -152,6 +152,8 @@ def _finished(records: Records, problem: Problem, plan: Plan) -> dict[str, tuple
                     end,
                     transfer,
                     expected if seen.free is None else seen.free,
+                    seen.step,
+                    seen.support,
                 )
             )
         routes[attempt.order] = tuple(route)

@@ -72,7 +72,9 @@ class Scenario:
         """The whole scenario as plain data, with `extends` merged and every time a number."""
         return {
             "format": schema.FORMAT,
-            **self._file.model_dump(mode="json", exclude_unset=True, exclude_none=True),
+            **self._file.model_dump(
+                mode="json", by_alias=True, exclude_unset=True, exclude_none=True
+            ),
         }
 
     def save(self, path: str | Path, overwrite: bool = False) -> Path:
@@ -90,7 +92,7 @@ class Scenario:
     def vary(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with other values: `vary({"stages.ferment.units": 6})`.
 
-        In a list, a part of the path picks entries by name, id, stage, unit, crew or kind,
+        In a list, a part of the path picks entries by name, id, step, stage, unit, crew or kind,
         by position from 1, or all of them with `*`.
         """
         arguments.require("changes", changes, Mapping, "a dictionary of paths and values")

@@ -51,7 +51,7 @@ class Solution:
 
     @cached_property
     def schedule(self) -> "pd.DataFrame":
-        """One row per order, stage and unit. It is empty if there is no plan."""
+        """One row per order, step and unit. It is empty if there is no plan."""
         import pandas as pd
 
         header, rows = schedule_rows(self.plan or Plan(), self.scenario.calendar)

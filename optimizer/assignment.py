@@ -24,26 +24,36 @@ def to_plan(instance: Instance, timetable: Timetable) -> Plan:
     starts: dict[tuple[str, str], int] = {}
     requests: dict[int, list[_Request]] = defaultdict(list)
     free = {unit: to_ticks(time) - now for unit, time in problem.unit_ready.items()}
-    rows = zip(instance.batches, timetable.starts.tolist(), timetable.modes.tolist(), strict=True)
-    for batch, times, modes in rows:
-        steps = instance.steps(batch)
-        for index, (step, task) in enumerate(zip(steps, batch.tasks, strict=True)):
-            key = batch.order.id, step.stage
+    keeps: dict[tuple[str, str], tuple[str, str]] = {}  # by step, the one that it continues
+    for batch, times, ends, modes in zip(
+        instance.batches, *(a.tolist() for a in timetable), strict=True
+    ):
+        order = batch.order.id
+        last_ends: dict[int, int] = {}  # of the steps that continue a task
+        for index, task in reversed(list(enumerate(batch.tasks))):
+            key, transfer = (order, task.step), task.transfer(index, times, ends)
             starts[key] = now + times[index]
             for use in task.modes[modes[index]].uses:
-                end = times[index + use.open] + use.end
-                if use.held:
-                    for unit in problem.begun[batch.order.id][step.stage].units:
-                        free[unit] = max(end, use.begin)
-                elif instance.resources[use.resource].units:
-                    request = _Request(times[index] + use.begin, end, use.amount, key)
-                    requests[use.resource].append(request)
-    before = {(op.order, op.stage): op.units for op in problem.previous}
+                if not instance.resources[use.resource].units:
+                    continue
+                begin, end = use.span(times[index], transfer)
+                end = last_ends.get(index, end)
+                if task.continues is not None:
+                    keeps[key] = order, batch.tasks[task.continues].step
+                    last_ends[task.continues] = end
+                elif use.held:
+                    free.update(dict.fromkeys(problem.begun[order][task.step].units, end))
+                else:
+                    requests[use.resource].append(_Request(begin, end, use.amount, key))
+    before = {(op.order, op.step): op.units for op in problem.previous}
     units: dict[tuple[str, str], tuple[str, ...]] = defaultdict(tuple)
     for pool, wanted in requests.items():
         names = instance.resources[pool].units
         for key, chosen in _name_units(names, sorted(wanted), free, before).items():
             units[key] += chosen
+    for key, (order, source) in reversed(keeps.items()):
+        begun = problem.begun.get(order, {}).get(source)
+        units[key] = begun.units if begun else units[order, source]
     slots: Slots = {key: (units[key], start) for key, start in starts.items()}
     return build_plan(problem, slots)
 
@@ -82,10 +92,14 @@ def to_timetable(instance: Instance, plan: Plan) -> Timetable:
     now = to_ticks(instance.problem.now)
     pool_of = {u: index for index, pool in enumerate(instance.resources) for u in pool.units}
     for row, batch in enumerate(instance.batches):
-        route = plan.routes.get(batch.order.id, ())[-len(batch.tasks) :]
-        for index, (operation, task) in enumerate(zip(route, batch.tasks, strict=False)):
-            timetable.starts[row, index] = max(0, to_ticks(operation.start) - now)
-            timetable.ends[row, index] = max(0, to_ticks(operation.end) - now)
+        route = {op.step: op for op in plan.routes.get(batch.order.id, ())}
+        for index, task in enumerate(batch.tasks if route else ()):
+            if (operation := route.get(task.step)) is None:
+                timetable.modes[row, index] = 0  # it only marks the present
+                continue
+            end = max(0, to_ticks(operation.end) - now)
+            start = end - task.shortest if task.running else to_ticks(operation.start) - now
+            timetable.starts[row, index], timetable.ends[row, index] = max(0, start), end
             if len(task.modes) == 1:
                 timetable.modes[row, index] = 0
                 continue

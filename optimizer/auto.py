@@ -44,6 +44,16 @@ def solve_search(problem: Problem, budget: Budget) -> Result:
     return _Portfolio(problem, budget, prove=False).run()
 
 
+def solve_cp(problem: Problem, budget: Budget) -> Result:
+    from optimizer.cp.solving import run_cp
+
+    incumbent = Incumbent(lower(problem), budget)
+    Searcher(incumbent).begin()
+    workers = max(8, budget.threads) if budget.threads > 1 else 1
+    run_all(budget, [lambda: run_cp(incumbent, workers)])
+    return incumbent.result()
+
+
 class _Portfolio:
     def __init__(self, problem: Problem, budget: Budget, prove: bool) -> None:
         self.budget, self.prove, self.total = budget, prove, budget.remaining()

@@ -20,16 +20,14 @@ def _stage_bounds(instance: Instance) -> list[int]:
     visits: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
     plant = instance.problem.plant
     for batch in instance.batches:
-        steps = instance.steps(batch)
-        tail = batch.lead
-        for step, task, head in zip(steps, batch.tasks, batch.earliest_starts(), strict=True):
-            tail -= task.shortest
-            if task.latest:
-                visits[step.stage].append((head, task.shortest * step.units, tail))
-            tail -= task.min_wait
+        tails, heads = batch.tasks.tails, batch.earliest_starts()
+        for (step, task), head in zip(instance.steps(batch), heads, strict=False):
+            if not task.running and task.latest:
+                after = [link.least + tails[link.target] for link in task.links if link.from_end]
+                visits[step.stage].append((head, task.shortest * step.units, max([0, *after])))
     bounds = [0]
     for name, own in visits.items():
-        heads, works, tails = zip(*own, strict=True)
+        firsts, works, rests = zip(*own, strict=True)
         room = len(plant.stages[name].units) * plant.stages[name].capacity
-        bounds.append(min(heads) + sum(works) // room + min(tails))
+        bounds.append(min(firsts) + sum(works) // room + min(rests))
     return bounds

@@ -1,15 +1,16 @@
-"""Why a problem has no plan: the order, the step and the rule that cannot be met."""
+"""Why a problem has no plan: the order, the steps and the rule that cannot be met."""
 
-from dataclasses import replace
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 
-from optimizer.budget import Budget
-from optimizer.incumbent import Incumbent
+from optimizer.instance import Instance
 from optimizer.lowering import lower
-from optimizer.search.engine import Engine
-from plantmodel.plant import Order, Plant, Step
+from plantmodel.contradiction import contradiction
+from plantmodel.plant import Order, Plant
 from plantmodel.problem import Problem
+from plantmodel.recipe import Recipe, Step
 
-_WORK = 1.0  # for each proof
+_WORK = 0.1  # to improve on a first timetable; a proof may take ten times as much
 
 
 def impossible_order(problem: Problem) -> str | None:
@@ -19,68 +20,170 @@ def impossible_order(problem: Problem) -> str | None:
         for order in sorted(problem.orders, key=lambda o: o.release)
         if order.id not in problem.begun
     }
-    recurring = any(downtime.every for downtime in problem.downtime)
     for order in latest.values():
-        steps = problem.plant.recipes[order.recipe]
-        # With neither of these, the batch fits once all else is over.
-        at_risk = recurring or sum(len(step.crew) for step in steps) > 1
-        if not at_risk or not _impossible(problem, problem.plant, order, steps):
-            continue
-        for length in range(1, len(steps) + 1):
-            for first in range(len(steps) - length + 1):
-                part = steps[first : first + length]
-                if _impossible(problem, problem.plant, order, part):
-                    return (
-                        f"Order {order.id} (recipe {order.recipe}) cannot be made: "
-                        f"{_cause(problem, order, part)}."
-                    )
+        if cause := _Trial(problem.plant, order, problem.now, with_search=True).cause():
+            return f"Order {order.id} (recipe {order.recipe}) cannot be made: {cause}."
     return None
 
 
-def _impossible(problem: Problem, plant: Plant, order: Order, steps: tuple[Step, ...]) -> bool:
-    # Other batches could shorten a changeover or lengthen a load, so allow for both.
-    steps = tuple(_stretchable(plant, step) for step in steps)
-    steps = (*steps[:-1], replace(steps[-1], blocks=False, min_wait=0.0))
-    plant = replace(plant, recipes={order.recipe: steps}, changeovers={})
-    alone = Problem(plant, (Order(order.id, order.recipe, release=order.release),), now=problem.now)
-    incumbent = Incumbent(lower(alone), Budget(work=_WORK))
-    if Engine(incumbent.instance).decode([0]) is not None:
-        return False
-    from optimizer.cp.solving import run_cp
-
-    run_cp(incumbent, 1)
-    return incumbent.refuted
+def impossible_recipes(plant: Plant) -> Iterator[tuple[str, str]]:
+    """Each network that could not run even in an empty plant, and why. It compiles nothing."""
+    for name, steps in plant.recipes.items():
+        if plant.connections or not plant.is_chain(name):
+            trial = _Trial(plant, Order("", name), 0.0, with_search=False)
+            if cause := contradiction(steps) or trial.cause():
+                yield name, cause
 
 
-def _stretchable(plant: Plant, step: Step) -> Step:
-    if plant.stages[step.stage].capacity == 1 or step.process_max is None:
-        return step
-    return replace(step, max_wait=step.max_wait + step.process_max - step.shortest_process)
+@dataclass(frozen=True)
+class _Trial:
+    """One batch alone in the plant, whole or in part."""
 
+    plant: Plant
+    order: Order
+    now: float
+    with_search: bool
 
-def _cause(problem: Problem, order: Order, steps: tuple[Step, ...]) -> str:
-    plant, first = problem.plant, steps[0]
-    crews = " and ".join(sorted({f'"{need.crew}"' for step in steps for need in step.crew}))
-    if len(steps) > 1:
-        where = f"from {first.stage} to {steps[-1].stage}"
-        if _impossible(problem, replace(plant, downtime=()), order, steps):
+    def cause(self) -> str | None:
+        plant = self.plant
+        steps = plant.recipes[self.order.recipe]
+        is_chain = plant.is_chain(self.order.recipe) and not plant.connections
+        recurring = any(downtime.every for downtime in plant.downtime)
+        # A chain with neither of these fits once all else is over.
+        at_risk = not is_chain or recurring or sum(len(step.crew) for step in steps) > 1
+        if not at_risk or not self._impossible(plant, steps):
+            return None
+        if not is_chain:
+            return self._network_cause(self._fewest(steps))
+        parts = (
+            _part(steps, [step.name for step in steps[first : first + length]])
+            for length in range(1, len(steps) + 1)
+            for first in range(len(steps) - length + 1)
+        )
+        return self._chain_cause(next(p for p in parts if self._impossible(plant, p)))
+
+    def _fewest(self, steps: Recipe) -> Recipe:
+        """Leave out each step without which the others still cannot be made."""
+        for name in [step.name for step in reversed(steps)]:
+            rest = _part(steps, steps.position.keys() - {name})
+            if rest and self._impossible(self.plant, rest):
+                steps = rest
+        return steps
+
+    def _impossible(self, plant: Plant, steps: Recipe) -> bool:
+        # Other batches could shorten a changeover or lengthen a load, so allow for both.
+        alone = replace(
+            plant, recipes={self.order.recipe: _stretchable(plant, steps)}, changeovers={}
+        )
+        order = Order(self.order.id, self.order.recipe, release=self.order.release)
+        instance = lower(Problem(alone, (order,), now=self.now))
+        if self._is_placed(instance):
+            return False
+        from optimizer.cp.solving import any_timetable
+
+        return any_timetable(instance, _WORK)[1]
+
+    def _is_placed(self, instance: Instance) -> bool:
+        """Part of a network can be a chain, whose kernels would have to be compiled too."""
+        if not self.with_search or instance.is_flow_shop != self.plant.is_flow_shop:
+            return False
+        from optimizer.search.engine import Engine
+
+        return Engine(instance).decode([0], aided=False) is not None
+
+    def _chain_cause(self, steps: Recipe) -> str:
+        plant, first, crews = self.plant, steps[0], _crews(steps)
+        if len(steps) > 1:
+            where = f"from {first.name} to {steps[-1].name}"
+            if self._impossible(replace(plant, downtime=()), steps):
+                return (
+                    f"its steps {where} need more of the crew {crews} at once than there is, and "
+                    "`max_wait` does not let them move apart"
+                )
             return (
-                f"its steps {where} need more of the crew {crews} at once than there is, and "
-                "`max_wait` does not let them move apart"
+                f"`max_wait` ties its steps {where} together, and they never all fit between the "
+                "planned downtimes"
+            )
+        if self._impossible(replace(plant, downtime=()), steps):
+            return f"its needs at {first.name} overlap, and add up to more than the crew {crews}"
+        if self._impossible(plant, _without_crews(steps)):
+            length = first.setup + first.shortest_process + first.removal
+            return (
+                f"at {first.name} it takes {first.units} unit(s) for {length:g} with setup and "
+                "removal, and their downtime leaves no such gap"
             )
         return (
-            f"`max_wait` ties its steps {where} together, and they never all fit between the "
-            "planned downtimes"
+            f"at {first.name} it needs the crew {crews}, and downtime never leaves enough of it "
+            "present for long enough"
         )
-    if _impossible(problem, replace(plant, downtime=()), order, steps):
-        return f"its needs at {first.stage} overlap, and add up to more than the crew {crews}"
-    if _impossible(problem, plant, order, (replace(first, crew=()),)):
-        length = first.setup + first.shortest_process + first.removal
+
+    def _network_cause(self, steps: Recipe) -> str:
+        if len(steps) == 1:
+            return self._chain_cause(steps)
+        named = f"its steps {', '.join(step.name for step in steps)}"
+        looser = "raise a `max_wait` or a lag's `max` between them"
+        plant = replace(self.plant, downtime=())
+        if not self._impossible(plant, steps):
+            return (
+                f"{named} never all fit between the planned downtimes. Shorten those, or {looser}"
+            )
+        if not self._impossible(plant, bare := _without_crews(steps)):
+            return (
+                f"{named} need more of the crew {_crews(steps)} at once than there is. Enlarge "
+                f"it, or {looser}"
+            )
+        if not self._impossible(replace(plant, connections={}), bare):
+            return f"{named} have no units that are piped to each other. Add to `connections`"
+        stages = [step.stage for step in steps]
+        shared = [stage for stage in dict.fromkeys(stages) if stages.count(stage) > 1]
         return (
-            f"at {first.stage} it takes {first.units} unit(s) for {length:g} with setup and "
-            "removal, and their downtime leaves no such gap"
+            f"{named} need more units of {' and '.join(shared or stages)} at once than they may "
+            f"use. Add a unit, give a flow `storage`, or {looser}"
         )
-    return (
-        f"at {first.stage} it needs the crew {crews}, and downtime never leaves enough of it "
-        "present for long enough"
+
+
+def _crews(steps: Recipe) -> str:
+    return " and ".join(sorted({f'"{need.crew}"' for step in steps for need in step.crew}))
+
+
+def _without_crews(steps: Recipe) -> Recipe:
+    return Recipe(replace(step, crew=()) for step in steps)
+
+
+def _part(steps: Recipe, names: Collection[str]) -> Recipe:
+    """These steps, with the links among them."""
+
+    def alone(step: Step) -> Step:
+        outflows = steps.outflows[steps.position[step.name]]
+        return replace(
+            step,
+            flows=tuple(flow for flow in step.flows if flow.source in names),
+            lags=tuple(lag for lag in step.lags if lag.source in names),
+            continues=step.continues if step.continues in names else None,
+            blocks=any(out.flow.holds and steps[out.target].name in names for out in outflows),
+        )
+
+    return Recipe(alone(step) for step in steps if step.name in names)
+
+
+def _stretchable(plant: Plant, steps: Recipe) -> Recipe:
+    more = {
+        step.name: step.process_max - step.shortest_process
+        for step in steps
+        if plant.stages[step.stage].capacity > 1 and step.process_max is not None
+    }
+    if not more:
+        return steps
+    return Recipe(
+        replace(
+            step,
+            flows=tuple(
+                replace(f, max_wait=f.max_wait + more.get(f.source, 0)) for f in step.flows
+            ),
+            lags=tuple(
+                lag if lag.from_start else replace(lag, most=lag.most + more.get(lag.source, 0))
+                for lag in step.lags
+            ),
+        )
+        for step in steps
     )

@@ -2,6 +2,7 @@
 
 import math
 
+from plantmodel.plant import Plant
 from plantmodel.problem import Problem
 
 NOT_TWO_STAGES = "any plant but two stages with loads only at the second"
@@ -26,6 +27,16 @@ CHAIN_RULES = frozenset(
         "work in progress",
         "change penalty",
         NOT_TWO_STAGES,
+    }
+)
+NETWORK_RULES = frozenset(
+    {
+        "recipes that are networks",
+        "transfers that take time",
+        "lags",
+        "steps that continue others",
+        "support steps",
+        "connections",
     }
 )
 TAKEN_BY_BELLANGER = frozenset({"shared loads", "makespan"})
@@ -69,4 +80,21 @@ def features(problem: Problem) -> set[str]:
         "change penalty": bool(problem.change_penalty),
         NOT_TWO_STAGES: len(shared) != 2 or shared[0],
     }
+    used |= _network_rules(plant)
     return {name for name, present in used.items() if present}
+
+
+def _network_rules(plant: Plant) -> dict[str, bool]:
+    """Of all recipes, ordered or not, since any of them rules out the kernels for chains."""
+    if plant.is_flow_shop:
+        return {}
+    steps = [step for route in plant.recipes.values() for step in route]
+    flows = [flow for step in steps for flow in step.flows]
+    return {
+        "recipes that are networks": not all(map(plant.is_chain, plant.recipes)),
+        "transfers that take time": any(flow.offset or flow.duration != 0 for flow in flows),
+        "lags": any(step.lags for step in steps),
+        "steps that continue others": any(step.continues for step in steps),
+        "support steps": any(step.support for step in steps),
+        "connections": bool(plant.connections),
+    }

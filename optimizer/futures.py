@@ -11,12 +11,13 @@ import numpy as np
 
 from optimizer.instance import Floats
 from plantmodel.plan import Operation, Plan
-from plantmodel.plant import UNUSED, Order, Phase, Step
+from plantmodel.plant import UNUSED, Order
 from plantmodel.problem import Problem
+from plantmodel.recipe import Flow, Phase, Step
 from plantmodel.snapshot import Snapshot
 
 Times = Floats | float
-Key = tuple[str, str]  # order, stage
+Key = tuple[str, str]  # order, step
 
 
 class Futures:
@@ -28,17 +29,13 @@ class Futures:
         self._factors: dict[tuple[str, str, Phase], Times] = {}
         self._repairs: dict[Key, Times] = {}
         self.steps: dict[Key, Step] = {}
-        self.before: dict[Key, Step] = {}
         for order in problem.orders:
-            steps = problem.plant.recipes[order.recipe]
-            for index, step in enumerate(steps):
-                self.steps[order.id, step.stage] = step
-                if index:
-                    self.before[order.id, step.stage] = steps[index - 1]
+            for step in problem.plant.recipes[order.recipe]:
+                self.steps[order.id, step.name] = step
                 self._draw(order, step)
         self.running_ends = {
-            (seen.order, seen.stage): self._running_end(
-                seen.order, seen.recipe, seen.stage, seen.units, seen.worked
+            (seen.order, seen.step): self._running_end(
+                seen.order, seen.recipe, seen.step, seen.units, seen.worked
             )
             for steps in snapshot.progress.values()
             for seen in steps
@@ -48,25 +45,26 @@ class Futures:
     def _draw(self, order: Order, step: Step) -> None:
         declared = self.snapshot.uncertainty
         for phase in ("setup", "process", "removal"):
-            if spread := declared.spread(step.stage, order.recipe, phase):
-                self._factors[order.id, step.stage, phase] = self._random.choice(
+            if spread := declared.spread(step.stage, order.recipe, phase, step.name):
+                self._factors[order.id, step.name, phase] = self._random.choice(
                     spread.table, self.count
                 )
         for failures in declared.failures:
             if failures.stage == step.stage:
                 hits = self._random.poisson(step.shortest_process / failures.mtbf, self.count)
-                key = order.id, step.stage
+                key = order.id, step.name
                 self._repairs[key] = self._repairs.get(key, 0.0) + self._random.gamma(
                     hits, failures.mttr
                 )
 
     def _running_end(
-        self, order: str, recipe: str, stage: str, units: tuple[str, ...], worked: float
+        self, order: str, recipe: str, name: str, units: tuple[str, ...], worked: float
     ) -> Times:
         """The spread of the factors that are still possible, around the expected end."""
-        expected = self.problem.begun[order][stage].end or 0.0
-        spread = self.snapshot.uncertainty.spread(stage, recipe, "process")
-        nominal = self.steps[order, stage].process_on(units)
+        expected = self.problem.begun[order][name].end or 0.0
+        step = self.steps[order, name]
+        spread = self.snapshot.uncertainty.spread(step.stage, recipe, "process", name)
+        nominal = step.process_on(units)
         if spread is None or not len(possible := spread.table[spread.table > worked / nominal]):
             return expected
         return np.asarray(
@@ -74,7 +72,7 @@ class Futures:
         )
 
     def length(self, operation: Operation, phase: Phase) -> Times:
-        key = operation.order, operation.stage
+        key = operation.order, operation.step
         nominal = self.steps[key].length(phase, operation.units)
         repairs = self._repairs.get(key, 0.0) if phase == "process" else 0.0
         return nominal * self._factors.get((*key, phase), 1.0) + repairs
@@ -97,9 +95,10 @@ class _Replay:
         self.futures, self.problem, self.plan = futures, futures.problem, plan
         self.free: dict[str, Times] = dict(self.problem.unit_ready)
         self.recipes = {unit: recipe for unit, (recipe, _) in self.problem.last_uses.items()}
+        self.starts: dict[Key, Times] = {}
         self.ends: dict[Key, Times] = {}
         self.spoilt: dict[str, float] = defaultdict(float)  # by order, the chance
-        self.operations = {(op.order, op.stage): op for op in plan}
+        self.operations = {(op.order, op.step): op for op in plan}
         flow = {stage: index for index, stage in enumerate(self.problem.plant.stages)}
         loads: dict[tuple[float, int, tuple[str, ...]], list[Operation]] = defaultdict(list)
         for operation in plan:
@@ -109,27 +108,32 @@ class _Replay:
 
     def _run(self, load: list[Operation]) -> None:
         futures, first = self.futures, load[0]
-        begun = self.problem.begun.get(first.order, {}).get(first.stage)
+        begun = self.problem.begun.get(first.order, {}).get(first.step)
         if begun is not None and begun.end is not None:
-            end = futures.running_ends.get((first.order, first.stage), begun.end)
-            if begun.transfer is not None and (first.order, first.stage) in futures.running_ends:
+            key = first.order, first.step
+            end = futures.running_ends.get(key, begun.end) + (first.end - begun.end)
+            if key in futures.running_ends and (begun.transfer is not None or begun.awaits):
                 self.free.update(dict.fromkeys(first.units, end + begun.removal))
-            self.ends.update({(op.order, op.stage): end for op in load})
+            for operation in load:
+                self.starts[operation.order, operation.step] = operation.start
+                self.ends[operation.order, operation.step] = end
             return
         ready = self._set_up(load) if begun is None else max(begun.ready, self.problem.now)
         start = _latest(ready, *(self._arrival(operation) for operation in load))
         end = start + _latest(*(futures.length(operation, "process") for operation in load))
         for operation in load:
-            self.ends[operation.order, operation.stage] = end
+            key = operation.order, operation.step
+            self.starts[key], self.ends[key] = start, end
             self._release(operation, end)
-            if (before := futures.before.get((operation.order, operation.stage))) is not None:
-                self._move_on(self.operations[operation.order, before.stage], before, start)
+            for flow in futures.steps[key].flows:
+                self._move_on(self.operations[operation.order, flow.source], flow, start, end)
 
     def _set_up(self, load: list[Operation]) -> Times:
         first, plant = load[0], self.problem.plant
         begin: Times = first.setup_start if first.setup_start < first.start else self.problem.now
         for unit in first.units:
             changeover = plant.changeover(first.stage, self.recipes.get(unit, UNUSED), first.recipe)
+            changeover *= self.futures.steps[first.order, first.step].continues is None
             begin = np.maximum(begin, self.free.get(unit, 0.0) + changeover)
         for downtime in self.problem.downtime:
             if downtime.unit in first.units:
@@ -138,11 +142,21 @@ class _Replay:
         return begin + _latest(*(self.futures.length(operation, "setup") for operation in load))
 
     def _arrival(self, operation: Operation) -> Times:
-        before = self.futures.before.get((operation.order, operation.stage))
-        if before is None:
-            return operation.start
-        end = self.ends[operation.order, before.stage]
-        return np.maximum(end + before.min_wait, np.minimum(operation.start, end + before.max_wait))
+        """Steps run in their planned order, so a source that starts later is as it was planned."""
+        order, step = operation.order, self.futures.steps[operation.order, operation.step]
+        links = [
+            (f.source, False, f.min_wait - f.offset, f.max_wait - f.offset) for f in step.flows
+        ]
+        links += [(lag.source, lag.from_start, lag.least, lag.most) for lag in step.lags]
+        ready: list[Times] = []
+        pressing: Times = operation.start
+        for source, from_start, least, most in links:
+            since = (self.starts if from_start else self.ends).get((order, source))
+            if since is not None:
+                ready.append(since + least)
+                if operation.start > self.plan.launch(order):
+                    pressing = np.minimum(pressing, since + most)
+        return _latest(pressing, *ready)
 
     def _release(self, operation: Operation, leaves: Times) -> None:
         free = leaves + self.futures.length(operation, "removal")
@@ -152,22 +166,22 @@ class _Replay:
                 operation.recipe,
             )
 
-    def _move_on(self, left: Operation, step: Step, start: Times) -> None:
-        if step.blocks:
-            self._release(left, start)
-        plant = self.problem.plant
+    def _move_on(self, left: Operation, flow: Flow, start: Times, end: Times) -> None:
+        if flow.holds:
+            self._release(left, end if flow.duration is None else start + flow.until(0.0))
+        plant, key = self.problem.plant, (left.order, left.step)
+        step = self.futures.steps[key]
         # Later launches will be retimed by later replans, so only the near ones can spoil.
-        if self.plan.launch(left.order) < self.problem.now + plant.lead_time(left.recipe) / 4:
-            limit = step.max_wait + plant.stages[step.stage].spoil_after
-            self.spoilt[left.order] += float(
-                np.mean(start - self.ends[left.order, left.stage] > limit)
-            )
+        is_near = self.plan.launch(left.order) < self.problem.now + plant.lead_time(left.recipe) / 4
+        if is_near and key in self.ends and not step.support:
+            wait = start + flow.offset - self.ends[key]
+            self.spoilt[left.order] += float(np.mean(wait > flow.max_wait + step.spoil_after))
 
     def cost(self) -> float:
         problem, total, makespan = self.problem, 0.0, np.zeros(1)
         usual = float(np.mean([order.weight for order in problem.orders]))
         for order in problem.orders:
-            done = self.ends[order.id, self.plan.routes[order.id][-1].stage]
+            done = _latest(*(self.ends[order.id, op.step] for op in self.plan.routes[order.id]))
             remake = self.spoilt[order.id] * problem.plant.lead_time(order.recipe)
             if problem.objective == "makespan":
                 makespan, total = np.maximum(makespan, done), total + remake / 4

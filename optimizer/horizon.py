@@ -22,10 +22,9 @@ def sufficient_horizon(instance: Instance) -> int:
         events += [batch.release, batch.opens, batch.previous_launch or 0]
         for task in batch.tasks:
             uses = [use for mode in task.modes for use in mode.uses]
-            events += [task.earliest, *(use.begin for use in uses if use.held)]
-            work += (
-                max(mode.process for mode in task.modes) + task.min_wait + changeover + 2 * cycle
-            )
+            events += [task.earliest, task.emptied, *(use.begin for use in uses if use.held)]
+            work += max(mode.process for mode in task.modes) + changeover + 2 * cycle
+            work += max([0, *(link.least for link in task.links)])
             work += max((use.end for use in uses), default=0)
             work -= min((use.begin for use in uses if not use.held), default=0)
     return max(events) + work

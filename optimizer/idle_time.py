@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.retiming import Network, Point
+from optimizer.time_graph import Point, TimeGraph
 from plantmodel.checker import is_valid
 from plantmodel.clock import TICKS_PER_UNIT, to_ticks
 from plantmodel.plan import Plan
@@ -19,10 +19,10 @@ def best_idle_time(problem: Problem, plan: Plan) -> Plan:
     from scipy.optimize import linprog
     from scipy.sparse import coo_array
 
-    network = _Ordered(problem, plan)
-    count = len(network.times)
+    graph = _Ordered(problem, plan)
+    count = len(graph.times)
     rows = [
-        (node, target, -length) for node, arcs in enumerate(network.arcs) for target, length in arcs
+        (node, target, -length) for node, arcs in enumerate(graph.arcs) for target, length in arcs
     ]
     entries = [
         (index, column, sign)
@@ -31,11 +31,17 @@ def best_idle_time(problem: Problem, plan: Plan) -> Plan:
     ]
     limits, costs = [row[2] for row in rows], [0.0] * count
     for order in problem.orders:
-        done, opens = network.completions[order.id], order.early_before
-        for sign, date, price in ((1, order.due, order.weight), (-1, opens, order.early_weight)):
+        ends = graph.ends[order.id]
+        # Earliness is counted at the step that ends last now, which can only overstate it.
+        last = max(ends, key=graph.planned_at)
+        for sign, date, price, points in (
+            (1, order.due, order.weight, ends[-1:] if problem.plant.is_flow_shop else ends),
+            (-1, order.early_before, order.early_weight, [last]),
+        ):
             if date is not None and price:
-                entries += [(len(limits), done.node, sign), (len(limits), len(costs), -1)]
-                limits.append(sign * (to_ticks(date) - done.offset))
+                for done in points:
+                    entries += [(len(limits), done.node, sign), (len(limits), len(costs), -1)]
+                    limits.append(sign * (to_ticks(date) - done.offset))
                 costs.append(price)
     at, columns, signs = zip(*entries, strict=True)
     matrix: Any = coo_array(
@@ -47,12 +53,12 @@ def best_idle_time(problem: Problem, plan: Plan) -> Plan:
     )
     if outcome.x is None or not outcome.success:
         return plan
-    network.times = [to_ticks(float(time)) for time in outcome.x[:count]]
-    found = network.plan()
+    graph.times = [to_ticks(float(time)) for time in outcome.x[:count]]
+    found = graph.plan()
     return found if problem.cost(found) < problem.cost(plan) and is_valid(problem, found) else plan
 
 
-class _Ordered(Network):
+class _Ordered(TimeGraph):
     def __init__(self, problem: Problem, plan: Plan) -> None:
         super().__init__(problem, plan, {})
         until = (
@@ -70,22 +76,22 @@ class _Ordered(Network):
             ]
             spans += [
                 self._span(need.begin, need.length)
-                for need in self._needs.get(downtime.crew or "", ())
+                for need in self.needs.get(downtime.crew or "", ())
             ]
             for begin, end in spans:
-                after = bisect_left(windows, (self._planned_at(end), 0))
+                after = bisect_left(windows, (self.planned_at(end), 0))
                 if after < len(windows):
                     self.require(end, Point(0, windows[after][0]))
-                if after and windows[after - 1][1] <= self._planned_at(begin):
+                if after and windows[after - 1][1] <= self.planned_at(begin):
                     self.require(Point(0, windows[after - 1][1]), begin)
-        for needs in self._needs.values():
+        for needs in self.needs.values():
             needs = sorted(needs, key=lambda need: need.planned)
             for index, need in enumerate(needs):
                 for later in needs[index + 1 : index + 1 + _NEIGHBOURS]:
                     if need.planned + need.length <= later.planned:
                         self.require(need.begin, later.begin, need.length)
 
-    def _planned_at(self, point: Point) -> int:
+    def planned_at(self, point: Point) -> int:
         return self.planned[point.node] + point.offset
 
     @staticmethod

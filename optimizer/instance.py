@@ -1,7 +1,6 @@
 """A problem as the solvers see it: whole ticks counted from now, and pooled resources.
 
-A task is a step that is still to be timed. It starts once, in one mode, and each use of a
-resource is placed relative to that start. Past work is gone, or is part of a resource's `taken`.
+A task is a step that is still to be timed. Past work is gone, or is part of a resource's `taken`.
 """
 
 import math
@@ -13,75 +12,59 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from optimizer.tasks import Task, Tasks, Use
 from plantmodel.clock import NEVER, to_ticks, to_time
 from plantmodel.plan import cost_of
-from plantmodel.plant import Order, Step
+from plantmodel.plant import Order
 from plantmodel.problem import Problem
+from plantmodel.recipe import Step
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 
-class Use(NamedTuple):
-    resource: int
-    amount: int
-    begin: int  # after the task's start; for a held use, the earliest time it can end
-    end: int  # after the task's start; for an open use, after the next task's start
-    open: bool = False
-    held: bool = False  # the units are already taken, and stay so until the use ends
-
-
-class Mode(NamedTuple):
-    process: int
-    uses: tuple[Use, ...]
-
-
-class Task(NamedTuple):
-    modes: tuple[Mode, ...]
-    min_wait: int = 0
-    max_wait: int = NEVER
-    earliest: int = 0
-    latest: int = NEVER
-    load_size: int = 1  # above 1, it may share its unit
-    process_max: int = 0  # 0: the process time of its mode
-
-    @property
-    def shortest(self) -> int:
-        return min(mode.process for mode in self.modes)
-
-
 class Batch(NamedTuple):
     order: Order
-    tasks: tuple[Task, ...]
+    tasks: Tasks
     kind: int  # batches of one kind have the same tasks
     release: int
     due: int  # NEVER if it has none
     opens: int  # finishing before this is early
-    launched: bool = False  # its wait limits are soft
+    started: bool = False  # its wait limits are soft
     previous_launch: int | None = None
 
     @property
     def lead(self) -> int:
-        return sum(task.shortest + task.min_wait for task in self.tasks)
+        return self.tasks.lead
 
     @property
     def holds(self) -> bool:
-        return any(use.held for task in self.tasks for use in task.modes[0].uses)
+        return self.tasks.holds
 
     @property
     def in_progress(self) -> bool:
-        return self.launched or self.holds
+        return self.started or self.holds
+
+    @property
+    def is_tied(self) -> bool:
+        """It cannot simply come later."""
+        return self.in_progress or any(task.latest < NEVER for task in self.tasks)
 
     def earliest_starts(self) -> list[int]:
-        starts, time = [], self.release
-        for task in self.tasks:
-            starts.append(time := max(time, task.earliest))
-            time += task.shortest + task.min_wait
-        return starts
+        limits = zip(self.tasks.heads, self.tasks.floors, strict=True)
+        return [max(self.release + head, floor) for head, floor in limits]
 
     @property
     def earliest_end(self) -> int:
-        return self.earliest_starts()[-1] + self.tasks[-1].shortest
+        starts = self.earliest_starts()
+        return max(starts[index] + self.tasks[index].shortest for index in self.tasks.finishers)
+
+    def overhold(self, starts: list[int], ends: list[int]) -> int:
+        return sum(
+            max(0, starts[link.target] - (ends if link.from_end else starts)[index] - link.most)
+            for index, task in enumerate(self.tasks)
+            for link in task.links
+        )
 
 
 class Outage(NamedTuple):
@@ -135,7 +118,7 @@ class Instance:
     complete: bool = True  # every plan of the problem is a timetable, so bounds carry over
 
     @cached_property
-    def kinds(self) -> dict[int, tuple[Task, ...]]:
+    def kinds(self) -> dict[int, Tasks]:
         return {batch.kind: batch.tasks for batch in self.batches}
 
     @cached_property
@@ -143,9 +126,14 @@ class Instance:
         tasks = (task for tasks in self.kinds.values() for task in tasks)
         return [use for task in tasks for mode in task.modes for use in mode.uses]
 
-    def steps(self, batch: Batch) -> tuple[Step, ...]:
-        """The step behind each of the batch's tasks."""
-        return self.problem.plant.recipes[batch.order.recipe][-len(batch.tasks) :]
+    def steps(self, batch: Batch) -> list[tuple[Step, Task]]:
+        """The batch's tasks, each with the step behind it."""
+        plant, recipe = self.problem.plant, batch.order.recipe
+        return [(plant.step(recipe, task.step), task) for task in batch.tasks if task.step]
+
+    @property
+    def is_flow_shop(self) -> bool:
+        return self.problem.plant.is_flow_shop
 
     @cached_property
     def depth(self) -> int:
@@ -173,7 +161,9 @@ class Instance:
             times |= {t or 0 for b in self.batches for t in (b.due, b.opens, b.previous_launch)}
         for tasks in self.kinds.values():
             for task in tasks:
-                times |= {task.min_wait, task.max_wait, task.earliest, task.latest}
+                times |= {task.earliest, task.latest, task.emptied}
+                times |= {t for link in task.links for t in (link.least, link.most)}
+                times |= {holder.tail for holder in task.holders}
                 for mode in task.modes:
                     times |= {mode.process, *(t for u in mode.uses for t in (u.begin, u.end))}
         for resource in self.resources:
@@ -186,17 +176,27 @@ class Instance:
     def empty_timetable(self) -> Timetable:
         return Timetable(*np.zeros((3, len(self.batches), self.depth), np.int64))
 
+    @cached_property
+    def _is_task(self) -> NDArray[np.bool_]:
+        counts = np.array([len(batch.tasks) for batch in self.batches])
+        return np.arange(self.depth) < counts[:, None]
+
+    @cached_property
+    def _launches(self) -> NDArray[np.bool_]:
+        masks = {k: np.isin(np.arange(self.depth), own.launchers) for k, own in self.kinds.items()}
+        return np.array([masks[batch.kind] for batch in self.batches])
+
     def completions(self, timetable: Timetable) -> Ints:
-        last = [len(batch.tasks) - 1 for batch in self.batches]
-        return timetable.ends[np.arange(len(last)), last]
+        return np.asarray(np.where(self._is_task, timetable.ends, 0).max(axis=1))
+
+    def launches(self, timetable: Timetable) -> Ints:
+        return np.asarray(np.where(self._launches, timetable.starts, NEVER).min(axis=1))
 
     def overhold(self, timetable: Timetable) -> int:
-        waits = timetable.starts[:, 1:] - timetable.ends[:, :-1]
         return sum(
-            max(0, int(waits[row, index]) - task.max_wait)
+            batch.overhold(timetable.starts[row].tolist(), timetable.ends[row].tolist())
             for row, batch in enumerate(self.batches)
-            if batch.launched
-            for index, task in enumerate(batch.tasks[:-1])
+            if batch.started
         )
 
     def cost(self, timetable: Timetable) -> float:
@@ -205,7 +205,7 @@ class Instance:
         done = (to_time(now + end) for end in self.completions(timetable).tolist())
         cost = cost_of(problem.objective, zip((b.order for b in self.batches), done, strict=True))
         if problem.change_penalty:
-            launches = zip(timetable.starts[:, 0].tolist(), self.batches, strict=True)
+            launches = zip(self.launches(timetable).tolist(), self.batches, strict=True)
             moved = (
                 abs(t - b.previous_launch) for t, b in launches if b.previous_launch is not None
             )

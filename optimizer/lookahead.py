@@ -12,8 +12,8 @@ from optimizer.retiming import planned_starts
 from optimizer.rolling import Replanning
 from plantmodel.clock import TICKS_PER_UNIT
 from plantmodel.plan import Plan
-from plantmodel.plant import Step
 from plantmodel.problem import Problem
+from plantmodel.recipe import Recipe, Step
 from plantmodel.snapshot import Snapshot
 from plantmodel.uncertainty import Uncertainty
 
@@ -55,7 +55,7 @@ def _candidates(
             yield plan, "search"
         return
     recipes = {
-        name: tuple(_padded(step, name, declared, caution.padding) for step in steps)
+        name: Recipe(_padded(step, name, declared, caution.padding) for step in steps)
         for name, steps in problem.plant.recipes.items()
     }
     padded = replace(problem, plant=replace(problem.plant, recipes=recipes))
@@ -68,10 +68,12 @@ def _candidates(
 
 
 def _padded(step: Step, recipe: str, declared: Uncertainty, padding: float) -> Step:
-    if (spread := declared.spread(step.stage, recipe, "process")) is None:
+    if (spread := declared.spread(step.stage, recipe, "process", step.name)) is None:
         return step
     factor = float(spread.table.mean() + padding * spread.table.std())
     process = {unit: time * factor for unit, time in step.process.items()}
+    if factor < 1 and any(flow.until(0.0) for flow in step.flows):
+        return step  # its flows would outlast it
     needs = tuple(need for need in step.crew if need.phase != "process" or factor >= 1)
     return replace(
         step,
@@ -85,7 +87,9 @@ def _completion_spreads(problem: Problem, declared: Uncertainty, plan: Plan) -> 
     """In ticks. Variance builds up like a random walk, by one batch's own for each lead time."""
     plant, rates = problem.plant, {}
     for name, steps in plant.recipes.items():
-        spreads = ((step, declared.spread(step.stage, name, "process")) for step in steps)
+        spreads = (
+            (step, declared.spread(step.stage, name, "process", step.name)) for step in steps
+        )
         variance = sum((step.shortest_process * s.table.std()) ** 2 for step, s in spreads if s)
         rates[name] = variance / plant.lead_time(name)
     rate = np.mean([rates[order.recipe] for order in problem.orders])

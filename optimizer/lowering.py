@@ -1,21 +1,24 @@
 """From a problem to an instance. Batches in progress keep their units and what they have done."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
-from optimizer.instance import Batch, Instance, Mode, Task, Use
+from optimizer.instance import Batch, Instance
+from optimizer.linking import Draft, linked
 from optimizer.pools import Pools
+from optimizer.tasks import Mode, Task, Tasks, Use
 from plantmodel.clock import NEVER, to_ticks
 from plantmodel.plan import Operation
-from plantmodel.plant import Order, Step
+from plantmodel.plant import Order
 from plantmodel.problem import Begun, Problem
+from plantmodel.recipe import Recipe, Step
 
 Pins = Mapping[tuple[str, str], Operation]
 
 
 def lower(problem: Problem, pins: Pins | None = None, single_units: bool = False) -> Instance:
-    """`pins` holds, by order and stage, the operations that must stay where they are."""
+    """`pins` holds, by order and step, the operations that must stay where they are."""
     lowering = _Lowering(problem, pins or {}, single_units)
     batches = tuple(lowering.batch(order) for order in problem.orders)
     pools = lowering.pools
@@ -29,12 +32,16 @@ def lower(problem: Problem, pins: Pins | None = None, single_units: bool = False
     return Instance(problem, tuple(resources), batches, pools.complete and not pins)
 
 
-def first_open_step(steps: Sequence[Step], begun: Mapping[str, Begun]) -> int:
-    """The index of the step that the batch is in or has last left; 0 before its launch."""
-    started = [
-        i for i, s in enumerate(steps) if s.stage in begun and begun[s.stage].start is not None
-    ]
-    return max(started, default=0)
+def _steps_that_matter(steps: Recipe, begun: Mapping[str, Begun], now: float) -> list[Step]:
+    """Those still to start or to end, those that hold units, and the sources of their links."""
+    names = set()
+    for step in steps:
+        own = begun.get(step.name)
+        if own is None or own.end is None:
+            names |= {step.name, *(source for source, _, _ in step.least_gaps())}
+        elif own.transfer is None or own.end >= now:
+            names |= {step.name, *(step.flows[number].source for number, _ in own.awaits)}
+    return [step for step in steps if step.name in names] or [steps[-1]]
 
 
 class _Lowering:
@@ -43,14 +50,14 @@ class _Lowering:
         self.pins = pins
         self.pinned_orders = {order for order, _ in pins}
         self.pools = Pools(problem, single_units)
-        self.fresh: dict[str, tuple[int, tuple[Task, ...]]] = {}
+        self.fresh: dict[str, tuple[int, Tasks]] = {}
         self.kind_count = 0
         self.held_units: set[str] = set()
         self.sharing: dict[tuple[str, ...], list[Step]] = {}
         for order in problem.orders:
-            for stage, begun in problem.begun.get(order.id, {}).items():
+            for name, begun in problem.begun.get(order.id, {}).items():
                 if begun.start is None:
-                    step = problem.plant.step(order.recipe, stage)
+                    step = problem.plant.step(order.recipe, name)
                     self.sharing.setdefault(begun.units, []).append(step)
 
     def batch(self, order: Order) -> Batch:
@@ -61,58 +68,79 @@ class _Lowering:
             kind, tasks = self.fresh[order.recipe]
         else:
             kind, tasks = self.fresh[order.recipe] = self._new_kind(order)
-        launched = problem.launched(order.id)
+        started = problem.started(order.id)
         opens = order.early_before
         early = problem.objective == "earliness_tardiness" and order.early_weight > 0
-        planned = not launched and order.id in problem.previous.routes
+        planned = order.id in problem.previous.routes and not problem.launched(order.id)
         return Batch(
             order=order,
             tasks=tasks,
             kind=kind,
-            release=0 if launched else max(0, since_now(order.release)),
+            release=0 if started else max(0, since_now(order.release)),
             due=NEVER if order.due is None else since_now(order.due),
             opens=max(0, since_now(opens)) if early and opens is not None else 0,
-            launched=launched,
+            started=started,
             previous_launch=since_now(problem.previous.launch(order.id)) if planned else None,
         )
 
-    def _new_kind(self, order: Order) -> tuple[int, tuple[Task, ...]]:
-        steps = self.problem.plant.recipes[order.recipe]
-        begun = self.problem.begun.get(order.id, {})
-        tasks: list[Task] = []
-        for index in range(first_open_step(steps, begun), len(steps)):
-            step, before = steps[index], steps[index - 1] if index else None
-            settled, pin = begun.get(step.stage), self.pins.get((order.id, step.stage))
-            if settled is None:
-                task = self._open_task(step, before, pin)
-            elif settled.end is None:
-                task = self._set_up_task(step, before, settled)
-            else:
-                task, pin = self._running_task(step, settled, settled.end), None
-            if pin is not None:
-                start = self.pools.since_now(pin.start)
-                task = task._replace(earliest=start, latest=start)
-            if self.problem.strict:
-                task = task._replace(latest=min(task.latest, self._latest(task, tasks[-1:])))
-            tasks.append(task)
+    def _new_kind(self, order: Order) -> tuple[int, Tasks]:
+        problem = self.problem
+        steps, begun = problem.plant.recipes[order.recipe], problem.begun.get(order.id, {})
+        wanted = self._still_open(steps, begun)
+        drafts = [self._draft(order, steps, step, begun) for step in wanted]
+        tasks = linked(drafts, problem.plant, self.pools)
+        if problem.strict:
+            tasks = self._clear_of_downtime(tasks)
         self.kind_count += 1
-        return self.kind_count - 1, tuple(tasks)
+        return self.kind_count - 1, Tasks(tasks)
 
-    def _latest(self, task: Task, before: list[Task]) -> int:
-        """The last start that frees the units held for it, or held up by it, before downtime."""
-        uses = [use for use in task.modes[0].uses if not use.open]
-        uses += [use for earlier in before for use in earlier.modes[0].uses if use.open]
-        outages = (
-            (use, o) for use in uses if use.held for o in self.pools.resources[use.resource].outages
-        )
-        return min((outage.start - use.end for use, outage in outages), default=NEVER)
+    def _still_open(self, steps: Recipe, begun: Mapping[str, Begun]) -> list[Step]:
+        if not self.problem.plant.is_flow_shop:
+            return _steps_that_matter(steps, begun, self.problem.now)
+        # The kernels for chains expect one started task at most.
+        started = [
+            n for n, s in enumerate(steps) if s.name in begun and begun[s.name].end is not None
+        ]
+        return list(steps[max(started, default=0) :])
 
-    def _open_task(self, step: Step, before: Step | None, pin: Operation | None) -> Task:
-        choices = self.pools.unit_choices(step) if pin is None else [pin.units]
+    def _draft(self, order: Order, steps: Recipe, step: Step, begun: Mapping[str, Begun]) -> Draft:
+        own, pin = begun.get(step.name), self.pins.get((order.id, step.name))
+        if own is not None and own.end is not None:
+            kept = any(s.continues == step.name and s.name not in begun for s in steps)
+            return Draft(step, own, [own.units], self._running_task(step, own, own.end, kept))
+        position = steps.position[step.name]
+        # In a flow shop a start sets off the removal before it, so that crew is part of its mode.
+        before = steps[position - 1] if position and self.problem.plant.is_flow_shop else None
+        if own is not None:
+            choices, task = [own.units], self._set_up_task(step, before, own)
+        else:
+            kept_from = begun.get(step.continues or "")
+            settled = kept_from or pin
+            choices = [settled.units] if settled else self.pools.unit_choices(step)
+            task = self._open_task(step, before, choices)
+        if self.problem.started(order.id) and not self.problem.launched(order.id):
+            task = task._replace(earliest=max(task.earliest, self.pools.since_now(order.release)))
+        if pin is not None:
+            start = self.pools.since_now(pin.start)
+            task = task._replace(earliest=start, latest=start)
+        return Draft(step, own, choices, task)
+
+    def _clear_of_downtime(self, tasks: list[Task]) -> list[Task]:
+        """Limit each start, so that the units held for it, or held up by it, are free in time."""
+        latest = [task.latest for task in tasks]
+        for index, task in enumerate(tasks):
+            for use in (use for use in task.modes[0].uses if use.held):
+                for outage in self.pools.resources[use.resource].outages:
+                    if not use.open and (task.latest or not task.running):
+                        latest[index] = min(latest[index], outage.start - use.end)
+                    for holder, tail, to_end in task.holders if use.open else ():
+                        tail += to_end * tasks[holder].longest
+                        latest[holder] = min(latest[holder], outage.start - use.end - tail)
+        return [task._replace(latest=time) for task, time in zip(tasks, latest, strict=True)]
+
+    def _open_task(self, step: Step, before: Step | None, choices: list[tuple[str, ...]]) -> Task:
         return Task(
             modes=tuple(self.pools.mode(step, units, before) for units in choices),
-            min_wait=to_ticks(step.min_wait),
-            max_wait=to_ticks(step.max_wait),
             earliest=to_ticks(step.setup),
             load_size=self.problem.plant.stages[step.stage].capacity,
             process_max=to_ticks(step.process_max or 0.0),
@@ -129,20 +157,27 @@ class _Lowering:
         own = len(self.pools.counts(begun.units))
         ready = max(self.pools.since_now(begun.ready), *map(self.pools.unit_ready, begun.units))
         uses = (*self._hold(begun, mode.uses[0].end, step.blocks), *mode.uses[own:])
-        waits = to_ticks(step.min_wait), to_ticks(step.max_wait)
-        return Task((Mode(mode.process, uses),), *waits, ready, ready if begun.prompt else NEVER)
+        latest = ready if begun.prompt else NEVER
+        return Task((Mode(mode.process, uses),), earliest=ready, latest=latest)
 
-    def _running_task(self, step: Step, begun: Begun, end: float) -> Task:
-        """It starts now and takes what is left, so a wait that has begun counts from now."""
-        left = self.pools.since_now(end)
-        waited = max(0, -left)
-        uses = self._hold(begun, to_ticks(begun.removal), True) if begun.transfer is None else ()
-        max_wait = to_ticks(step.max_wait)
+    def _running_task(self, step: Step, begun: Begun, end: float, kept: bool) -> Task:
+        """It starts now and takes what is left. `kept`: a step to come continues it."""
+        left, removal = max(0, self.pools.since_now(end)), to_ticks(begun.removal)
+        uses: tuple[Use, ...] = ()
+        if begun.transfer is None:
+            uses = self._hold(begun, removal if step.blocks else left + removal, step.blocks)
+            uses += self.pools.removal_crews(step, left)
+        elif kept:
+            uses = self._hold(begun._replace(removal=0.0), 0, False)
+        may_pause = bool(begun.awaits) and not self.problem.strict
+        if may_pause:
+            # A plan could let it pause for no reason, which the plant would not do.
+            self.pools.complete = False
         return Task(
-            modes=(Mode(max(0, left), uses),),
-            min_wait=max(0, to_ticks(step.min_wait) - waited),
-            max_wait=NEVER if max_wait == NEVER else max(0, max_wait - waited),
-            latest=0,
+            modes=(Mode(left, uses),),
+            latest=NEVER if may_pause else 0,
+            emptied=max(0, self.pools.since_now(begun.drained)),
+            running=True,
         )
 
     def _hold(self, begun: Begun, end: int, is_open: bool) -> tuple[Use, ...]:

@@ -6,7 +6,13 @@ from typing import Any
 
 from optimizer.budget import Budget
 from optimizer.diagnosis import impossible_order
-from optimizer.features import CHAIN_RULES, NOT_TWO_STAGES, TAKEN_BY_BELLANGER, features
+from optimizer.features import (
+    CHAIN_RULES,
+    NETWORK_RULES,
+    NOT_TWO_STAGES,
+    TAKEN_BY_BELLANGER,
+    features,
+)
 from optimizer.search.warmup import load_kernels
 from plantmodel.checker import check
 from plantmodel.errors import UnsupportedError
@@ -30,7 +36,7 @@ def _imported(name: str) -> Any:
 _GRID = "optimizer.branch_and_cut:solve_on_grid"
 _CASTRO, _CHENG = "optimizer.papers.castro:solve_in_steps", "optimizer.papers.cheng:solve_cso"
 
-_GENERAL = CHAIN_RULES
+_GENERAL = CHAIN_RULES | NETWORK_RULES
 _ON_GRID = _GENERAL - {"changeovers", "shared loads"}
 _FLOW_SHOP = frozenset({"wait limits", "releases", NOT_TWO_STAGES})
 _TIMED_SHOP = _FLOW_SHOP | {"setup or removal", "blocking", "minimum waits", "skipped stages"}
@@ -45,7 +51,7 @@ METHODS = {
     "milp": Method(_GRID, _ON_GRID, {"formulation": "cumulative", "search": True}),
     "gicquel-initial": Method(_GRID, _IN_GICQUEL, {"formulation": "initial", "search": False}),
     "gicquel-cpa": Method(_GRID, _IN_GICQUEL, {"formulation": "cpa", "search": False}),
-    "cp": Method("optimizer.cp.solving:solve_cp", _GENERAL),
+    "cp": Method("optimizer.auto:solve_cp", _GENERAL),
     "castro-milp": Method("optimizer.papers.castro:solve_full", _IN_CASTRO),
     "castro-ap1": Method(_CASTRO, _IN_AP1, {"approach": 1, "randomly": False}),
     "castro-ap1-random": Method(_CASTRO, _IN_AP1, {"approach": 1, "randomly": True}),

@@ -4,10 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from itertools import islice, pairwise
 
-from optimizer.instance import Mode, Outage, Resource, Use
+from optimizer.instance import Outage, Resource
+from optimizer.tasks import Mode, Use
 from plantmodel.clock import to_ticks
-from plantmodel.plant import UNUSED, Phase, Step
+from plantmodel.plant import UNUSED
 from plantmodel.problem import Problem
+from plantmodel.recipe import Phase, Step
 
 # A multi-unit step on many unlike units has too many combinations to list.
 MOST_MODES = 256
@@ -19,6 +21,9 @@ class Pools:
         self.now = to_ticks(problem.now)
         self.resources: list[Resource] = []
         self.complete = True
+        self._steps_at: dict[str, list[Step]] = defaultdict(list)
+        for step in (step for steps in problem.plant.recipes.values() for step in steps):
+            self._steps_at[step.stage].append(step)
         for stage in problem.plant.stages:
             self._add_stage(stage, single_units)
         self.of_unit = {u: index for index, pool in enumerate(self.resources) for u in pool.units}
@@ -50,12 +55,14 @@ class Pools:
             for after, time in times.items()
             if time > 0
         }
-        steps = [step for steps in plant.recipes.values() for step in steps if step.stage == name]
+        steps = self._steps_at[name]
         apart = single_units or bool(changeovers) or stage.capacity > 1
         alike: dict[Hashable, list[str]] = defaultdict(list)
         for unit in stage.units:
             times = tuple(step.process.get(unit) for step in steps)
-            alike[unit if apart else (times, self._outages(unit, None))].append(unit)
+            feeders = [other for other, piped in plant.connections.items() if unit in piped]
+            pipes = plant.connections.get(unit), tuple(feeders)
+            alike[unit if apart else (times, self._outages(unit, None), pipes)].append(unit)
         # Units with outages come first, so that ties leave the others free for long steps.
         for units in sorted(alike.values(), key=lambda units: not self._outages(units[0], None)):
             recipe, vacated = self.problem.last_uses.get(units[0], (UNUSED, 0.0))
@@ -114,7 +121,16 @@ class Pools:
             crews += self._needs(step, "removal", process, process + removal)
         if before is not None and before.blocks:
             crews += self._needs(before, "removal", 0, to_ticks(before.removal))
-        return Mode(process, (*uses, *_stacked(crews)))
+        late = self.removal_crews(step, process) if step.blocks else ()
+        return Mode(process, (*uses, *stacked(crews), *late))
+
+    def removal_crews(self, step: Step, process: int) -> tuple[Use, ...]:
+        """In a flow shop, those of a step that blocks belong to the next step's mode instead."""
+        removal = to_ticks(step.removal)
+        if not step.blocks:
+            return tuple(stacked(self._needs(step, "removal", process, process + removal)))
+        needs = [] if self.problem.plant.is_flow_shop else self._needs(step, "removal", 0, removal)
+        return tuple(use._replace(open=True, late=True) for use in stacked(needs))
 
     def _needs(self, step: Step, phase: Phase, begin: int, end: int) -> list[Use]:
         uses = []
@@ -138,7 +154,7 @@ def _spreads(pools: list[tuple[str, ...]], count: int) -> Iterator[tuple[str, ..
                 yield units[:taken] + others
 
 
-def _stacked(uses: list[Use]) -> Iterator[Use]:
+def stacked(uses: list[Use]) -> Iterator[Use]:
     """The same demand as uses that do not overlap, so that each can be fitted alone."""
     for resource in sorted({use.resource for use in uses}):
         own = [use for use in uses if use.resource == resource]

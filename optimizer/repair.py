@@ -7,9 +7,11 @@ from optimizer.lowering import Pins, lower
 from optimizer.retiming import Floors, planned_starts, retime
 from optimizer.search.engine import Engine
 from optimizer.search.priorities import RULES, in_progress_first
+from optimizer.tasks import Tasks
 from plantmodel.amendment import additions
+from plantmodel.checker import is_valid
 from plantmodel.clock import to_ticks
-from plantmodel.errors import NoPlanError
+from plantmodel.errors import DeadlockError, NoPlanError
 from plantmodel.plan import Plan
 from plantmodel.problem import Problem
 
@@ -33,13 +35,15 @@ def repair(problem: Problem, floors: Floors) -> Plan:
     if any(order in problem.begun for order in waiting):
         return in_order(problem, _by_launch(problem) + waiting)
     kept = retime(planned, problem.previous, floors)
-    if kept is None:
+    # In a network, the units that a step has really begun on can rule out those planned for others.
+    if kept is None or not (problem.plant.is_flow_shop or is_valid(planned, kept)):
         return in_order(problem, _by_launch(problem) + waiting)
     if not waiting:
         return kept
-    instance = lower(problem, {(op.order, op.stage): op for op in kept}, single_units=True)
-    engine = Engine(instance)
-    if (filled := engine.imitate(to_timetable(instance, kept))) is not None:
+    instance = lower(problem, {(op.order, op.step): op for op in kept}, single_units=True)
+    timetable = to_timetable(instance, kept)
+    engine = Engine(instance, standing=None if instance.is_flow_shop else timetable)
+    if (filled := engine.imitate(timetable)) is not None:
         return to_plan(instance, engine.timetable(filled))
     return append_new(replace(problem, previous=kept))
 
@@ -49,12 +53,12 @@ def _by_launch(problem: Problem) -> list[str]:
 
 
 def shared_setups(problem: Problem) -> list[tuple[str, str]]:
-    """The steps, by order and stage, for which one unit has been set up together."""
+    """The steps, by order and name, for which one unit has been set up together."""
     sharing: dict[tuple[str, ...], list[tuple[str, str]]] = {}
     for order, steps in problem.begun.items():
-        for stage, begun in steps.items():
+        for name, begun in steps.items():
             if begun.start is None:
-                sharing.setdefault(begun.units, []).append((order, stage))
+                sharing.setdefault(begun.units, []).append((order, name))
     return [key for keys in sharing.values() if len(keys) > 1 for key in keys]
 
 
@@ -67,13 +71,12 @@ def frozen(problem: Problem, reference: Plan, freeze: float = 0.0) -> Pins:
     if freeze:
         repaired = planned_starts(reference)
         keys |= {
-            (op.order, op.stage)
+            (op.order, op.step)
             for op in problem.previous
             if op.setup_start < problem.now + freeze
-            and repaired[op.order, op.stage] - op.start
-            <= _SLIP * problem.plant.lead_time(op.recipe)
+            and repaired[op.order, op.step] - op.start <= _SLIP * problem.plant.lead_time(op.recipe)
         }
-    return {(op.order, op.stage): op for op in reference if (op.order, op.stage) in keys}
+    return {(op.order, op.step): op for op in reference if (op.order, op.step) in keys}
 
 
 def by_rule(problem: Problem, rule: str, pins: Pins | None = None) -> Plan:
@@ -94,6 +97,8 @@ def in_order(problem: Problem, orders: list[str], pins: Pins | None = None) -> P
 
 def _place(engine: Engine, rows: list[int]) -> Plan:
     candidate = engine.decode(in_progress_first(engine.instance, rows))
+    if candidate is None and engine.deadlocked:
+        raise DeadlockError("the batches in progress hold the units that each other need")
     if candidate is None:
         raise NoPlanError("no place was found for some batch")
     return to_plan(engine.instance, engine.timetable(candidate))
@@ -101,25 +106,24 @@ def _place(engine: Engine, rows: list[int]) -> Plan:
 
 def _place_together(problem: Problem, rows: list[int], together: list[tuple[str, str]]) -> Plan:
     """Loads that are set up must start as one: push each to its slowest member until they agree."""
-    starts = dict.fromkeys((problem.begun[order][stage].units for order, stage in together), 0)
+    starts = dict.fromkeys((problem.begun[order][name].units for order, name in together), 0)
     for _ in range(4 * len(together)):
         instance = lower(problem)
         batches, slots = list(instance.batches), []
         for row, batch in enumerate(batches):
-            steps = instance.steps(batch)
             tasks = list(batch.tasks)
-            for index, step in enumerate(steps):
-                if (batch.order.id, step.stage) in together:
-                    units = problem.begun[batch.order.id][step.stage].units
+            for index, task in enumerate(tasks):
+                if (batch.order.id, task.step) in together:
+                    units = problem.begun[batch.order.id][task.step].units
                     tasks[index] = tasks[index]._replace(
                         earliest=max(tasks[index].earliest, starts[units])
                     )
-                    slots.append((units, batch.order.id, step.stage))
-            batches[row] = batch._replace(tasks=tuple(tasks))
+                    slots.append((units, batch.order.id, task.step))
+            batches[row] = batch._replace(tasks=Tasks(tasks))
         plan = _place(Engine(replace(instance, batches=tuple(batches))), rows)
-        found = {(op.order, op.stage): to_ticks(op.start) - to_ticks(problem.now) for op in plan}
-        if all(found[order, stage] == starts[units] for units, order, stage in slots):
+        found = {(op.order, op.step): to_ticks(op.start) - to_ticks(problem.now) for op in plan}
+        if all(found[order, name] == starts[units] for units, order, name in slots):
             return plan
-        for units, order, stage in slots:
-            starts[units] = max(starts[units], found[order, stage])
+        for units, order, name in slots:
+            starts[units] = max(starts[units], found[order, name])
     raise NoPlanError("the batches of a load that is set up cannot start together")

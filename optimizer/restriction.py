@@ -22,16 +22,19 @@ def bookings(instance: Instance, timetable: Timetable, rows: Iterable[int]) -> l
     for row in rows:
         batch = instance.batches[row]
         starts, ends, modes = (array[row].tolist() for array in timetable)
+        freed: dict[int, int] = {}
         for index, task in enumerate(batch.tasks):
             start, mode = starts[index], task.modes[modes[index]]
+            transfer = task.transfer(index, starts, ends)
             for use in mode.uses:
-                begin, end = start + use.begin, starts[index + use.open] + use.end
-                if use.held:
-                    begin, end = 0, max(end, use.begin)
+                begin, end = use.span(start, transfer)
+                if instance.resources[use.resource].units:
+                    # A task that continues another has its units from the moment they are freed.
+                    begin = begin if task.continues is None else freed[task.continues]
+                    freed[index] = end
                 if task.load_size > 1 and use is mode.uses[0]:
-                    leaves = starts[index + 1] if use.open else ends[index]
                     removal = use.end - (0 if use.open else mode.process)
-                    loads[use.resource, start].append((begin, leaves, removal))
+                    loads[use.resource, start].append((begin, transfer, removal))
                 else:
                     found.append(Booking(use.resource, begin, end, use.amount, batch.order.recipe))
     for (unit, _), members in loads.items():

@@ -28,15 +28,13 @@ def as_strict_as_possible(problem: Problem) -> Problem:
         strict=True,
         begun={
             order: {
-                stage: begun._replace(prompt=begun.start is None and begun.ready >= problem.now)
-                for stage, begun in steps.items()
+                name: begun._replace(prompt=begun.start is None and begun.ready >= problem.now)
+                for name, begun in steps.items()
             }
             for order, steps in problem.begun.items()
         },
     )
-    late_loads = any(
-        not strict.begun[order][stage].prompt for order, stage in shared_setups(problem)
-    )
+    late_loads = any(not strict.begun[order][name].prompt for order, name in shared_setups(problem))
     if not late_loads and _has_plan_without_overhold(strict):
         return strict
     return with_loads_pinned(problem)
@@ -50,8 +48,8 @@ def with_loads_pinned(problem: Problem) -> Problem:
         planned_starts(in_order(problem, [])),
         {o: dict(s) for o, s in problem.begun.items()},
     )
-    for order, stage in together:
-        begun[order][stage] = begun[order][stage]._replace(ready=starts[order, stage], prompt=True)
+    for order, name in together:
+        begun[order][name] = begun[order][name]._replace(ready=starts[order, name], prompt=True)
     return replace(problem, begun=begun)
 
 

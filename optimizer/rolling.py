@@ -3,24 +3,28 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from optimizer.assignment import to_plan, to_timetable
 from optimizer.budget import Budget
 from optimizer.incumbent import Incumbent
-from optimizer.instance import Floats
+from optimizer.instance import Floats, Instance, Timetable
 from optimizer.lowering import Pins, lower
 from optimizer.repair import frozen, repair
 from optimizer.retiming import Floors, planned_starts, retime
-from optimizer.search.engine import Engine, Taste
+from optimizer.search.engine import Candidate, Engine, Taste
 from optimizer.search.jit import generator
 from optimizer.search.priorities import in_progress_first
 from optimizer.search.searcher import MOST_AT_ONCE, Searcher
 from plantmodel.checker import is_valid
 from plantmodel.clock import to_ticks
 from plantmodel.errors import NoPlanError
+from plantmodel.overhold import overholds
 from plantmodel.plan import Plan
 from plantmodel.problem import Problem
 
 _MOVES_PER_BATCH = 250
+_TASKS_AT_FULL_EFFORT = 2  # of a network, each of which takes longer to place than a chain's
 _HEAT = (0.15, 0.04)  # low, since the plan in force is nearly right
 _URGE, _STICK = 0.05, 0.05
 _SAME = 1e-6
@@ -38,11 +42,42 @@ def score(problem: Problem, plan: Plan) -> tuple[float, float]:
     overhold = 0.0
     for order in problem.begun:
         route = plan.routes[order]
-        steps = problem.plant.recipes[route[0].recipe]
-        for step, operation, following in zip(steps, route, route[1:], strict=False):
-            overhold += max(0.0, following.start - operation.end - step.max_wait)
+        steps, begun = problem.plant.recipes[route[0].recipe], problem.begun[order]
+        overhold += sum(wait.excess for wait in overholds(steps, route, begun))
     cost = problem.cost(plan) + problem.change_penalty * problem.launch_shift(plan)
     return round(overhold / _SAME) * _SAME, round(cost / _SAME) * _SAME
+
+
+def _first_list(
+    instance: Instance, taste: Taste, guide: Timetable, rows: list[int], guide_holds: bool
+) -> tuple[Engine, Candidate | None]:
+    """The better of the guide itself and its order packed anew, and the engine that placed it."""
+
+    def start_of(engine: Engine, aided: bool) -> Candidate | None:
+        kept = engine.imitate(guide, aided)
+        packed = engine.decode(in_progress_first(instance, rows), aided=aided)
+        return packed if packed is not None and packed.beats(kept) else kept
+
+    engine = Engine(instance, taste)
+    tied = [batch.is_tied for batch in instance.batches]
+    if instance.is_flow_shop or not (
+        guide_holds and any(tied) and (guide.modes[tied, 0] >= 0).all()
+    ):
+        return engine, start_of(engine, True)
+    start = start_of(engine, False)
+    if start is not None and instance.overhold(engine.timetable(start)) <= instance.overhold(guide):
+        return engine, start
+    # The batches in progress take turns on units in a way that no list describes, so they stay.
+    standing = guide.copy()
+    standing.modes[np.logical_not(tied)] = -1
+    engine = Engine(instance, taste, standing)
+    return engine, start_of(engine, True)
+
+
+def _network_share(instance: Instance) -> float:
+    """Of the moves, so that a replan takes about as long as for a short chain."""
+    tasks = np.mean([len(batch.tasks) for batch in instance.batches])
+    return float(min(1.0, _TASKS_AT_FULL_EFFORT / tasks))
 
 
 class Replanning:
@@ -83,11 +118,12 @@ class Replanning:
     def retimed(self, plan: Plan, floors: Floors) -> Plan | None:
         """The plan's sequences in exact time, if they leave all that is frozen in place."""
         found = retime(
-            self.problem, plan, {**floors, **{k: op.start for k, op in self.pins.items()}}
+            self.problem,
+            plan,
+            {**floors, **{k: op.start for k, op in self.pins.items()}},
+            self.pins,
         )
-        moved = (
-            abs(op.start - self.pins.get((op.order, op.stage), op).start) for op in found or ()
-        )
+        moved = (abs(op.start - self.pins.get((op.order, op.step), op).start) for op in found or ())
         return None if any(shift > _SAME for shift in moved) else found
 
     def search(
@@ -99,19 +135,19 @@ class Replanning:
     ) -> Plan | None:
         """By default from the repaired plan, and on the problem as it is."""
         instance = lower(problem or self.problem, self.pins)
-        engine = Engine(instance, Taste(_URGE, _STICK, blur=blur))
         guide = to_timetable(instance, guide_plan or self.reference)
-        rows = sorted(range(len(instance.batches)), key=lambda row: guide.starts[row, 0])
-        start, packed = engine.imitate(guide), engine.decode(in_progress_first(instance, rows))
-        if packed is not None and packed.beats(start):
-            start = packed
+        rows = sorted(range(len(instance.batches)), key=instance.launches(guide).__getitem__)
+        engine, start = _first_list(
+            instance, Taste(_URGE, _STICK, blur=blur), guide, rows, problem is None
+        )
         if start is None:
             return None
         positions = len(rows)
         if self.rolling.horizon is not None:
-            launches = engine.timetable(start).starts[:, 0]
+            launches = instance.launches(engine.timetable(start))
             positions = max(1, int((launches <= to_ticks(self.rolling.horizon)).sum()))
         moves = int(_MOVES_PER_BATCH * self.rolling.effort * min(positions, MOST_AT_ONCE))
+        moves = moves if instance.is_flow_shop else int(moves * _network_share(instance))
         if len(rows) > 2 * MOST_AT_ONCE and self.rolling.horizon is None:
             incumbent = Incumbent(
                 instance, Budget(work=self.rolling.effort * len(rows) / 1000, seed=seed)

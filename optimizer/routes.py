@@ -2,75 +2,117 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from plantmodel.clock import to_ticks, to_time
 from plantmodel.plan import Operation, Plan
-from plantmodel.plant import Order, Step
-from plantmodel.problem import Problem
+from plantmodel.plant import Order
+from plantmodel.problem import Begun, Problem
+from plantmodel.recipe import Step
 
-# By order and stage: the units, and the start in ticks. What has begun keeps its own.
+# By order and step: the units, and the start in ticks. What has begun keeps its own; for a
+# running step that awaits a flow, the time past now is how long it pauses.
 Slots = Mapping[tuple[str, str], tuple[tuple[str, ...], int]]
-_Member = tuple[Operation, Step, int]  # of a load, with its place in its route
+
+
+@dataclass(slots=True)
+class _Row:
+    step: Step
+    begun: Begun | None
+    units: tuple[str, ...]
+    setup_start: int
+    start: int
+    end: int
+    pause: int = 0
+    transfer: int = 0
+    free: int = 0
 
 
 def build_plan(problem: Problem, slots: Slots) -> Plan:
-    routes = {order.id: _route(problem, order, slots) for order in problem.orders}
-    if any(stage.capacity > 1 for stage in problem.plant.stages.values()):
-        _share_loads(problem, routes)
-    return Plan({order: tuple(route) for order, route in routes.items()})
+    routes = {order.id: _processing(problem, order, slots) for order in problem.orders}
+    loads = _shared_loads(problem, routes)
+    for load in loads:
+        setup_start, end = min(row.setup_start for row in load), max(row.end for row in load)
+        for row in load:
+            row.setup_start, row.end = setup_start, end
+    for order in problem.orders:
+        _empty_units(problem, order, routes[order.id])
+    for load in loads:
+        _free_together(load)
+    return Plan({o.id: tuple(_operation(o, row) for row in routes[o.id]) for o in problem.orders})
 
 
-def _route(problem: Problem, order: Order, slots: Slots) -> list[Operation]:
-    begun = problem.begun.get(order.id, {})
-    route: list[Operation] = []
-    following = 0
-    for step in reversed(problem.plant.recipes[order.recipe]):
-        settled = begun.get(step.stage)
-        if settled is None:
-            units, start = slots[order.id, step.stage]
+def _processing(problem: Problem, order: Order, slots: Slots) -> list[_Row]:
+    begun, rows = problem.begun.get(order.id, {}), []
+    for step in problem.plant.recipes[order.recipe]:
+        own = begun.get(step.name)
+        if own is None or own.start is None or own.end is None:
+            units, start = slots[order.id, step.name]
+            units = own.units if own else units
+            setup_start = to_ticks(own.setup_start) if own else start - to_ticks(step.setup)
             end = start + to_ticks(step.process_on(units))
-            transfer = following if step.blocks else end
-            times = (
-                start - to_ticks(step.setup),
-                start,
-                end,
-                transfer,
-                transfer + to_ticks(step.removal),
-            )
+            rows.append(_Row(step, own, units, setup_start, start, end))
         else:
-            units = settled.units
-            start = _known(settled.start, slots.get((order.id, step.stage), ((), 0))[1])
-            end = _known(settled.end, start + to_ticks(step.process_on(units)))
-            transfer = _known(settled.transfer, following if step.blocks else end)
-            repaired = max(to_ticks(problem.unit_ready.get(unit, 0.0)) for unit in units)
-            free = _known(settled.free, max(transfer, repaired) + to_ticks(settled.removal))
-            times = to_ticks(settled.setup_start), start, end, transfer, free
-        route.append(Operation(order.id, order.recipe, step.stage, units, *map(to_time, times)))
-        following = start
-    return route[::-1]
+            pause = slots[order.id, step.name][1] - to_ticks(problem.now) if own.awaits else 0
+            times = to_ticks(own.setup_start), to_ticks(own.start), to_ticks(own.end) + pause
+            rows.append(_Row(step, own, own.units, *times, pause))
+    return rows
+
+
+def _shared_loads(problem: Problem, routes: dict[str, list[_Row]]) -> list[list[_Row]]:
+    """Steps that start together on a unit take the longest setup, process and removal."""
+    shared = {stage.name for stage in problem.plant.stages.values() if stage.capacity > 1}
+    loads: dict[tuple[tuple[str, ...], int], list[_Row]] = defaultdict(list)
+    for route in routes.values() if shared else ():
+        for row in route:
+            if row.step.stage in shared:
+                loads[row.units, row.start].append(row)
+    return [load for load in loads.values() if len(load) > 1]
+
+
+def _empty_units(problem: Problem, order: Order, rows: list[_Row]) -> None:
+    for row, outflows in zip(rows, problem.plant.recipes[order.recipe].outflows, strict=True):
+        begun, row.transfer = row.begun, row.end
+        for target, number, flow in outflows:
+            taker = rows[target]
+            if not flow.holds:
+                continue
+            if taker.begun is None or taker.begun.end is None:
+                over = taker.end if flow.duration is None else taker.start + to_ticks(flow.until(0))
+                row.transfer = max(row.transfer, over)
+            elif (expected := dict(taker.begun.drains).get(number)) is not None:
+                row.transfer = max(row.transfer, to_ticks(expected) + taker.pause)
+        if begun is None:
+            row.free = row.transfer + to_ticks(row.step.removal)
+            continue
+        row.transfer = _known(begun.transfer, max(row.transfer, to_ticks(begun.drained)))
+        repaired = max(to_ticks(problem.unit_ready.get(unit, 0.0)) for unit in row.units)
+        row.free = _known(begun.free, max(row.transfer, repaired) + to_ticks(begun.removal))
 
 
 def _known(time: float | None, otherwise: int) -> int:
     return otherwise if time is None else to_ticks(time)
 
 
-def _share_loads(problem: Problem, routes: dict[str, list[Operation]]) -> None:
-    """Steps that start together on a unit take the longest setup, process and removal."""
-    loads: dict[tuple[tuple[str, ...], float], list[_Member]] = defaultdict(list)
-    for route in routes.values():
-        for index, operation in enumerate(route):
-            step = problem.plant.recipes[operation.recipe][index]
-            loads[operation.units, operation.start].append((operation, step, index))
-    for load in (load for load in loads.values() if len(load) > 1):
-        setup_start = min(operation.setup_start for operation, _, _ in load)
-        end = max(operation.end for operation, _, _ in load)
-        transfers = [operation.transfer if step.blocks else end for operation, step, _ in load]
-        removal = max(to_ticks(step.removal) for _, step, _ in load)
-        if begun := problem.begun.get(load[0][0].order, {}).get(load[0][0].stage):
-            removal = to_ticks(begun.removal)
-        free = max(to_time(to_ticks(max(transfers)) + removal), *(op.free for op, _, _ in load))
-        for (operation, _, index), transfer in zip(load, transfers, strict=True):
-            settled_free = begun.free if begun else None
-            routes[operation.order][index] = operation._replace(
-                setup_start=setup_start, end=end, transfer=transfer, free=settled_free or free
-            )
+def _free_together(load: list[_Row]) -> None:
+    begun = load[0].begun
+    removal = to_ticks(begun.removal if begun else max(row.step.removal for row in load))
+    free = max(max(row.transfer + removal, row.free) for row in load)
+    for row in load:
+        row.free = _known(begun.free, free) if begun else free
+
+
+def _operation(order: Order, row: _Row) -> Operation:
+    return Operation(
+        order.id,
+        order.recipe,
+        row.step.stage,
+        row.units,
+        to_time(row.setup_start),
+        to_time(row.start),
+        to_time(row.end),
+        to_time(row.transfer),
+        to_time(row.free),
+        row.step.name,
+        row.step.support,
+    )

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from plantmodel.plan import Plan
-from plantmodel.plant import Phase
 from plantmodel.problem import CrewWork, Problem
+from plantmodel.recipe import Phase
 
 
 def is_amendment(problem: Problem, plan: Plan) -> bool:
@@ -17,7 +17,7 @@ def additions(problem: Problem) -> Problem:
     unit_ready, last_uses = dict(problem.unit_ready), dict(problem.last_uses)
     crew_work = list(problem.crew_work)
     for operation in sorted(kept, key=lambda operation: operation.start):
-        begun = problem.begun.get(operation.order, {}).get(operation.stage)
+        begun = problem.begun.get(operation.order, {}).get(operation.step)
         if begun is not None and begun.free is not None:
             continue
         for unit in operation.units:
@@ -28,7 +28,7 @@ def additions(problem: Problem) -> Problem:
             "process": (operation.start, operation.end),
             "removal": (operation.transfer, operation.free),
         }
-        for need in problem.plant.step(operation.recipe, operation.stage).crew:
+        for need in problem.plant.step(operation.recipe, operation.step).crew:
             start, end = spans[need.phase][0] + need.offset, spans[need.phase][1]
             end = end if need.duration is None else start + need.duration
             if end > max(start, problem.now) and (begun is None or start >= problem.now):

@@ -7,8 +7,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from plantmodel.plan import Operation, Plan
-from plantmodel.plant import UNUSED, Order, Step
+from plantmodel.plant import UNUSED, Order
 from plantmodel.problem import Begun, Problem
+from plantmodel.recipe import Flow, Lag, Step
 
 TOLERANCE = 1e-5
 
@@ -25,6 +26,10 @@ class _Entry(NamedTuple):
     operation: Operation
     step: Step
     begun: Begun | None
+
+    @property
+    def started(self) -> bool:
+        return self.begun is not None and self.begun.start is not None
 
 
 def check(problem: Problem, plan: Plan) -> list[Breach]:
@@ -45,7 +50,7 @@ def _breaches(problem: Problem, plan: Plan) -> Iterator[Breach]:
         begun = problem.begun.get(order.id, {})
         steps = problem.plant.recipes[order.recipe]
         route = [
-            _Entry(operation, step, begun.get(step.stage))
+            _Entry(operation, step, begun.get(step.name))
             for operation, step in zip(plan.routes[order.id], steps, strict=True)
         ]
         yield from _route(problem, order, route)
@@ -66,7 +71,7 @@ def _differ(a: float, b: float) -> bool:
 
 
 def _place(operation: Operation) -> str:
-    return f"{operation.order} at {operation.stage}"
+    return f"{operation.order} at {operation.step}"
 
 
 def _coverage(problem: Problem, plan: Plan) -> Iterator[Breach]:
@@ -74,7 +79,7 @@ def _coverage(problem: Problem, plan: Plan) -> Iterator[Breach]:
         yield Breach("orders", f"{extra} is planned, but is not an open order")
     for order in problem.orders:
         steps, route = problem.plant.recipes[order.recipe], plan.routes.get(order.id, ())
-        wanted, found = [s.stage for s in steps], [o.stage for o in route]
+        wanted, found = [s.name for s in steps], [o.step for o in route]
         if wanted != found:
             has = ", ".join(found) or "no step"
             yield Breach("orders", f"{order.id} needs {', '.join(wanted)}, but has {has}")
@@ -82,6 +87,8 @@ def _coverage(problem: Problem, plan: Plan) -> Iterator[Breach]:
         for step, operation in zip(steps, route, strict=True):
             if (operation.order, operation.recipe) != (order.id, order.recipe):
                 yield Breach("orders", f"{_place(operation)} should be {order.id}, {order.recipe}")
+            if operation.stage != step.stage:
+                yield Breach("units", f"{_place(operation)} takes units of {step.stage}")
             if not len(operation.units) == len(set(operation.units)) == step.units:
                 yield Breach("units", f"{_place(operation)} needs {step.units} distinct unit(s)")
             for unit in operation.units:
@@ -92,27 +99,81 @@ def _coverage(problem: Problem, plan: Plan) -> Iterator[Breach]:
 
 
 def _route(problem: Problem, order: Order, route: list[_Entry]) -> Iterator[Breach]:
-    first, launched = route[0].operation, problem.launched(order.id)
-    if not launched and first.start < order.release - TOLERANCE:
-        yield Breach("release", f"{order.id} starts at {first.start:g}, before {order.release:g}")
-    for index, (operation, step, begun) in enumerate(route):
+    by_name = {entry.step.name: entry for entry in route}
+    first = min([entry.operation.start for entry in route if not entry.started], default=math.inf)
+    if first < order.release - TOLERANCE and not problem.launched(order.id):
+        yield Breach("release", f"{order.id} starts at {first:g}, before {order.release:g}")
+    soft = problem.started(order.id)
+    emptied = {name: entry.operation.end for name, entry in by_name.items()}
+    for entry in route:
+        operation, step, begun = entry
         if begun is not None:
             yield from _frozen(problem, operation, begun)
         elif operation.setup_start < problem.now - TOLERANCE:
             yield Breach("setup", f"{_place(operation)} is set up before time {problem.now:g}")
-        leaves = operation.end
-        if index + 1 < len(route):
-            following, _, next_begun = route[index + 1]
-            wait = following.start - operation.end
-            longest = math.inf if launched else step.max_wait
-            happened = next_begun is not None and next_begun.start is not None
-            if not happened and not step.min_wait - TOLERANCE <= wait <= longest + TOLERANCE:
-                allowed = f"allowed {step.min_wait:g} to {step.max_wait:g}"
-                yield Breach("wait", f"{_place(operation)} waits {wait:g}, {allowed}")
-            if step.blocks:
-                leaves = following.start
+        for number, flow in enumerate(step.flows):
+            begins, over = _flow_times(entry, number, flow)
+            if begins is not None:
+                yield from _wait(by_name[flow.source], entry, flow, begins, soft)
+            if over is not None and flow.holds:
+                emptied[flow.source] = max(emptied[flow.source], over)
+            if begins is not None and problem.plant.connections:
+                yield from _pipes(problem, by_name[flow.source], entry)
+        for lag in () if entry.started else step.lags:
+            yield from _lag(by_name[lag.source], entry, lag, soft)
+        if step.continues is not None and not entry.started:
+            yield from _continuation(by_name[step.continues], entry)
+    for operation, step, begun in route:
+        leaves = max(emptied[step.name], begun.drained) if begun else emptied[step.name]
         if _differ(operation.transfer, leaves) and (begun is None or begun.transfer is None):
             yield Breach("transfer", f"{_place(operation)}: transfer should be {leaves:g}")
+
+
+def _flow_times(taker: _Entry, number: int, flow: Flow) -> tuple[float | None, float | None]:
+    """When the flow begins, and when it is over; None for what the plan has no say in."""
+    operation, _, begun = taker
+    if begun is None or begun.end is None:
+        begins = operation.start + flow.offset
+        return begins, operation.end if flow.duration is None else begins + flow.duration
+    due, over = dict(begun.awaits).get(number), dict(begun.drains).get(number)
+    pause = operation.end - begun.end
+    return None if due is None else due + pause, None if over is None else over + pause
+
+
+def _wait(source: _Entry, taker: _Entry, flow: Flow, begins: float, soft: bool) -> Iterator[Breach]:
+    wait = begins - source.operation.end
+    if not flow.min_wait - TOLERANCE <= wait <= (math.inf if soft else flow.max_wait) + TOLERANCE:
+        # Where a step is known by its stage, the next one goes without saying.
+        whom = "" if taker.step.name == taker.step.stage else f" for {taker.step.name}"
+        allowed = f"allowed {flow.min_wait:g} to {flow.max_wait:g}"
+        yield Breach("wait", f"{_place(source.operation)} waits {wait:g}{whom}, {allowed}")
+
+
+def _pipes(problem: Problem, source: _Entry, taker: _Entry) -> Iterator[Breach]:
+    if source.begun and taker.begun:
+        return
+    for unit in source.operation.units:
+        if unpiped := set(taker.operation.units) - problem.plant.pipes(unit, taker.step.stage):
+            cause = f"{unit} is not connected to {', '.join(sorted(unpiped))}"
+            yield Breach("connection", f"{_place(taker.operation)}: {cause}")
+
+
+def _lag(source: _Entry, entry: _Entry, lag: Lag, soft: bool) -> Iterator[Breach]:
+    moment = "start" if lag.from_start else "end"
+    gap = entry.operation.start - getattr(source.operation, moment)
+    most = math.inf if soft and (source.started or not lag.ties) else lag.most
+    if not lag.least - TOLERANCE <= gap <= most + TOLERANCE:
+        found = f"starts {gap:g} after the {moment} of {lag.source}"
+        allowed = f"allowed {lag.least:g} to {lag.most:g}"
+        yield Breach("lag", f"{_place(entry.operation)} {found}, {allowed}")
+
+
+def _continuation(source: _Entry, entry: _Entry) -> Iterator[Breach]:
+    place, before = _place(entry.operation), source.operation
+    if entry.begun is None and set(entry.operation.units) != set(before.units):
+        yield Breach("continues", f"{place} must keep {', '.join(before.units)}")
+    if entry.operation.start < before.end - TOLERANCE:
+        yield Breach("continues", f"{place} starts before {before.step} ends")
 
 
 def _frozen(problem: Problem, operation: Operation, begun: Begun) -> Iterator[Breach]:
@@ -120,6 +181,8 @@ def _frozen(problem: Problem, operation: Operation, begun: Begun) -> Iterator[Br
         yield Breach("frozen", f"{_place(operation)} has begun on {', '.join(begun.units)}")
     for name in ("setup_start", "start", "end", "transfer", "free"):
         settled = getattr(begun, name)
+        if name == "end" and begun.awaits and operation.end > settled:
+            continue  # it pauses for a flow
         if settled is not None and _differ(getattr(operation, name), settled):
             yield Breach("frozen", f"{_place(operation)}: {name} is settled at {settled:g}")
     if begun.start is None:
@@ -143,13 +206,21 @@ def _unit(problem: Problem, unit: str, uses: list[_Entry]) -> Iterator[Breach]:
     free = problem.unit_ready.get(unit, 0.0)
     for index, load in enumerate(loads):
         yield from _load(problem, unit, load)
-        operation, _, begun = load[0]
+        operation, step, begun = load[0]
+        continues = step.continues is not None and begun is None
+        if continues and not _follows_directly(problem, load[0], loads[index - 1] if index else []):
+            between = f"another use of {unit} comes between it and {step.continues}"
+            yield Breach("continues", f"{_place(operation)}: {between}")
         # Work that has begun owns its unit, and finishes before any downtime.
         if begun is None or index > 0:
             changeover = problem.plant.changeover(operation.stage, recipe, operation.recipe)
             if operation.setup_start < free - TOLERANCE and free > 0:
                 yield Breach("overlap", f"{_place(operation)}: {unit} is taken until {free:g}")
-            elif changeover and operation.setup_start < vacated + changeover - TOLERANCE:
+            elif (
+                changeover
+                and not continues
+                and operation.setup_start < vacated + changeover - TOLERANCE
+            ):
                 ready = f"{unit} is ready at {vacated + changeover:g}"
                 yield Breach("changeover", f"{_place(operation)}: {ready}")
         if begun is None or problem.strict:
@@ -162,6 +233,14 @@ def _unit(problem: Problem, unit: str, uses: list[_Entry]) -> Iterator[Breach]:
                     down = f"{unit} is down from {window[0]:g} to {window[1]:g}"
                     yield Breach("downtime", f"{_place(operation)}: {down}")
         recipe, vacated, free = operation.recipe, operation.free, max(free, operation.free)
+
+
+def _follows_directly(problem: Problem, entry: _Entry, before: list[_Entry]) -> bool:
+    """`before` is the unit's load before it, of those whose batch has yet to leave."""
+    order, source = entry.operation.order, entry.step.continues
+    if before:
+        return (before[0].operation.order, before[0].step.name) == (order, source)
+    return source in problem.begun.get(order, {})
 
 
 def _load(problem: Problem, unit: str, load: list[_Entry]) -> Iterator[Breach]:

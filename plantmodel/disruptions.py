@@ -24,8 +24,9 @@ class Contamination:
 @dataclass(frozen=True)
 class Delay:
     order: str
-    stage: str
+    stage: str | None
     by: float
+    step: str | None = None  # None: every step at the stage
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,10 @@ class NoPlanError(BrothlineError):
     """No plan was found where one is needed to go on."""
 
 
+class DeadlockError(NoPlanError):
+    """Batches in progress hold the units that each other need, and no plan gets them all out."""
+
+
 class OutputError(BrothlineError):
     """Results cannot be written. What was finished before is kept."""
 

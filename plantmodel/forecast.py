@@ -1,9 +1,12 @@
 """From a snapshot to a problem: when each running phase is expected to end."""
 
+import math
+from collections import defaultdict
+
 from plantmodel.checker import TOLERANCE
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plant import Phase, Step
-from plantmodel.problem import Begun, CrewWork, Problem
+from plantmodel.clock import NEVER, to_ticks, to_time
+from plantmodel.problem import Awaited, Begun, CrewWork, Draining, Problem
+from plantmodel.recipe import Phase, Recipe, Step
 from plantmodel.snapshot import Progress, Snapshot
 
 # With no distribution to go by, late work is expected to take half its overrun again,
@@ -14,12 +17,8 @@ _LEAST_REMAINDER = 0.05
 def forecast(snapshot: Snapshot, change_penalty: float = 0.0, by_recipe: bool = False) -> Problem:
     """With `by_recipe`, a phase ends at its recipe time unless it has already overrun that."""
     expected = _Forecast(snapshot, by_recipe)
-    begun = {
-        order: {progress.stage: expected.settle(progress) for progress in steps}
-        for order, steps in snapshot.progress.items()
-    }
-    for progress in snapshot.cleaning:
-        expected.settle(progress)
+    begun = {order: expected.batch(steps) for order, steps in snapshot.progress.items()}
+    expected.clear_units(begun)
     return Problem(
         plant=snapshot.plant,
         orders=snapshot.orders,
@@ -40,51 +39,111 @@ def overdue_remainder(nominal: float, spent: float) -> float:
     return max(_LEAST_REMAINDER * nominal, (spent - nominal) / 2)
 
 
+def _is_held(recipe: Recipe, name: str, begun: dict[str, Begun]) -> bool:
+    """Whether the step's units wait for a flow whose end is still up to the plan."""
+    for target, number, flow in recipe.outflows[recipe.position[name]]:
+        taker = begun.get(recipe[target].name)
+        is_open = taker is None or taker.start is None or number in dict(taker.drains)
+        if flow.holds and is_open:
+            return True
+    return False
+
+
 class _Forecast:
     def __init__(self, snapshot: Snapshot, by_recipe: bool) -> None:
         self.snapshot, self.by_recipe = snapshot, by_recipe
         self.unit_ready = dict(snapshot.repairs)
         self.last_uses = dict(snapshot.last_uses)
         self.crew_work: list[CrewWork] = []
-        # A load is cleared only once its last batch has moved on.
-        self.blocked = {
-            seen.units
-            for steps in snapshot.progress.values()
-            for seen in steps
-            if seen.load
-            and seen.transfer is None
-            and snapshot.plant.step(seen.recipe, seen.stage).blocks
-        }
 
-    def settle(self, seen: Progress) -> Begun:
-        plant = self.snapshot.plant
-        steps = {recipe: plant.step(recipe, seen.stage) for recipe in seen.load or (seen.recipe,)}
-        repairs = (self.snapshot.repairs.get(unit, 0.0) for unit in seen.units)
-        resumes = max(self.snapshot.now, *repairs)
-        ready, end, transfer, free = seen.ready, seen.end, seen.transfer, seen.free
+    def batch(self, steps: tuple[Progress, ...]) -> dict[str, Begun]:
+        """All but `free`, which also depends on the other batches of a load."""
+        recipe = self.snapshot.plant.recipes[steps[0].recipe]
+        begun, drained = {}, dict[str, float]()
+        for seen in steps:
+            begun[seen.step] = self._settle(seen)
+            if seen.awaits or seen.filling:
+                step = recipe[recipe.position[seen.step]]
+                begun[seen.step] = self._time_flows(seen, step, begun[seen.step], drained)
+        for name, own in begun.items():
+            if own.transfer is None and own.end is not None:
+                own = begun[name] = own._replace(drained=drained.get(name, 0.0))
+                if not own.awaits and not _is_held(recipe, name, begun):
+                    begun[name] = own._replace(transfer=max(own.end or 0.0, own.drained))
+        return begun
+
+    def _settle(self, seen: Progress) -> Begun:
+        ready, end = seen.ready, seen.end
         if ready is None:
-            ready = self._finish(seen, steps, "setup", resumes, seen.worked)
+            ready = self._finish(seen, "setup", self._resumes(seen), seen.worked)
         if seen.start is not None and end is None:
-            end = self._finish(seen, steps, "process", resumes, seen.worked)
-        if transfer is None and not plant.step(seen.recipe, seen.stage).blocks:
-            transfer = end
-        if transfer is not None and free is None and seen.units not in self.blocked:
-            worked = 0.0 if seen.transfer is None else seen.worked
-            free = self._finish(seen, steps, "removal", max(transfer, resumes), worked)
-        if free is not None and seen.free is None:
-            for unit in seen.units:
-                self.unit_ready[unit] = max(free, self.unit_ready.get(unit, 0.0))
-                self.last_uses[unit] = seen.recipe, free
-        removal = max(step.removal for step in steps.values())
-        return Begun(seen.units, seen.setup_start, ready, removal, seen.start, end, transfer, free)
+            end = self._finish(seen, "process", self._resumes(seen), seen.worked)
+        removal = max(step.removal for _, step in self._members(seen))
+        times = seen.start, end, seen.transfer, seen.free
+        return Begun(seen.units, seen.setup_start, ready, removal, *times, support=seen.support)
 
-    def _finish(
-        self, seen: Progress, steps: dict[str, Step], phase: Phase, resumes: float, worked: float
-    ) -> float:
-        recipe = max(steps, key=lambda recipe: steps[recipe].length(phase, seen.units))
-        remainder = self._remainder(recipe, steps[recipe], phase, seen.units, worked)
+    def _time_flows(
+        self, seen: Progress, step: Step, begun: Begun, drained: dict[str, float]
+    ) -> Begun:
+        """Flows that are over before the step could pause go to `drained`, by source."""
+
+        def reached(work: float) -> float:
+            left = to_ticks(max(0.0, work - seen.worked)) if work < math.inf else NEVER
+            return to_time(min(to_ticks(self._resumes(seen)) + left, to_ticks(begun.end or 0.0)))
+
+        awaits = tuple(Awaited(n, reached(step.flows[n].offset)) for n in seen.awaits)
+        pause = min((step.flows[n].offset for n in seen.awaits), default=math.inf)
+        drains = []
+        for number in (*seen.filling, *seen.awaits):
+            flow = step.flows[number]
+            until = flow.until(math.inf)
+            if number in seen.awaits or until > pause:
+                drains.append(Draining(number, reached(until)))
+            elif flow.holds:
+                drained[flow.source] = max(drained.get(flow.source, 0.0), reached(until))
+        return begun._replace(awaits=awaits, drains=tuple(drains))
+
+    def clear_units(self, begun: dict[str, dict[str, Begun]]) -> None:
+        """Time each removal that no plan can move. A load's begins once its last batch has left."""
+        uses = [(s, begun[s.order][s.step]) for own in self.snapshot.progress.values() for s in own]
+        uses += [(seen, self._settle(seen)) for seen in self.snapshot.cleaning]
+        loads: dict[tuple[str, ...], list[tuple[Progress, Begun]]] = defaultdict(list)
+        for seen, own in uses:
+            if seen.free is None:
+                loads[seen.units].append((seen, own))
+        for units, members in loads.items():
+            seen, transfers = members[0][0], [own.transfer for _, own in members]
+            last = max((time for time in transfers if time is not None), default=0.0)
+            if None in transfers:
+                if last > max(self.snapshot.now, *(own.end or 0.0 for _, own in members)):
+                    self._keep_until(units, last)
+                continue
+            emptied = all(member.transfer is not None for member, _ in members)
+            since = max(last, self._resumes(seen))
+            free = self._finish(seen, "removal", since, seen.worked if emptied else 0.0)
+            self._keep_until(units, free)
+            self.last_uses.update(dict.fromkeys(units, (members[-1][0].recipe, free)))
+            for member, own in members:
+                if begun.get(member.order, {}).get(member.step) is own:
+                    begun[member.order][member.step] = own._replace(free=free)
+
+    def _keep_until(self, units: tuple[str, ...], time: float) -> None:
+        for unit in units:
+            self.unit_ready[unit] = max(time, self.unit_ready.get(unit, 0.0))
+
+    def _resumes(self, seen: Progress) -> float:
+        return max(self.snapshot.now, *(self.snapshot.repairs.get(u, 0.0) for u in seen.units))
+
+    def _members(self, seen: Progress) -> list[tuple[str, Step]]:
+        """The recipe and step of each batch in its load."""
+        names = zip(seen.load or (seen.recipe,), seen.load_steps or (seen.step,), strict=True)
+        return [(recipe, self.snapshot.plant.step(recipe, step)) for recipe, step in names]
+
+    def _finish(self, seen: Progress, phase: Phase, resumes: float, worked: float) -> float:
+        recipe, step = max(self._members(seen), key=lambda m: m[1].length(phase, seen.units))
+        remainder = self._remainder(recipe, step, phase, seen.units, worked)
         end = to_time(to_ticks(resumes) + to_ticks(remainder))
-        for need in steps[recipe].crew:
+        for need in step.crew:
             if need.phase == phase:
                 since = resumes + need.offset - worked
                 until = end if need.duration is None else min(end, since + need.duration)
@@ -100,7 +159,7 @@ class _Forecast:
         nominal = step.length(phase, units)
         if nominal == 0 or (self.by_recipe and worked <= nominal + TOLERANCE):
             return max(0.0, nominal - worked)
-        spread = self.snapshot.uncertainty.spread(step.stage, recipe, phase)
+        spread = self.snapshot.uncertainty.spread(step.stage, recipe, phase, step.name)
         factor = spread.mean_above(worked / nominal) if spread else None
         if factor is not None:
             return factor * nominal - worked

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
-Phase = Literal["setup", "process", "removal"]
+from plantmodel.recipe import Recipe, Step
+
 Objective = Literal["tardiness", "earliness_tardiness", "makespan"]
 
 UNUSED = "_start"  # the "recipe before" of a unit that has held nothing yet
@@ -17,45 +19,6 @@ class Stage:
     units: tuple[str, ...]
     capacity: int = 1
     spoil_after: float = math.inf
-
-
-@dataclass(frozen=True)
-class CrewNeed:
-    crew: str
-    size: int = 1
-    phase: Phase = "setup"
-    offset: float = 0.0
-    duration: float | None = None  # None: the rest of the phase
-
-
-@dataclass(frozen=True)
-class Step:
-    """What one recipe does at one stage, with the stage's wait rules filled in."""
-
-    stage: str
-    process: Mapping[str, float]  # on each unit that may take it
-    setup: float = 0.0
-    removal: float = 0.0
-    units: int = 1
-    min_wait: float = 0.0
-    max_wait: float = math.inf
-    blocks: bool = False  # the batch stays in its units until the next step starts
-    process_max: float | None = None
-    crew: tuple[CrewNeed, ...] = ()
-
-    def process_on(self, units: tuple[str, ...]) -> float:
-        if len(units) == 1:
-            return self.process[units[0]]
-        return max(self.process[unit] for unit in units)
-
-    def length(self, phase: Phase, units: tuple[str, ...]) -> float:
-        if phase == "process":
-            return self.process_on(units)
-        return self.setup if phase == "setup" else self.removal
-
-    @property
-    def shortest_process(self) -> float:
-        return sorted(self.process.values())[self.units - 1]
 
 
 @dataclass(frozen=True)
@@ -111,22 +74,40 @@ class Downtime:
 @dataclass(frozen=True)
 class Plant:
     stages: Mapping[str, Stage]  # in flow order
-    recipes: Mapping[str, tuple[Step, ...]]
+    recipes: Mapping[str, Recipe]
     crews: Mapping[str, int] = field(default_factory=dict)
     changeovers: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
     downtime: tuple[Downtime, ...] = ()
+    connections: Mapping[str, frozenset[str]] = field(default_factory=dict)  # unit -> piped to
 
     @property
     def units(self) -> list[str]:
         return [unit for stage in self.stages.values() for unit in stage.units]
 
+    @cached_property
+    def is_flow_shop(self) -> bool:
+        """Every recipe is a chain through the stages in their order, with instant transfers."""
+        return not self.connections and all(map(self.is_chain, self.recipes))
+
+    def is_chain(self, recipe: str) -> bool:
+        steps, ahead = self.recipes[recipe], iter(self.stages)
+        return steps.is_line and all(step.stage in ahead for step in steps)
+
     def step(self, recipe: str, stage: str) -> Step:
-        return next(step for step in self.recipes[recipe] if step.stage == stage)
+        """The step of this name; or else the first that uses the stage of this name."""
+        steps = self.recipes[recipe]
+        if stage in steps.position:
+            return steps[steps.position[stage]]
+        return next(step for step in steps if step.stage == stage)
+
+    def pipes(self, unit: str, stage: str) -> frozenset[str]:
+        """The units of the stage that a flow from this unit can reach."""
+        units = frozenset(self.stages[stage].units)
+        return units.intersection(self.connections.get(unit, ())) or units
 
     def changeover(self, stage: str, before: str, after: str) -> float:
         return self.changeovers.get(stage, {}).get(before, {}).get(after, 0.0)
 
     def lead_time(self, recipe: str) -> float:
         """From launch to completion, on the fastest units of an empty plant."""
-        steps = self.recipes[recipe]
-        return sum(step.shortest_process + step.min_wait for step in steps)
+        return self.recipes[recipe].lead_time

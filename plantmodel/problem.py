@@ -8,6 +8,20 @@ from plantmodel.plan import Plan
 from plantmodel.plant import Downtime, Objective, Order, Plant
 
 
+class Awaited(NamedTuple):
+    """A flow into a running step that has yet to begin, and for which the step would pause."""
+
+    number: int  # among the step's flows
+    due: float  # when it begins if the step does not pause
+
+
+class Draining(NamedTuple):
+    """A flow into a running step that ends later by as much as the step pauses."""
+
+    number: int
+    over: float  # if the step does not pause
+
+
 class Begun(NamedTuple):
     """What is settled about a step. Times after now are expected; None is still to be planned."""
 
@@ -20,6 +34,10 @@ class Begun(NamedTuple):
     transfer: float | None = None
     free: float | None = None
     prompt: bool = False  # it must start the moment it is ready
+    awaits: tuple[Awaited, ...] = ()  # with any, `end` is only the earliest that a plan may have
+    drains: tuple[Draining, ...] = ()
+    drained: float = 0.0  # when the flows out of it that no plan can move are over
+    support: bool = False
 
 
 class CrewWork(NamedTuple):
@@ -35,7 +53,7 @@ class Problem:
     orders: tuple[Order, ...]
     objective: Objective = "tardiness"
     now: float = 0.0
-    begun: Mapping[str, Mapping[str, Begun]] = field(default_factory=dict)  # by order and stage
+    begun: Mapping[str, Mapping[str, Begun]] = field(default_factory=dict)  # by order and step
     unit_ready: Mapping[str, float] = field(default_factory=dict)  # after repair or removal
     crew_work: tuple[CrewWork, ...] = ()  # of the phases whose times `begun` settles
     shortages: tuple[Downtime, ...] = ()
@@ -44,9 +62,14 @@ class Problem:
     strict: bool = False  # not even work that has begun may run into downtime
     change_penalty: float = 0.0  # per unit of time that a launch moves from `previous`
 
-    def launched(self, order: str) -> bool:
-        """Wait limits are hard before the launch. After it, a plan may have to break them."""
+    def started(self, order: str) -> bool:
+        """Wait limits are hard until any step starts. After that, a plan may have to break them."""
         return any(step.start is not None for step in self.begun.get(order, {}).values())
+
+    def launched(self, order: str) -> bool:
+        """Whether a step that makes product has started."""
+        begun = self.begun.get(order, {})
+        return any(step.start is not None and not step.support for step in begun.values())
 
     @property
     def downtime(self) -> tuple[Downtime, ...]:

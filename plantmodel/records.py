@@ -12,6 +12,7 @@ class Attempt(NamedTuple):
     number: int
     outcome: Literal["done", "lost", "cancelled"] | None  # None: it is in progress
     steps: tuple[Progress, ...]
+    discarded: tuple[Progress, ...] = ()  # support steps that were lost, and are made again
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Records:
 
     def applied_to(self, fresh: Snapshot) -> Snapshot:
         closed = {a.order for a in self.attempts if a.outcome in ("done", "cancelled")}
-        steps = [step for attempt in self.attempts for step in attempt.steps]
+        steps = [step for attempt in self.attempts for step in attempt.discarded + attempt.steps]
         freed = sorted(((s.free, s) for s in steps if s.free is not None), key=lambda use: use[0])
         in_use = {
             step.units
@@ -34,8 +35,8 @@ class Records:
         cleaning = {
             step.units: step
             for attempt in self.attempts
-            for step in attempt.steps
-            if attempt.outcome and step.free is None and step.units not in in_use
+            for step in attempt.discarded + (attempt.steps if attempt.outcome else ())
+            if step.free is None and step.units not in in_use
         }
         return replace(
             fresh,

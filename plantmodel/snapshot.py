@@ -25,6 +25,11 @@ class Progress(NamedTuple):
     free: float | None = None
     worked: float = 0.0  # time spent on the phase now running, pauses left out
     load: tuple[str, ...] = ()  # the recipes of all the batches, if it shares its unit
+    step: str = ""
+    support: bool = False
+    awaits: tuple[int, ...] = ()  # while it processes: the flows into it that have yet to begin
+    filling: tuple[int, ...] = ()  # and those under way; both as positions in the step's `flows`
+    load_steps: tuple[str, ...] = ()  # the step of each recipe in `load`
 
 
 class Event(NamedTuple):
@@ -56,7 +61,8 @@ class Snapshot:
     seed: int = 0  # for the policy's own draws, independent of the plant's
 
     def launched(self, order: str) -> bool:
-        return any(step.start is not None for step in self.progress.get(order, ()))
+        steps = self.progress.get(order, ())
+        return any(step.start is not None and not step.support for step in steps)
 
     @property
     def unlaunched(self) -> tuple[Order, ...]:

@@ -9,11 +9,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from plantmodel.plant import Phase
+from plantmodel.recipe import Phase
 
 Effect = Literal["pause", "scrap"]
 Floats = NDArray[np.float64]
 DistributionName = Literal["lognormal", "gamma", "normal", "triangular", "uniform", "empirical"]
+
+Place = tuple[str | None, str | None]  # stage, step
 
 _TABLE_SIZE = 4096
 
@@ -83,10 +85,11 @@ class Distribution:
 
 @dataclass(frozen=True)
 class DurationSpread:
-    stage: str
+    stage: str | None
     distribution: Distribution
     recipe: str | None = None
     phase: Phase = "process"
+    step: str | None = None
 
 
 @dataclass(frozen=True)
@@ -99,8 +102,9 @@ class Failures:
 
 @dataclass(frozen=True)
 class ContaminationRisk:
-    stage: str
+    stage: str | None
     probability: float
+    step: str | None = None
 
 
 @dataclass(frozen=True)
@@ -110,11 +114,24 @@ class Uncertainty:
     contamination: tuple[ContaminationRisk, ...] = ()
 
     @cached_property
-    def _spreads(self) -> dict[tuple[str, str | None, Phase], Distribution]:
-        return {(d.stage, d.recipe, d.phase): d.distribution for d in self.durations}
+    def _spreads(self) -> dict[tuple[Place, str | None, Phase], Distribution]:
+        return {((d.stage, d.step), d.recipe, d.phase): d.distribution for d in self.durations}
 
-    def spread(self, stage: str, recipe: str, phase: Phase) -> Distribution | None:
-        return self._spreads.get((stage, recipe, phase)) or self._spreads.get((stage, None, phase))
+    def spread(
+        self, stage: str, recipe: str, phase: Phase, step: str | None = None
+    ) -> Distribution | None:
+        """An entry for the step wins over one for its stage; then, one that names the recipe."""
+        spreads = self._spreads
+        for place in _places(stage, step) if spreads else ():
+            if found := spreads.get((place, recipe, phase)) or spreads.get((place, None, phase)):
+                return found
+        return None
 
-    def contamination_at(self, stage: str) -> float:
-        return next((risk.probability for risk in self.contamination if risk.stage == stage), 0.0)
+    def contamination_at(self, stage: str, step: str | None = None) -> float:
+        risks = {(risk.stage, risk.step): risk.probability for risk in self.contamination}
+        return next((risks[place] for place in _places(stage, step) if place in risks), 0.0)
+
+
+def _places(stage: str, step: str | None) -> tuple[Place, ...]:
+    """How an entry can name this step, the most exact way first."""
+    return (stage, step or stage), (None, step or stage), (stage, None)

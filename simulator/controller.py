@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from plantmodel.amendment import additions, is_amendment
 from plantmodel.checker import check
-from plantmodel.errors import BrothlineError
+from plantmodel.errors import BrothlineError, DeadlockError
 from plantmodel.forecast import forecast
 from plantmodel.plan import Plan, Result
 from plantmodel.policy import Decide, Policy
@@ -76,9 +76,13 @@ def _ask(decide: Decide, snapshot: Snapshot, problem: Problem) -> tuple[Result, 
         result = Result("feasible", answer) if isinstance(answer, Plan) else answer
         if not isinstance(result, Result) or not isinstance(result.plan, Plan):
             return Result("unknown"), f"it returned {type(answer).__name__} with no plan"
-        if faults := _faults(problem, result.plan):
+        if not problem.plant.is_flow_shop:
+            result = replace(result, plan=result.plan.labelled(problem.plant))
+        if faults := _faults(problem, result.plan or Plan(), snapshot.trigger != "deadlock"):
             more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
             return Result("unknown"), f"its plan breaks a rule: {faults[0]}{more}"
+    except DeadlockError:
+        return Result("infeasible"), None  # no policy could do better
     except BrothlineError as error:
         return Result("unknown"), str(error)
     except (Exception, SystemExit) as error:  # whatever a user's policy does, the study goes on
@@ -88,10 +92,10 @@ def _ask(decide: Decide, snapshot: Snapshot, problem: Problem) -> tuple[Result, 
     return result, None
 
 
-def _faults(problem: Problem, plan: Plan) -> list[str]:
+def _faults(problem: Problem, plan: Plan, may_amend: bool) -> list[str]:
     """The part of a plan that is already in force was checked then, and may be behind the clock."""
     breaches = None
-    if problem.previous.routes and is_amendment(problem, plan):
+    if may_amend and problem.previous.routes and is_amendment(problem, plan):
         added = plan.only(order for order in plan.routes if order not in problem.previous.routes)
         breaches = check(additions(problem), added)
     if breaches is None or breaches:

@@ -7,9 +7,14 @@ from itertools import count
 from plantmodel.clock import to_ticks, to_time
 from plantmodel.disruptions import Delay, Disruption
 from plantmodel.forecast import overdue_remainder
-from plantmodel.plant import Order, Phase, Step
+from plantmodel.plant import Order
+from plantmodel.recipe import Phase, Step
 from plantmodel.uncertainty import Failures, Uncertainty
 from simulator.luck import Luck
+
+
+def _key(order: str, attempt: int, step: Step, remakes: int) -> tuple[str | int, ...]:
+    return (order, attempt, step.name, remakes) if remakes else (order, attempt, step.name)
 
 
 class Fate:
@@ -17,10 +22,10 @@ class Fate:
         self, uncertainty: Uncertainty, script: tuple[Disruption, ...], luck: Luck
     ) -> None:
         self.uncertainty, self.script, self.luck = uncertainty, script, luck
-        self._delays: dict[tuple[str, str], float] = defaultdict(float)
+        self._delays: dict[str, list[Delay]] = defaultdict(list)
         for delay in script:
             if isinstance(delay, Delay):
-                self._delays[delay.order, delay.stage] += delay.by
+                self._delays[delay.order].append(delay)
 
     def length(
         self,
@@ -30,25 +35,35 @@ class Fate:
         phase: Phase,
         units: tuple[str, ...],
         done: int = 0,
+        remakes: int = 0,
     ) -> int:
         """How long the phase really takes, in ticks, given that it has taken `done` so far.
 
-        A scripted delay hits the first attempt.
+        A scripted delay hits the first attempt. `remakes` counts the losses of a support step.
         """
         length = nominal = step.length(phase, units)
-        if nominal and (spread := self.uncertainty.spread(step.stage, order.recipe, phase)):
-            share = self.luck.uniform("duration", order.id, attempt, step.stage, phase)
+        if nominal and (
+            spread := self.uncertainty.spread(step.stage, order.recipe, phase, step.name)
+        ):
+            share = self.luck.uniform("duration", *_key(order.id, attempt, step, remakes), phase)
             passed = spread.share_below(to_time(done) / nominal) if done else 0.0
             length *= spread.factor(passed + share * (1 - passed)) if passed < 1 else 0.0
-        if phase == "process" and attempt == 1:
-            length += self._delays.get((order.id, step.stage), 0.0)
+        if phase == "process" and attempt == 1 and not remakes:
+            length += sum(
+                delay.by
+                for delay in self._delays.get(order.id, ())
+                if delay.stage in (None, step.stage) and delay.step in (None, step.name)
+            )
         if to_ticks(length) < done:
             return done + to_ticks(overdue_remainder(nominal, to_time(done)))
         return max(to_ticks(length), int(nominal > 0))
 
-    def contaminated_after(self, order: str, attempt: int, stage: str) -> float | None:
+    def contaminated_after(
+        self, order: str, attempt: int, step: Step, remakes: int = 0
+    ) -> float | None:
         """The share of its processing after which the batch is found spoilt, if it is."""
-        risk, key = self.uncertainty.contamination_at(stage), (order, attempt, stage)
+        risk = self.uncertainty.contamination_at(step.stage, step.name)
+        key = _key(order, attempt, step, remakes)
         if risk and self.luck.uniform("contaminated", *key) < risk:
             return self.luck.uniform("found", *key)
         return None

@@ -1,17 +1,19 @@
 """The plant floor: batches moving through units by the plan in force."""
 
-from collections.abc import Callable
-from itertools import pairwise
+from collections.abc import Callable, Iterator
 
 import simpy
 
 from plantmodel.clock import NEVER, to_ticks, to_time
 from plantmodel.plan import Plan
-from plantmodel.plant import UNUSED, Order, Phase, Plant
+from plantmodel.plant import Order, Plant
+from plantmodel.recipe import Phase
 from plantmodel.snapshot import Event
 from simulator.fate import Fate
-from simulator.state import Batch, Load, Outcome, Unit, Visit, Work
-from simulator.workshop import Workshop, crew_spans
+from simulator.remaking import remake, steps_to_remake
+from simulator.starting import changed_over, group_around, lag_overhold, start_time
+from simulator.state import Batch, Feed, Load, Outcome, Unit, Visit, Work
+from simulator.workshop import Workshop, crew_spans, feed_spans
 
 
 class Floor:
@@ -29,7 +31,7 @@ class Floor:
         self.batches: list[Batch] = []
         self.events: list[Event] = []
         self.on_process: Callable[[Visit], None] = lambda visit: None
-        self._deadlines: dict[Visit, int] = {}  # when each waiting batch spoils
+        self._deadlines: dict[Feed, int] = {}  # when what waits for each flow spoils
 
     @property
     def now(self) -> int:
@@ -50,52 +52,73 @@ class Floor:
             self.env.timeout(time - self.now)
 
     def add_batch(self, order: Order, attempt: int = 1) -> Batch:
-        batch = self.live[order.id] = Batch(order, attempt, self.now)
-        for step in self.plant.recipes[order.recipe]:
-            batch.visits.append(Visit(batch, step, batch.visits[-1] if batch.visits else None))
+        recipe = self.plant.recipes[order.recipe]
+        batch = self.live[order.id] = Batch(order, attempt, self.now, recipe)
+        for position, step in enumerate(recipe):
+            batch.visits.append(visit := Visit(batch, step, position))
+            for flow in step.flows:
+                visit.inflows.append(feed := Feed(flow, batch.visit(flow.source), visit))
+                feed.source.outflows.append(feed)
         self.batches.append(batch)
         return batch
 
     def follow(self, plan: Plan) -> None:
-        loads: dict[tuple[tuple[str, ...], int], Load] = {}
         for order, route in plan.routes.items():
             for visit, operation in zip(self.live[order].visits, route, strict=True):
-                visit.planned, start = operation, to_ticks(operation.start)
-                if visit.load is not None:
-                    visit.load.planned_start = start
-                elif (key := (operation.units, start)) in loads:
-                    loads[key].visits.append(visit)
-                else:
-                    loads[key] = Load(
-                        operation.units, [visit], to_ticks(operation.setup_start), start
-                    )
+                visit.planned = operation
+        self._queue_loads()
+
+    def _queue_loads(self) -> None:
+        """In the plan's order; but a unit is kept for the step that continues its last one."""
+        loads: dict[tuple[tuple[str, ...], int], Load] = {}
+        kept: set[Load | None] = set()
+        for visit in (visit for batch in self.live.values() for visit in batch.visits):
+            if (operation := visit.planned) is None:
+                continue
+            key = operation.units, to_ticks(operation.start)
+            if visit.load is not None:
+                visit.load.planned_start = key[1]
+                continue
+            if key not in loads:
+                loads[key] = Load(operation.units, [], to_ticks(operation.setup_start), key[1])
+            loads[key].visits.append(visit)
+            visit.queued = loads[key]
+            if visit.step.continues is not None:
+                before = visit.batch.visit(visit.step.continues)
+                if before.load is not None or before.queued in kept:
+                    kept.add(visit.queued)
         for unit in self.units.values():
             unit.queue.clear()
-        for load in sorted(loads.values(), key=lambda load: load.planned_start):
+        for load in sorted(loads.values(), key=lambda load: (load not in kept, load.planned_start)):
             for name in load.units:
                 self.units[name].queue.append(load)
 
     def advance(self) -> None:
         """Start all that can start now: waiting work first, then in the plan's order."""
-        moved = True
+        moved, may_swap = True, not self.plant.is_flow_shop
         while moved:
             moved = False
+            for work in [work for work in self.workshop.waiting if work.feeds]:
+                self._supply(work)
             while self.workshop.waiting and self.workshop.resume():
                 pass
             due: list[tuple[int, Load]] = []
             for unit in self.units.values():
                 load = unit.load or (unit.queue[0] if unit.queue else None)
+                if may_swap and unit.load and unit.load.start is not None and unit.queue:
+                    load = unit.queue[0]
                 if (
                     load is not None
                     and load.work is None
                     and load.start is None
                     and not load.emptied
                 ):
-                    when = load.planned_start if unit.load else load.planned_setup
+                    when = load.planned_start if load is unit.load else load.planned_setup
                     due.append((when, load))
             due.sort(key=lambda entry: entry[0])
             for _, load in due:
-                if self._try_setup(load) if load.setup_start is None else self._try_process(load):
+                needs_setup = load.setup_start is None and any(v.step.setup for v in load.visits)
+                if self._try_setup(load) if needs_setup else self._try_process(load):
                     moved = True
                     break
 
@@ -105,23 +128,15 @@ class Floor:
             self.wake_at(time)
 
     def _try_setup(self, load: Load) -> bool:
-        ready, recipe = 0, load.visits[0].batch.order.recipe
+        ready = load.planned_setup
         for name in load.units:
             unit = self.units[name]
             if unit.load or unit.repairs or unit.closures or unit.queue[0] is not load:
                 return False
-            if self.plant.changeovers:
-                before, since = unit.last_use or (UNUSED, 0)
-                ready = max(
-                    ready, since + to_ticks(self.plant.changeover(unit.stage, before, recipe))
-                )
-        needs_setup = any(visit.step.setup for visit in load.visits)
-        ready = max(ready, load.planned_setup if needs_setup else 0)
+            ready = max(ready, changed_over(self.plant, unit, load, unit.last_use))
         if ready > self.now:
             self._alarm(load, ready)
             return False
-        if not needs_setup:
-            return self._try_process(load)
         work = self._work(load, "setup")
         if not self.workshop.try_start(work):
             return False
@@ -137,64 +152,125 @@ class Floor:
             visit.load = load
 
     def _try_process(self, load: Load) -> bool:
-        ready, pressing = 0, load.planned_start
-        for visit in load.visits:
-            if visit.batch.outcome is not None:
-                continue
-            if (before := visit.before) is None:
-                ready = max(ready, load.planned_start)
-            elif before.end is None:
+        """Start the load, with all those that must start in the same instant."""
+        if (group := group_around(load, self.units)) is None:
+            return False
+        ready = 0
+        for member in group:
+            if (time := start_time(member, group)) is None:
                 return False
-            else:
-                ready = max(ready, before.end + to_ticks(before.step.min_wait))
-                pressing = min(pressing, before.end + to_ticks(before.step.max_wait))
-        if (ready := max(ready, pressing)) > self.now:
+            ready = max(ready, time, *self._changeovers(member))
+        if ready > self.now:
             self._alarm(load, ready)
             return False
-        if not self.workshop.in_order(load):
+        if not all(map(self.workshop.in_order, group)):
             return False
-        work = self._work(load, "process")
-        if not self.workshop.try_start(work):
+        works = [self._work(member, "process") for member in group]
+        if not self.workshop.can_staff(works):
             return False
-        if load.setup_start is None:
-            self._take_units(load)
-            load.ready = self.now
-        load.work, load.start = work, self.now
-        for visit in load.visits:
-            if visit.batch.outcome is None:
-                self._enter(visit, load)
+        for work in works:
+            if not self.workshop.try_start(work):
+                self.workshop.waiting.append(work)
+            work.load.work, work.load.start = work, self.now
+        # All leave their units before any takes one, since they may be swapping them.
+        visits = [visit for member in group for visit in member.active]
+        for visit in visits:
+            visit.start = self.now
+        for visit in visits:
+            self._enter(visit)
+        for member in group:
+            if member.setup_start is None:
+                self._take_units(member)
+                member.ready = self.now
+        for visit in visits:
+            self.on_process(visit)
         return True
 
-    def _enter(self, visit: Visit, load: Load) -> None:
-        visit.start = self.now
-        if visit.before is None:
-            self.log("launch", visit.batch.order.id, load.units[0])
-        else:
-            self._end_wait(visit.before)
-            self._leave(visit.before)
-        self.on_process(visit)
+    def _changeovers(self, load: Load) -> Iterator[int]:
+        """When each unit that the load has yet to take is ready; one in use is vacated now."""
+        for unit in (self.units[name] for name in load.units if load.setup_start is None):
+            leaving = unit.load and (unit.load.visits[0].batch.order.recipe, self.now)
+            yield changed_over(self.plant, unit, load, leaving or unit.last_use)
 
-    def _end_wait(self, visit: Visit) -> None:
-        assert visit.end is not None and visit.load is not None
-        self._deadlines.pop(visit, None)
-        visit.overhold = max(0, self.now - visit.end - to_ticks(visit.step.max_wait))
-        if visit.overhold:
-            detail = f"{to_time(visit.overhold):.6g}"
-            self.log("overhold", visit.batch.order.id, visit.load.units[0], detail)
+    def _enter(self, visit: Visit) -> None:
+        assert visit.queued is not None
+        if not visit.step.support and visit.batch.launch is None:
+            visit.batch.launch = self.now
+            self.log("launch", visit.batch.order.id, visit.queued.units[0])
+        for feed in visit.inflows:
+            if not to_ticks(feed.flow.offset):
+                self._begin_flow(feed)
+        self._end_lags(visit)
+
+    def _supply(self, work: Work) -> None:
+        """Begin the flows that the work has reached, as far as their sources are ready."""
+        for feed in work.due_feeds():
+            if feed.source.end is not None:
+                ready = feed.source.end + to_ticks(feed.flow.min_wait)
+                if ready > self.now:
+                    self._alarm(work.load, ready)
+                elif self.workshop.in_order(work.load):
+                    self._begin_flow(feed)
+        self._end_flows(work)
+        if work.due_feeds():
+            work.starved_since = self.now if work.starved_since is None else work.starved_since
+        elif work.starved_since is not None:
+            work.load.visits[0].starved += self.now - work.starved_since
+            work.starved_since = None
+
+    def _begin_flow(self, feed: Feed) -> None:
+        self._end_wait(feed)
+        feed.begun = self.now
+        if feed.flow.duration == 0:
+            self._end_flow(feed)
+
+    def _end_flows(self, work: Work) -> None:
+        is_over = work.done == work.length and not work.due_feeds()
+        for _, end, feed, taker in work.feeds:
+            reached = is_over if feed.flow.duration is None else end <= work.done
+            if reached and taker.is_active and feed.begun is not None and not feed.over:
+                self._end_flow(feed)
+
+    def _end_flow(self, feed: Feed) -> None:
+        feed.over = True
+        self._leave_if_empty(feed.source)
+
+    def _leave_if_empty(self, visit: Visit) -> None:
+        if visit.end is not None and not any(feed.holds_source for feed in visit.outflows):
+            self._leave(visit)
+
+    def _end_wait(self, feed: Feed) -> None:
+        source = feed.source
+        assert source.end is not None and source.load is not None
+        self._deadlines.pop(feed, None)
+        self._overhold(source, source.load, self.now - source.end - to_ticks(feed.flow.max_wait))
+
+    def _end_lags(self, visit: Visit) -> None:
+        if visit.step.lags and visit.queued is not None:
+            self._overhold(visit, visit.queued, lag_overhold(visit, self.now))
+
+    def _overhold(self, visit: Visit, load: Load, excess: int) -> None:
+        if excess > 0:
+            visit.overhold += excess
+            self.log("overhold", visit.batch.order.id, load.units[0], f"{to_time(excess):.6g}")
 
     def _work(self, load: Load, phase: Phase, done: int = 0) -> Work:
-        visits = [v for v in load.visits if phase == "removal" or v.batch.outcome is None]
+        visits = load.visits if phase == "removal" else load.active
         length = max(
-            self.fate.length(v.batch.order, v.batch.attempt, v.step, phase, load.units, done)
+            self.fate.length(
+                v.batch.order, v.batch.attempt, v.step, phase, load.units, done, v.remakes
+            )
             for v in visits
         )
-        findings = []
+        findings, feeds = [], []
         for visit in visits if phase == "process" else ():
-            batch = visit.batch
-            share = self.fate.contaminated_after(batch.order.id, batch.attempt, visit.step.stage)
+            order, attempt = visit.batch.order.id, visit.batch.attempt
+            share = self.fate.contaminated_after(order, attempt, visit.step, visit.remakes)
             if share is not None and (at := max(1, round(share * length))) > done:
                 findings.append((at, visit))
-        return Work(load, phase, length, crew_spans(visits[0].step, phase, length), findings, done)
+            feeds += feed_spans(visit, length)
+        crews = crew_spans(visits[0].step, phase, length)
+        return Work(load, phase, length, crews, findings, done, feeds)
 
     def continue_work(self, load: Load, phase: Phase, done: int) -> None:
         """Take up a phase that began before the simulation did."""
@@ -203,25 +279,30 @@ class Floor:
 
     def recall_waits(self, batch: Batch) -> None:
         """Account for the waits of a batch that began before the simulation did."""
-        for visit, following in pairwise(batch.visits):
-            left = visit.transfer if following.start is None and batch.outcome else following.start
-            if visit.end is not None and left is not None:
-                visit.overhold = max(0, left - visit.end - to_ticks(visit.step.max_wait))
-            elif visit.end is not None and batch.outcome is None:
-                self._begin_wait(visit, visit.end)
+        for visit in (visit for visit in batch.visits if visit.start is not None):
+            visit.overhold += lag_overhold(visit, visit.start or 0)
+            for feed in visit.outflows if visit.end is not None else ():
+                left = visit.transfer if feed.begun is None and batch.outcome else feed.begun
+                if left is not None:
+                    visit.overhold += max(0, left - (visit.end or 0) - to_ticks(feed.flow.max_wait))
+                elif batch.outcome is None:
+                    self._begin_wait(feed, visit.end or 0)
 
-    def _begin_wait(self, visit: Visit, since: int) -> None:
-        limit = to_ticks(visit.step.max_wait + self.plant.stages[visit.step.stage].spoil_after)
+    def _begin_wait(self, feed: Feed, since: int) -> None:
+        limit = to_ticks(feed.flow.max_wait + feed.source.step.spoil_after)
         if limit < NEVER:
-            self._deadlines[visit] = since + limit
+            self._deadlines[feed] = since + limit
             self.wake_at(since + limit)
 
     def _reach_mark(self, work: Work) -> None:
         load = work.load
         for at, visit in work.findings:
-            if at == work.done and visit.batch.outcome is None:
-                self.lose(visit.batch, "contamination", load.units[0])
-        if load.work is not work or work.done < work.length:
+            if at == work.done and visit.is_active:
+                self.lose(visit, "contamination", load.units[0])
+        if load.work is not work:
+            return
+        self._end_flows(work)
+        if work.done < work.length or work.due_feeds():
             return
         load.work = None
         if work.phase == "setup":
@@ -229,20 +310,19 @@ class Floor:
         elif work.phase == "removal":
             self._free_units(load)
         else:
-            for visit in [visit for visit in load.visits if visit.batch.outcome is None]:
+            for visit in load.active:
                 visit.paused = self.now - (load.start or 0) - work.length
                 self._finish(visit, load)
 
     def _finish(self, visit: Visit, load: Load) -> None:
         visit.end, batch = self.now, visit.batch
-        if visit is batch.visits[-1]:
+        if all(other.end is not None for other in batch.visits):
             batch.outcome = "done"
             del self.live[batch.order.id]
             self.log("done", batch.order.id, load.units[0])
-        else:
-            self._begin_wait(visit, self.now)
-        if not visit.step.blocks:
-            self._leave(visit)
+        for feed in visit.outflows:
+            self._begin_wait(feed, self.now)
+        self._leave_if_empty(visit)
 
     def _leave(self, visit: Visit) -> None:
         load = visit.load
@@ -266,30 +346,49 @@ class Floor:
 
     def spoil(self) -> bool:
         """Lose the batches that have run out of time and could not move on. Say if any did."""
-        spoilt = [visit for visit, deadline in self._deadlines.items() if deadline <= self.now]
+        spoilt = [feed.source for feed, deadline in self._deadlines.items() if deadline <= self.now]
         for visit in spoilt:
-            assert visit.load is not None
-            self.lose(visit.batch, "spoilage", visit.load.units[0])
+            if visit.is_active and visit.load is not None:
+                self.lose(visit, "spoilage", visit.load.units[0])
         return bool(spoilt)
 
     def close(self, reason: str) -> None:
         """The run ends here. Waits that are still going on count as far as they got."""
         for batch in self.live.values():
-            self._end_waits(batch)
+            self._end_waits(batch.visits)
         if self.live:
             self.log("cutoff", detail=reason)
 
-    def _end_waits(self, batch: Batch) -> None:
-        for visit, following in pairwise(batch.visits):
-            if visit.end is not None and following.start is None:
-                self._end_wait(visit)
+    def _end_waits(self, visits: list[Visit]) -> None:
+        for visit in visits:
+            for feed in visit.outflows if visit.end is not None else ():
+                if feed.begun is None:
+                    self._end_wait(feed)
 
-    def contents(self, unit: str) -> list[Batch]:
+    def contents(self, unit: str) -> list[Visit]:
         load = self.units[unit].load
-        inside = load.visits if load else ()
-        return [v.batch for v in inside if v.start is not None and v.transfer is None]
+        return (
+            [v for v in load.active if v.start is not None and v.transfer is None] if load else []
+        )
 
-    def lose(self, batch: Batch, cause: str, unit: str) -> None:
+    def lose(self, visit: Visit, cause: str, unit: str) -> None:
+        """A support step is made again if it can be. Any other loss ends the attempt."""
+        if not visit.is_active:
+            return
+        if (spent := steps_to_remake(visit)) is None:
+            self.lose_batch(visit.batch, cause, unit)
+            return
+        self._end_waits(spent)
+        for old in spent:
+            old.discarded = True
+            self._leave(old)
+        remake(spent)
+        self._queue_loads()
+        self.log("support_lost", visit.batch.order.id, unit, cause)
+        for old in spent:
+            self.log("remake", visit.batch.order.id, detail=old.step.name)
+
+    def lose_batch(self, batch: Batch, cause: str, unit: str) -> None:
         self.dump(batch, "lost")
         batch.loss = cause, unit
         self.add_batch(batch.order, batch.attempt + 1)
@@ -299,15 +398,14 @@ class Floor:
         """End a batch where it is. Its units, those set up for it too, go to removal."""
         batch.outcome = outcome
         del self.live[batch.order.id]
-        self._end_waits(batch)
+        self._end_waits(batch.visits)
         for visit in batch.visits:
             if visit.load is not None:
                 self._leave(visit)
-            elif visit.planned is not None:
-                self._unqueue(visit, visit.planned.units)
+            elif visit.queued is not None:
+                self._unqueue(visit, visit.queued)
 
-    def _unqueue(self, visit: Visit, units: tuple[str, ...]) -> None:
-        load = next(load for load in self.units[units[0]].queue if visit in load.visits)
+    def _unqueue(self, visit: Visit, load: Load) -> None:
         load.visits.remove(visit)
-        for name in () if load.visits else units:
+        for name in () if load.visits else load.units:
             self.units[name].queue.remove(load)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from plantmodel.clock import to_time
-from plantmodel.plan import Operation
+from plantmodel.critical_path import deciding_path, earliest_completion
+from plantmodel.plan import Operation, Plan
 from simulator.simulation import Simulation
 from simulator.state import Batch
 
@@ -25,17 +26,16 @@ def causes(simulation: Simulation, attempts: list[Batch], tardiness: float) -> l
     if last.outcome != "done" or not planned or order.due is None:
         return [Cause("unfinished" if last.outcome != "done" else "already late", None, tardiness)]
     route = simulation.first_routes[order.id, planned[0].attempt]
-    plant = simulation.floor.plant
-    known_from = max(
-        order.release, to_time(attempts[0].created), plant.recipes[order.recipe][0].setup
+    first = Plan({order.id: route})
+    earliest = earliest_completion(
+        last.recipe, route, max(order.release, to_time(attempts[0].created))
     )
-    earliest = min(known_from, route[0].start) + plant.lead_time(order.recipe)
     parts = [
         Cause("due date", None, earliest - order.due),
-        Cause("queue", None, route[-1].end - earliest),
+        Cause("queue", None, first.completion(order.id) - earliest),
     ]
-    parts += _launch(simulation, planned, route[0].start)
-    parts += _steps(last, route)
+    parts += _launch(simulation, planned, first.launch(order.id))
+    parts += _steps(last, route, to_time(last.launch or 0) - first.launch(order.id))
     totals: dict[tuple[str, str | None], float] = defaultdict(float)
     for cause, where, time in parts:
         totals[cause, where] += time
@@ -45,30 +45,36 @@ def causes(simulation: Simulation, attempts: list[Batch], tardiness: float) -> l
 def _launch(simulation: Simulation, attempts: list[Batch], planned: float) -> Iterator[Cause]:
     """From the launch as first planned to that of the batch that made it."""
     order = attempts[0].order.id
-    launches = [to_time(b.visits[0].start) for b in attempts if b.visits[0].start is not None]
+    launched = [batch for batch in attempts if batch.launch is not None]
+    launches = [to_time(batch.launch or 0) for batch in launched]
     for replan in simulation.controller.replans:
         if replan.time <= launches[0] and order in replan.launches:
             news = [kind for kind in replan.trigger.split("+") if kind not in _ROUTINE]
             yield Cause("replanned", news[0] if news else "drift", replan.launches[order] - planned)
             planned = replan.launches[order]
-    yield Cause("waited", attempts[0].visits[0].step.stage, launches[0] - planned)
-    losses = [batch.loss for batch in attempts if batch.loss]
+    opener = next(
+        v for v in launched[0].visits if v.start == launched[0].launch and not v.step.support
+    )
+    yield Cause("waited", opener.step.name, launches[0] - planned)
+    losses = [batch.loss for batch in launched if batch.loss]
     for (cause, unit), before, after in zip(losses, launches, launches[1:], strict=False):
         yield Cause(f"lost to {cause}", unit, after - before)
 
 
-def _steps(batch: Batch, route: tuple[Operation, ...]) -> Iterator[Cause]:
-    previous: tuple[float, Operation] | None = None
-    for visit, operation in zip(batch.visits, route, strict=True):
-        start, end = to_time(visit.start or 0), to_time(visit.end or 0)
-        if previous is not None:
-            yield Cause(
-                "waited", operation.stage, start - previous[0] - (operation.start - previous[1].end)
-            )
-        yield Cause("paused", operation.stage, to_time(visit.paused))
-        yield Cause(
-            "ran long",
-            operation.stage,
-            end - start - to_time(visit.paused) - (operation.end - operation.start),
-        )
-        previous = end, operation
+def _steps(batch: Batch, route: tuple[Operation, ...], launch_delay: float) -> Iterator[Cause]:
+    """Along the steps that decided the completion. Each part is what it added to the delay."""
+    starts = [to_time(visit.start or 0) for visit in batch.visits]
+    ends = [to_time(visit.end or 0) for visit in batch.visits]
+    delay, path = launch_delay, deciding_path(batch.recipe, starts, ends)
+    for index, to_its_end in path:
+        visit, operation = batch.visits[index], route[index]
+        waited, delay = starts[index] - operation.start - delay, starts[index] - operation.start
+        yield Cause("waited", operation.step, waited)
+        if to_its_end:
+            overrun, delay = ends[index] - operation.end - delay, ends[index] - operation.end
+            yield Cause("starved", operation.step, to_time(visit.starved))
+            yield Cause("paused", operation.step, to_time(visit.paused - visit.starved))
+            yield Cause("ran long", operation.step, overrun - to_time(visit.paused))
+    # The step that came last may have been planned to end before another.
+    last = route[path[-1][0]]
+    yield Cause("queue", None, last.end - max(operation.end for operation in route))

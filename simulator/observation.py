@@ -14,9 +14,9 @@ def time_or_none(ticks: int | None) -> float | None:
 def progress_of(visit: Visit, now: int) -> Progress:
     load, batch = visit.load, visit.batch
     assert load is not None and load.setup_start is not None
-    members = [
-        v for v in load.visits if load.emptied or load.start is not None or not v.batch.outcome
-    ]
+    members = [v for v in load.visits if load.emptied or load.start is not None or v.is_active]
+    members = members if len(load.visits) > 1 else []
+    feeds = list(enumerate(visit.inflows)) if visit.start is not None and visit.is_active else []
     return Progress(
         order=batch.order.id,
         recipe=batch.order.recipe,
@@ -30,7 +30,12 @@ def progress_of(visit: Visit, now: int) -> Progress:
         transfer=time_or_none(visit.transfer),
         free=time_or_none(load.free),
         worked=to_time(load.work.done_by(now)) if load.work else 0.0,
-        load=tuple(v.batch.order.recipe for v in members) if len(load.visits) > 1 else (),
+        load=tuple(v.batch.order.recipe for v in members),
+        step=visit.step.name,
+        support=visit.step.support,
+        awaits=tuple(number for number, feed in feeds if feed.begun is None),
+        filling=tuple(n for n, feed in feeds if feed.begun is not None and not feed.over),
+        load_steps=tuple(v.step.name for v in members),
     )
 
 
@@ -45,9 +50,7 @@ def live_progress(floor: Floor) -> dict[str, tuple[Progress, ...]]:
 def cleaning(floor: Floor) -> tuple[Progress, ...]:
     loads = dict.fromkeys(unit.load for unit in floor.units.values() if unit.load)
     return tuple(
-        progress_of(load.visits[0], floor.now)
-        for load in loads
-        if load.emptied and all(visit.batch.outcome for visit in load.visits)
+        progress_of(load.visits[0], floor.now) for load in loads if load.emptied and not load.active
     )
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from plantmodel.clock import to_ticks
-from plantmodel.plant import Order, Phase
+from plantmodel.plant import Order
+from plantmodel.recipe import Phase
 from plantmodel.records import Records
 from plantmodel.snapshot import Progress
 from simulator.floor import Floor
@@ -20,8 +21,12 @@ def restore(floor: Floor, orders: Iterable[Order], records: Records) -> None:
     next_attempt = dict.fromkeys(by_id, 1)
     for attempt in records.attempts:
         batch = floor.add_batch(by_id[attempt.order], attempt.number)
-        visits = {visit.step.stage: visit for visit in batch.visits}
-        for seen in attempt.steps:
+        for seen in attempt.discarded:
+            visit = batch.visit(seen.step)
+            batch.discarded.append(Visit(batch, visit.step, visit.position, discarded=True))
+            visit.remakes += 1
+        visits = batch.discarded + [batch.visit(seen.step) for seen in attempt.steps]
+        for visit, seen in zip(visits, attempt.discarded + attempt.steps, strict=True):
             key = seen.units, 0.0 if seen.load else seen.setup_start, seen.start
             if key not in loads:
                 begun = to_ticks(seen.setup_start)
@@ -36,7 +41,11 @@ def restore(floor: Floor, orders: Iterable[Order], records: Records) -> None:
                     _ticks(seen.free),
                 )
                 loads[key] = load, seen
-            _restore_visit(visits[seen.stage], seen, loads[key][0])
+            _restore_visit(visit, seen, loads[key][0])
+        for seen in attempt.steps:
+            _restore_flows(batch.visit(seen.step), seen, attempt.outcome)
+        starts = [v.start for v in batch.visits if v.start is not None and not v.step.support]
+        batch.launch = min(starts, default=None)
         batch.outcome, batch.created = attempt.outcome, 0
         floor.recall_waits(batch)
         if attempt.outcome is not None:
@@ -50,13 +59,22 @@ def restore(floor: Floor, orders: Iterable[Order], records: Records) -> None:
 
 
 def _restore_visit(visit: Visit, seen: Progress, load: Load) -> None:
-    visit.load = load
+    visit.load = visit.queued = load
     visit.start, visit.end, visit.transfer = (
         _ticks(seen.start),
         _ticks(seen.end),
         _ticks(seen.transfer),
     )
     load.visits.append(visit)
+
+
+def _restore_flows(visit: Visit, seen: Progress, outcome: str | None) -> None:
+    for number, feed in enumerate(visit.inflows if visit.start is not None else ()):
+        if number not in seen.awaits:
+            feed.begun = (visit.start or 0) + to_ticks(feed.flow.offset)
+            feed.over = number not in seen.filling
+            if feed.source.end is None and not outcome:
+                feed.source.outflows.remove(feed)  # an earlier make of the source supplied it
 
 
 def _restore_load(floor: Floor, load: Load, seen: Progress) -> None:
@@ -73,6 +91,6 @@ def _restore_load(floor: Floor, load: Load, seen: Progress) -> None:
     elif load.ready is None:
         phase = "setup"
     elif load.start is not None and any(visit.end is None for visit in load.visits):
-        phase, since = "process", load.start
+        phase, since = "process", floor.now - to_ticks(seen.worked)
     if phase is not None and load.free is None:
         floor.continue_work(load, phase, max(0, floor.now - since))

@@ -13,14 +13,15 @@ from plantmodel.records import Records
 from plantmodel.snapshot import Event, Snapshot
 from simulator import observation
 from simulator.controller import Controller
+from simulator.deadlock import waiting_circle
 from simulator.fate import Fate
 from simulator.floor import Floor
 from simulator.restoring import restore
-from simulator.state import Visit
+from simulator.state import Batch, Visit
 from simulator.troubles import Troubles
 
 # A new or remade batch needs a plan under any policy. The other events only invite a replan.
-_NEW_WORK = {"lost", "rush_order"}
+_NEW_WORK = {"lost", "support_lost", "rush_order"}
 _NEWS = {
     "breakdown",
     "failure",
@@ -35,6 +36,12 @@ _NEWS = {
 MOST_ATTEMPTS = 200
 MOST_EVENTS, MOST_REPLANS = 1_000_000, 50_000  # likewise
 _MOST_IDLE_PERIODS = 100  # of a plant that stands still, before periodic replans are suspended
+
+
+def _youth(batch: Batch) -> tuple[bool, int]:
+    """Giving up a batch that has not begun would free nothing."""
+    has_begun = any(visit.load for visit in batch.visits)
+    return has_begun, NEVER if batch.launch is None else batch.launch
 
 
 class Simulation:
@@ -93,10 +100,25 @@ class Simulation:
                 snapshot = self.snapshot("+".join(self._reasons))
                 self._reasons = {}
                 self.controller.replan(snapshot)
+                if not self.start.plant.is_flow_shop and self._break_deadlock():
+                    continue
             self._reasons = {}
             self.floor.advance()
             if not self.floor.spoil():
                 return
+
+    def _break_deadlock(self) -> bool:
+        """Ask the policy; if it has no way out, give up the youngest batch. Say if one was."""
+        if not (stuck := waiting_circle(self.floor)):
+            return False
+        self.floor.log("deadlock", detail=", ".join(batch.order.id for batch in stuck))
+        self.controller.replan(self.snapshot("deadlock"))
+        if not (stuck := waiting_circle(self.floor)):
+            return False
+        batch = max(stuck, key=_youth)
+        unit = next(visit.queued.units[0] for visit in batch.visits if visit.queued)
+        self.floor.lose_batch(batch, "deadlock", unit)
+        return True
 
     def snapshot(self, trigger: str) -> Snapshot:
         floor = self.floor
@@ -133,6 +155,10 @@ class Simulation:
     def _hear(self, event: Event) -> None:
         if event.kind == "lost" and self.floor.live[str(event.order)].attempt > MOST_ATTEMPTS:
             self.ending = f"{event.order} was lost {MOST_ATTEMPTS} times, lastly to {event.detail}"
+        remade = self.floor.live[str(event.order)].discarded if event.kind == "support_lost" else ()
+        if len(remade) >= MOST_ATTEMPTS:
+            losses = f"support steps of {event.order} were lost {MOST_ATTEMPTS} times"
+            self.ending = f"{losses}, lastly to {event.detail}"
         news = self.policy.triggers.on_events and event.kind in _NEWS | {"overrun"}
         if event.kind in _NEW_WORK or (news and event.detail != "too late"):
             self._reasons[event.kind] = None
@@ -154,7 +180,7 @@ class Simulation:
     def _await_end(self, visit: Visit, tolerance: int) -> Generator[simpy.Event, Any, None]:
         """Report a step that is still running well after the plan has it end."""
         reported = 0
-        while visit.end is None and visit.batch.outcome is None:
+        while visit.end is None and visit.is_active:
             assert visit.planned is not None and visit.load is not None
             overdue = max(reported, to_ticks(visit.planned.end)) + tolerance
             if overdue > self.floor.now:

@@ -1,11 +1,13 @@
 """The plant's state as plain data, with times in ticks."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from plantmodel.plan import Operation
-from plantmodel.plant import Order, Phase, Step
+from plantmodel.plant import Order
+from plantmodel.recipe import Flow, Phase, Recipe, Step
 
 Outcome = Literal["done", "lost", "cancelled", "unfinished"]
 
@@ -17,9 +19,15 @@ class Batch:
     order: Order
     attempt: int
     created: int
-    visits: list["Visit"] = field(default_factory=list)
+    recipe: Recipe
+    visits: list["Visit"] = field(default_factory=list)  # in the order of the recipe
+    discarded: list["Visit"] = field(default_factory=list)  # support steps since made again
+    launch: int | None = None
     outcome: Outcome | None = None
     loss: tuple[str, str] | None = None  # the cause and the unit, if it was lost in this run
+
+    def visit(self, step: str) -> "Visit":
+        return self.visits[self.recipe.position[step]]
 
 
 @dataclass(eq=False, slots=True)
@@ -28,14 +36,39 @@ class Visit:
 
     batch: Batch
     step: Step
-    before: "Visit | None"
+    position: int  # in the recipe
+    remakes: int = 0  # how often this step has been lost within the attempt
+    inflows: list["Feed"] = field(default_factory=list)
+    outflows: list["Feed"] = field(default_factory=list)
     planned: Operation | None = None
+    queued: "Load | None" = None  # its load, from when it is planned
     load: "Load | None" = None  # set once the units are taken for it
     start: int | None = None
     end: int | None = None
     transfer: int | None = None
     overhold: int = 0
     paused: int = 0  # while processing
+    starved: int = 0  # the part of that in which it waited for a flow
+    discarded: bool = False
+
+    @property
+    def is_active(self) -> bool:
+        return self.batch.outcome is None and not self.discarded
+
+
+@dataclass(eq=False, slots=True)
+class Feed:
+    """One flow of one batch."""
+
+    flow: Flow
+    source: Visit
+    target: Visit
+    begun: int | None = None
+    over: bool = False
+
+    @property
+    def holds_source(self) -> bool:
+        return self.flow.holds and not self.over and self.source.transfer is None
 
 
 @dataclass(eq=False, slots=True)
@@ -53,6 +86,17 @@ class Load:
     work: "Work | None" = None
     emptied: bool = False  # every batch has left, or is lost
     alarms: tuple[int, int] = (-1, -1)  # the planned times for which a wake-up is set
+
+    @property
+    def active(self) -> list[Visit]:
+        return [visit for visit in self.visits if visit.is_active]
+
+
+class FeedSpan(NamedTuple):
+    begin: int  # in ticks of work done
+    end: int
+    feed: Feed
+    taker: Visit  # once that is discarded, the feed belongs to the step made in its place
 
 
 class CrewSpan(NamedTuple):
@@ -72,6 +116,8 @@ class Work:
     spans: list[CrewSpan]
     findings: list[tuple[int, Visit]]  # when contamination shows, in ticks of work done
     done: int = 0
+    feeds: Sequence[FeedSpan] = ()  # those that take time, or come late
+    starved_since: int | None = None
     running_since: int | None = None
     crew: dict[str, int] = field(default_factory=dict)
     timer: object = None
@@ -86,9 +132,15 @@ class Work:
                 sizes[crew] = sizes.get(crew, 0) + size
         return sizes
 
+    def due_feeds(self) -> list[Feed]:
+        """The flows without which the work cannot go on."""
+        spans = (span for span in self.feeds if span.begin <= self.done and span.taker.is_active)
+        return [span.feed for span in spans if span.feed.begun is None]
+
     def next_mark(self) -> int:
         """The amount of work done at which something next changes."""
         marks = [at for span in self.spans for at in span[:2]] + [at for at, _ in self.findings]
+        marks += [at for span in self.feeds for at in span[:2]]
         return min([self.length, *(mark for mark in marks if mark > self.done)])
 
 

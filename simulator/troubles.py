@@ -67,10 +67,10 @@ class Troubles:
         floor, unit = self.floor, self.floor.units[name]
         unit.repairs.append(told)
         floor.log(
-            kind, next((batch.order.id for batch in floor.contents(name)), None), name, effect
+            kind, next((visit.batch.order.id for visit in floor.contents(name)), None), name, effect
         )
-        for batch in floor.contents(name) if effect == "scrap" else ():
-            floor.lose(batch, kind, name)
+        for visit in floor.contents(name) if effect == "scrap" else ():
+            floor.lose(visit, kind, name)
         if unit.load is not None and unit.load.work is not None:
             floor.workshop.pause(unit.load.work)
 
@@ -92,10 +92,10 @@ class Troubles:
         self._fail(event.unit, to_ticks(event.duration), told, event.effect, "breakdown")
 
     def contaminate(self, event: script.Contamination) -> None:
-        batches = self.floor.contents(event.unit)
-        self.floor.log("contamination", batches[0].order.id if batches else None, event.unit)
-        for batch in batches:
-            self.floor.lose(batch, "contamination", event.unit)
+        visits = self.floor.contents(event.unit)
+        self.floor.log("contamination", visits[0].batch.order.id if visits else None, event.unit)
+        for visit in visits:
+            self.floor.lose(visit, "contamination", event.unit)
 
     def rush(self, event: script.RushOrder) -> None:
         self.orders_to_come -= 1

@@ -1,12 +1,14 @@
-"""Running phases against the clock: they pause for repairs and wait for crews."""
+"""Running phases against the clock: they pause for repairs, and wait for crews and flows."""
 
+import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 
 import simpy
 
 from plantmodel.clock import to_ticks, to_time
-from plantmodel.plant import Phase, Step
-from simulator.state import Crew, CrewSpan, Load, Unit, Work
+from plantmodel.recipe import Phase, Step
+from simulator.state import Crew, CrewSpan, FeedSpan, Load, Unit, Visit, Work
 
 
 def crew_spans(step: Step, phase: Phase, length: int) -> list[CrewSpan]:
@@ -20,6 +22,20 @@ def crew_spans(step: Step, phase: Phase, length: int) -> list[CrewSpan]:
                 end = min(length, begin + to_ticks(need.duration))
             spans.append(CrewSpan(begin, end, need.crew, need.size))
     return spans
+
+
+def feed_spans(visit: Visit, length: int) -> list[FeedSpan]:
+    """When processing runs short, its flows are cut off at its end, so they keep their order."""
+    return [
+        FeedSpan(
+            min(to_ticks(feed.flow.offset), length),
+            min(to_ticks(feed.flow.until(math.inf)), length),
+            feed,
+            visit,
+        )
+        for feed in visit.inflows
+        if feed.flow.until(math.inf) > 0
+    ]
 
 
 class Workshop:
@@ -60,12 +76,21 @@ class Workshop:
         timer.callbacks.append(self._reach_mark)
         return True
 
+    def can_staff(self, works: list[Work]) -> bool:
+        """Whether all can start at once, or else with the whole of a crew that is too small."""
+        demands = sum((Counter(work.demand()) for work in works), Counter[str]())
+        return all(
+            crew.busy + min(demands[name], crew.size) <= crew.size - crew.away
+            for name, crew in self.crews.items()
+            if demands[name]
+        )
+
     def resume(self) -> bool:
         """Let waiting work go on where it can. Say whether that has set any crew free."""
         waiting, self.waiting = self.waiting, []
         released = False
         for work in waiting:
-            if not self.try_start(work):
+            if (work.feeds and work.due_feeds()) or not self.try_start(work):
                 released |= bool(work.crew)
                 self._staff(work, {})
                 self.waiting.append(work)
@@ -98,6 +123,6 @@ class Workshop:
         if work.crew:
             demand = work.demand()
             self._staff(work, {c: min(n, demand[c]) for c, n in work.crew.items() if c in demand})
-        if work.done < work.length:
+        if work.done < work.length or work.due_feeds():
             self.waiting.append(work)
         self.on_mark(work)

@@ -24,8 +24,8 @@ def test_solve_prints_one_json_object_and_check_accepts_its_schedule(cli, small)
         {"status": "optimal", "objective": 10, "bound": 10, "seconds": 0, "method": "auto"},
     )
     assert Path("out/schedule.csv").read_text().splitlines()[:2] == [
-        "order,recipe,stage,unit,setup_start,start,end,transfer,free",
-        "A,P,grow,grow-1,0,0,10,10,10",
+        "order,recipe,stage,unit,setup_start,start,end,transfer,free,step",
+        "A,P,grow,grow-1,0,0,10,10,10,grow",
     ]
     assert cli("check", small, "out/schedule.csv")[0] == 0
     Path("retyped.csv").write_text(Path("out/schedule.csv").read_text().upper().replace(",", ";"))
@@ -117,7 +117,7 @@ def test_generate_writes_scenarios_that_load(cli, family):
 @pytest.mark.parametrize(
     ("command", "words"),
     [
-        ("solve nowhere.toml", "no such file. Bundled scenarios: bad-month"),
+        ("solve nowhere.toml", "no such file. Bundled scenarios: antibody-suite, bad-month"),
         ("solve small.toml --method mlip", 'Did you mean "milp"?'),
         ("solve small.toml --time-limit 0", "time limit: 0.0 should be a number above 0"),
         ("solve small.toml --time-limit nan", "should be a number above 0"),

@@ -44,7 +44,8 @@ def surface():
         is_error = inspect.isclass(thing) and issubclass(thing, Exception)
         # Only Brothline makes a Solution: it takes a solver's own result.
         found[name] = [] if is_error or thing is bl.Solution else arguments(thing)
-        for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+        bases = [base for base in getattr(thing, "__mro__", ()) if base.__module__ != "builtins"]
+        for member, value in (item for base in bases for item in vars(base).items()):
             if not member.startswith("_"):
                 found[f"{name}.{member}"] = arguments(value) if inspect.isfunction(value) else []
     for name, command in typer.main.get_command(app).commands.items():

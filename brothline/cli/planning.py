@@ -14,6 +14,7 @@ from brothline.cli.terminal import say, say_table, status_line, tell
 from brothline.phrasing import CHANGE_HEADER, OBJECTIVES, change_cells, exact, plan_finding
 
 if TYPE_CHECKING:
+    from brothline.scenario import Scenario
     from brothline.solution import Solution
 
 _CHANGES_SHOWN = 12
@@ -171,6 +172,7 @@ def check(
 
     loaded = source.load()
     if schedule is None:
+        _check_recipes(loaded)
         sizes = f"{len(loaded.plant.stages)} stages, {len(loaded.plant.units)} units"
         say(
             f"{loaded.name} is valid: {sizes}, {len(loaded.plant.recipes)} recipes, "
@@ -186,6 +188,26 @@ def check(
         text += f" Its {OBJECTIVES[loaded.objective]} is {exact(verdict.objective)}."
     say(text)
     raise typer.Exit(0 if verdict else 1)
+
+
+def _check_recipes(scenario: "Scenario") -> None:
+    """A recipe that can never run is a broken rule if it is ordered, and else worth a note."""
+    if scenario.plant.is_flow_shop:
+        return
+    from optimizer.diagnosis import impossible_recipes
+    from plantmodel.disruptions import RushOrder
+
+    rushed = [event.order for event in scenario.disruptions if isinstance(event, RushOrder)]
+    ordered = {order.recipe for order in (*scenario.orders, *rushed)}
+    causes = dict(impossible_recipes(scenario.plant))
+    for recipe, cause in causes.items():
+        finding = f"{recipe} could not run even in an empty plant: {cause}."
+        if recipe in ordered:
+            say(f"Recipe {finding}")
+        else:
+            tell(f"Note: no order needs it, but recipe {finding}")
+    if causes.keys() & ordered:
+        raise typer.Exit(1)
 
 
 COMMANDS = (solve, replan, check)

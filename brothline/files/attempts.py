@@ -5,36 +5,25 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal
 
+from brothline.files.recorded_flows import RecordedFlows
+from brothline.files.seen import Ending, Seen
 from brothline.files.tables import Table
 from plantmodel.checker import TOLERANCE
 from plantmodel.errors import BrothlineWarning
 from plantmodel.plan import TIME_COLUMNS
-from plantmodel.plant import Order, Plant, Step
+from plantmodel.plant import Plant
 from plantmodel.records import Attempt
 from plantmodel.snapshot import Progress
 
-Ending = Literal["lost", "cancelled"]
-
 
 @dataclass
-class Seen:
-    """One step of one attempt."""
+class _Rows:
+    """Those of one attempt."""
 
-    row: int
-    order: Order
-    step: Step
-    times: dict[str, float]
-    ending: Ending | None
-    attempt: int | None
-    units: list[str] = field(default_factory=list)
-    load: tuple[str, ...] = ()
-    emptied: float | None = None  # when the last batch of its load left, and the removal began
-
-
-def _ending(attempt: list[Seen]) -> Ending | None:
-    return next((seen.ending for seen in attempt if seen.ending), None)
+    steps: list[Seen] = field(default_factory=list)
+    discarded: list[Seen] = field(default_factory=list)  # support steps that were lost
+    ending: Ending | None = None
 
 
 def _progress(seen: Seen, attempt: int, now: float) -> Progress:
@@ -54,9 +43,38 @@ def _progress(seen: Seen, attempt: int, now: float) -> Progress:
         end,
         transfer,
         free,
-        max(0.0, now - since),
-        seen.load,
+        max(0.0, now - since - (seen.paused if seen.emptied is None else 0.0)),
+        tuple(member.order.recipe for member in seen.load),
+        seen.step.name,
+        seen.step.support,
+        seen.awaits,
+        seen.filling,
+        tuple(member.step.name for member in seen.load),
     )
+
+
+def _is_next_attempt(seen: Seen, current: _Rows, earlier: Seen | None) -> bool:
+    """`earlier` is the attempt's row for the same step. A lost support step alone ends nothing."""
+    if (seen.attempt or 1) != (current.steps[0].attempt or 1):
+        return True
+    if earlier is not None and not earlier.is_lost_support:
+        return True
+    losses = (other for other in current.steps if other.ending and not other.is_lost_support)
+    over = max((t for o in losses for name, t in o.times.items() if name != "free"), default=None)
+    if over is None or (seen.attempt and seen.step.support):
+        return False
+    begins = min(seen.times.values(), default=over)
+    return begins >= over if earlier is not None else begins > over and not seen.ending
+
+
+def _lose_feeders(lost: Seen, steps: list[Seen]) -> None:
+    """What has flowed into a lost support step is lost with it."""
+    for flow in lost.step.flows if "start" in lost.times else ():
+        begun = lost.times["start"] + flow.offset < lost.times.get("end", math.inf)
+        for seen in steps:
+            if seen.step.name == flow.source and begun and "end" in seen.times and not seen.ending:
+                seen.ending = "lost"
+                _lose_feeders(seen, steps)
 
 
 class Attempts:
@@ -71,82 +89,114 @@ class Attempts:
         for attempt in attempts:
             self._complete(attempt)
         if not self.table.faults:
-            self._drop_leavers(attempts)
-            self._share_units([seen for attempt in attempts for seen in attempt])
+            steps = [seen for attempt in attempts for seen in attempt.discarded + attempt.steps]
+            self._drop_leavers(steps)
+            self._share_units(steps)
+            for attempt in (attempt for attempt in attempts if attempt.ending is None):
+                self._check_kept_units(attempt, steps)
         self.table.raise_faults()
         return tuple(self._record(*numbered) for own in orders for numbered in enumerate(own, 1))
 
-    def _record(self, number: int, attempt: list[Seen]) -> Attempt:
-        last = attempt[-1]
-        done = last.step is self.plant.recipes[last.order.recipe][-1] and "end" in last.times
-        steps = tuple(_progress(seen, number, self.now) for seen in attempt if seen.times)
-        return Attempt(last.order.id, number, _ending(attempt) or ("done" if done else None), steps)
+    def _record(self, number: int, attempt: _Rows) -> Attempt:
+        order = (attempt.steps + attempt.discarded)[0].order
+        ended = sum("end" in seen.times for seen in attempt.steps)
+        done = ended == len(self.plant.recipes[order.recipe])
+        steps, discarded = (
+            tuple(_progress(seen, number, self.now) for seen in rows if seen.times)
+            for rows in (attempt.steps, attempt.discarded)
+        )
+        return Attempt(
+            order.id, number, attempt.ending or ("done" if done else None), steps, discarded
+        )
 
-    def _split(self, rows: list[Seen]) -> list[list[Seen]]:
+    def _split(self, rows: list[Seen]) -> list[_Rows]:
         """Without an attempt column, what begins after a loss belongs to the next attempt."""
-        attempts: list[list[Seen]] = [[]]
+        attempts = [_Rows()]
         for seen in sorted(
             rows, key=lambda s: (s.attempt or 1, min(s.times.values(), default=self.now))
         ):
             current = attempts[-1]
-            repeats = any(other.step is seen.step for other in current)
-            over = max(
-                (t for o in current if o.ending for name, t in o.times.items() if name != "free"),
-                default=None,
-            )
-            afterwards = (
-                over is not None
-                and not seen.ending
-                and min(seen.times.values(), default=over) > over
-            )
-            if current and (
-                repeats or afterwards or (seen.attempt or 1) != (current[0].attempt or 1)
-            ):
-                if _ending(current) != "lost":
+            earlier = next((other for other in current.steps if other.step is seen.step), None)
+            is_remake = earlier is not None and earlier.is_lost_support
+            if current.steps and _is_next_attempt(seen, current, earlier):
+                if (
+                    not any(other.ending == "lost" for other in current.steps)
+                    or current.ending == "cancelled"
+                ):
                     advice = 'If the batch was made again, give the earlier one the outcome "lost"'
-                    self.table.fault(
-                        seen.row,
-                        f"{seen.order.id} at {seen.step.stage} is recorded twice. {advice}.",
-                    )
+                    self.table.fault(seen.row, f"{seen.place} is recorded twice. {advice}.")
                     continue
-                attempts.append([])
-            attempts[-1].append(seen)
-        flow = list(self.plant.stages)
-        return [
-            sorted(attempt, key=lambda seen: flow.index(seen.step.stage)) for attempt in attempts
-        ]
+                current.ending = "lost"
+                attempts.append(current := _Rows())
+            elif earlier is not None and is_remake:
+                current.steps.remove(earlier)
+                current.discarded.append(earlier)
+            current.steps.append(seen)
+            if seen.is_lost_support:
+                _lose_feeders(seen, current.steps)
+            endings = (s.ending for s in current.steps if s.ending and not s.is_lost_support)
+            current.ending = next(endings, None)
+        position = self.plant.recipes[rows[0].order.recipe].position
+        for attempt in attempts:
+            if attempt.ending is None:
+                attempt.discarded += [seen for seen in attempt.steps if seen.ending]
+                attempt.steps = [seen for seen in attempt.steps if not seen.ending]
+            attempt.steps.sort(key=lambda seen: position[seen.step.name])
+        return attempts
 
-    def _complete(self, attempt: list[Seen]) -> None:
+    def _complete(self, attempt: _Rows) -> None:
         """Fill in what the other cells imply."""
-        by_stage, ended = {seen.step.stage: seen for seen in attempt}, _ending(attempt)
-        steps = self.plant.recipes[attempt[0].order.recipe]
-        for step, following in zip(steps, [*steps[1:], None], strict=True):
-            seen = by_stage.get(step.stage)
-            later = by_stage.get(following.stage) if following else None
-            moved_on = later.times.get("start") if later else None
-            if later and ended and moved_on == later.times.get("end"):
-                moved_on = None  # the unit was only set up for it
-            if later and moved_on is not None and (seen is None or "start" not in seen.times):
-                missing = f"{later.order.id} has no start at {step.stage}, the step before."
-                self.table.fault(later.row, missing)
-            elif seen is not None and seen.times:
-                self._complete_step(seen, moved_on, ended is not None)
+        for seen in (seen for seen in attempt.discarded if seen.times):
+            self._complete_step(seen, None, None, True)
+        if not attempt.steps:
+            return
+        recipe, ended = (
+            self.plant.recipes[attempt.steps[0].order.recipe],
+            attempt.ending is not None,
+        )
+        remade = {seen.step.name for seen in attempt.discarded}
+        flows = RecordedFlows(recipe, attempt.steps, remade, ended, self.now)
+        for seen, source in flows.missing_sources():
+            before = "the step before" if recipe.is_line else f"which comes before {seen.step.name}"
+            self.table.fault(seen.row, f"{seen.order.id} has no start at {source}, {before}.")
+            return
+        for seen in (seen for seen in attempt.steps if seen.times):
+            self._complete_step(seen, *flows.departures(seen), ended)
 
-    def _complete_step(self, seen: Seen, moved_on: float | None, ended: bool) -> None:
-        times, step, place = seen.times, seen.step, f"{seen.order.id} at {seen.step.stage}"
+    def _check_kept_units(self, attempt: _Rows, steps: list[Seen]) -> None:
+        """No plan could go on if the units that a step must continue in have had another use."""
+        by_name = {seen.step.name: seen for seen in attempt.steps if seen.times}
+        for step in self.plant.recipes[attempt.steps[0].order.recipe] if by_name else ():
+            if step.name not in by_name and (before := by_name.get(step.continues or "")):
+                kept = f"{before.order.id} keeps it from {before.step.name} for {step.name}"
+                if unfit := [unit for unit in before.units if unit not in step.process]:
+                    self.table.fault(
+                        before.row, f"{step.name} has no time on {unfit[0]}, but {kept}."
+                    )
+                for other in steps:
+                    shared = [unit for unit in other.units if unit in before.units]
+                    later = shared and other.times["setup_start"] > before.times["setup_start"]
+                    if later and other not in attempt.discarded:
+                        self.table.fault(other.row, f"{other.place} uses {shared[0]}, but {kept}.")
+
+    def _complete_step(
+        self, seen: Seen, moved_on: float | None, drained: float | None, ended: bool
+    ) -> None:
+        """`moved_on`: when the first flow out of it began. `drained`: when the last was over."""
+        times, step, place = seen.times, seen.step, seen.place
         if len(seen.units) != step.units:
             self.table.fault(
                 seen.row, f"{place} takes {step.units} units, so it needs as many like rows."
             )
         times.setdefault("setup_start", min(times.values()) - step.setup)
-        left = times.get("transfer", times.get("free") if moved_on is None else moved_on)
+        left = times.get("transfer", times.get("free") if drained is None else drained)
         if ended:
             left = times.get("end", self.now) if left is None else left
             times.setdefault("start", left)
         if "start" not in times and left is not None:
             self.table.fault(seen.row, f"{place} has left its unit, but has no start.")
-        elif "end" not in times and left is not None:
-            times["end"] = left
+        elif "end" not in times and (gone := [t for t in (left, moved_on) if t is not None]):
+            times["end"] = min(gone)
             if not ended:
                 message = (
                     f"{self.table.source}, row {seen.row}: {place} has no end, so it is taken to "
@@ -160,10 +210,10 @@ class Attempts:
                 "transfer", left if left is not None and (step.blocks or ended) else times["end"]
             )
 
-    def _drop_leavers(self, attempts: list[list[Seen]]) -> None:
+    def _drop_leavers(self, steps: list[Seen]) -> None:
         """A batch that was gone before its load started has not used the unit: the others have."""
         setups: dict[tuple[str, float], list[Seen]] = defaultdict(list)
-        for seen in (seen for attempt in attempts for seen in attempt):
+        for seen in steps:
             if seen.times and self.plant.stages[seen.step.stage].capacity > 1:
                 setups[seen.units[0], seen.times["setup_start"]].append(seen)
         for members in setups.values():
@@ -195,7 +245,7 @@ class Attempts:
             self.table.fault(load[-1].row, f"{unit} holds more batches than its capacity.")
         if len(load) > 1:
             for seen in load:
-                seen.load = tuple(member.order.recipe for member in load)
+                seen.load = tuple(load)
         inside = next((seen for seen in load if "transfer" not in seen.times), None)
         if inside is not None:
             if following is not None:

@@ -91,9 +91,10 @@ def _walk(root: type[BaseModel], location: Place) -> tuple[Place, list[str]]:
             continue
         place.append(part)
         if len(tables) == 1:
-            keys = list(tables[0].model_fields)
+            fields = {f.alias or name: f for name, f in tables[0].model_fields.items()}
+            keys = list(fields)
             if part in keys:
-                tables = _tables_in(tables[0].model_fields[str(part)].annotation)
+                tables = _tables_in(fields[str(part)].annotation)
     return tuple(place), keys
 
 

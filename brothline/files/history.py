@@ -9,6 +9,7 @@ from brothline.files import schedule
 from brothline.files.faults import undefined
 from brothline.files.orders import match_name
 from brothline.files.progress import ENDINGS, OPEN, OUTCOME
+from brothline.files.steps import drop_foreign_steps, step_of_row
 from brothline.files.tables import Column, Row, Table, read_table
 from brothline.files.times import Calendar
 from plantmodel.errors import BrothlineWarning, InputError
@@ -21,7 +22,7 @@ _COLUMNS = {
     **{
         n: c._replace(required=n == "stage")
         for n, c in schedule.COLUMNS.items()
-        if n in ("order", "recipe", "stage", "unit", "start", "end")
+        if n in ("order", "recipe", "stage", "step", "unit", "start", "end")
     },
     **dict.fromkeys(
         ("setup_start", "transfer", "free", "attempt", *schedule.DATE_COLUMNS), Column("unused")
@@ -33,6 +34,7 @@ _COLUMNS = {
 
 class PastStep(NamedTuple):
     stage: str
+    step: str
     recipe: str
     factor: float | None  # None for a batch that did not finish the step
     contaminated: bool
@@ -45,13 +47,14 @@ def read_history(scenario: "Scenario", path: Path) -> list[PastStep]:
     table = read_table(path, _COLUMNS, scenario.files, calendar, written_as=TIME_COLUMNS)
     if "duration" not in table.columns and not {"start", "end"} <= table.columns:
         raise InputError(f'{path}: the header needs the columns "start" and "end", or "duration".')
+    drop_foreign_steps(table, scenario.plant)
     recipes = {order.id: order.recipe for order in scenario.orders}
     records: dict[object, PastStep] = {}
     for row in table.rows:
         if (record := _record(table, row, scenario, recipes)) is not None:
             # A step on several units has a row for each.
             named = "order" in row.cells and "start" in row.cells
-            key = (row.cells["order"], record.stage, row.cells["start"]) if named else row.number
+            key = (row.cells["order"], record.step, row.cells["start"]) if named else row.number
             records[key] = record
             if record.factor is not None and not 0.2 < record.factor < 5:
                 odd = f"{record.factor:.3g} times the recipe time. Is that right?"
@@ -71,9 +74,7 @@ def _record(
             undefined("recipe", written, plant.recipes) if written else "recipe is empty.",
         )
         return None
-    steps = {step.stage: step for step in plant.recipes[recipe]}
-    if (stage := match_name(cells["stage"], steps)) is None:
-        table.fault(row.number, undefined("stage", cells["stage"], steps))
+    if (step := step_of_row(table, row, plant.recipes[recipe])) is None:
         return None
     if (outcome := cells.get("outcome", "done").casefold()) not in ENDINGS:
         table.fault(row.number, undefined("outcome", outcome, ENDINGS))
@@ -81,8 +82,8 @@ def _record(
     timed = {"start", "end"} <= cells.keys()
     length = cells["end"] - cells["start"] if timed else cells.get("duration")
     if ENDINGS[outcome] or (length is None and outcome in OPEN):
-        return PastStep(stage, recipe, None, outcome == "contaminated")
-    times = steps[stage].process
+        return PastStep(step.stage, step.name, recipe, None, outcome == "contaminated")
+    times = step.process
     unit = match_name(cells.get("unit", ""), times) or (
         next(iter(times)) if len(set(times.values())) == 1 else None
     )
@@ -94,4 +95,4 @@ def _record(
         )
         table.fault(row.number, f"{problem}.")
         return None
-    return PastStep(stage, recipe, length / times[unit], False)
+    return PastStep(step.stage, step.name, recipe, length / times[unit], False)

@@ -7,7 +7,7 @@ from brothline.files.faults import undefined
 from brothline.files.values import plain
 from plantmodel.errors import InputError
 
-_LABELS = ("name", "id", "stage", "unit", "crew", "kind")
+_LABELS = ("name", "id", "step", "stage", "unit", "crew", "kind")
 
 
 def assign(node: Any, parts: list[str], value: Any, path: str) -> None:

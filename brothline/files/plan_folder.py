@@ -10,10 +10,10 @@ from pydantic import BaseModel
 from brothline.changes import Change, changes_of
 from brothline.files.excel import Sheets, write_workbook
 from brothline.files.output import remove, unused, write_file
-from brothline.files.schedule import schedule_rows, write_csv
+from brothline.files.schedule import SavedOperation, saved, schedule_rows, write_csv
 from brothline.files.times import Calendar
 from plantmodel.errors import InputError, OutputError
-from plantmodel.plan import Operation, Plan, Status
+from plantmodel.plan import Plan, Status
 
 if TYPE_CHECKING:
     from brothline.scenario import Scenario
@@ -33,8 +33,8 @@ class Manifest(BaseModel):
     method: str
     now: float
     scenario: dict[str, Any]
-    operations: list[Operation]
-    previous: list[Operation] | None
+    operations: list[SavedOperation]
+    previous: list[SavedOperation] | None
 
 
 def require_usable(folder: Path) -> None:
@@ -72,13 +72,15 @@ def write_plan(solution: "Solution", folder: Path, overwrite: bool) -> None:
     sheets["Orders"] = _order_rows(solution.scenario, solution.plan)
     write_csv(folder / "schedule.csv", *sheets["Schedule"])
     if solution.previous is not None:
-        changes = [(*c[:5], *(_dated(calendar, t) for t in c[5:])) for c in changes_of(solution)]
+        changes = [
+            (*c[:5], *(_dated(calendar, t) for t in c[5:9]), c.step) for c in changes_of(solution)
+        ]
         sheets["Changes"] = Change._fields, changes
         write_csv(folder / "changes.csv", *sheets["Changes"])
     write_workbook(folder / "schedule.xlsx", sheets)
     manifest: dict[str, Any] = {"format": FORMAT, **solution.outcome(), "now": solution.now}
-    manifest |= {"scenario": solution.scenario.to_dict(), "operations": list(solution.plan)}
-    manifest["previous"] = None if solution.previous is None else list(solution.previous)
+    manifest |= {"scenario": solution.scenario.to_dict(), "operations": saved(solution.plan)}
+    manifest["previous"] = None if solution.previous is None else saved(solution.previous)
     write_file(folder / MANIFEST, json.dumps(manifest).encode())
 
 

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from brothline.files import schedule
-from brothline.files.attempts import Attempts, Ending, Seen
+from brothline.files.attempts import Attempts
 from brothline.files.faults import undefined
 from brothline.files.orders import match_name
+from brothline.files.seen import Ending, Seen
+from brothline.files.steps import drop_foreign_steps, step_of_row
 from brothline.files.tables import Column, Row, Table, read_table
 from plantmodel.checker import TOLERANCE
 from plantmodel.plan import TIME_COLUMNS
@@ -45,6 +47,7 @@ def read_progress(
         table.fault(1, 'the header needs the columns "unit" and "start".')
         table.raise_faults()
     schedule.merge_dates(table, scenario.calendar)
+    drop_foreign_steps(table, scenario.plant)
     reader = _Reader(table, scenario, now)
     for row in table.rows:
         reader.add(row)
@@ -70,25 +73,23 @@ class _Reader:
         order = self.orders[name]
         if cells.get("recipe", order.recipe).casefold() != order.recipe.casefold():
             fault(row.number, f'{name} has the recipe "{order.recipe}", not "{cells["recipe"]}".')
-        steps = {step.stage: step for step in self.plant.recipes[order.recipe]}
-        stage, outcome = self._named(row, "stage", steps), cells.get("outcome", "done").casefold()
+        step = step_of_row(self.table, row, self.plant.recipes[order.recipe])
+        outcome = cells.get("outcome", "done").casefold()
         if outcome not in ENDINGS:
             fault(row.number, undefined("outcome", outcome, ENDINGS))
         times = {column: cells[column] for column in TIME_COLUMNS if column in cells}
         if (
-            stage is None
+            step is None
             or not (times or ENDINGS.get(outcome))
             or not self._times_are_sound(row, times)
         ):
             return
-        seen = Seen(
-            row.number, order, steps[stage], times, ENDINGS.get(outcome), cells.get("attempt")
-        )
+        seen = Seen(row.number, order, step, times, ENDINGS.get(outcome), cells.get("attempt"))
         if times:
             if "unit" not in cells:
                 fault(row.number, "unit is empty.")
                 return
-            if (unit := self._named(row, "unit", self.plant.stages[stage].units)) is None:
+            if (unit := self._named(row, "unit", self.plant.stages[step.stage].units)) is None:
                 return
             if unit not in seen.step.process and "end" not in times:
                 fault(

@@ -4,6 +4,7 @@ from collections.abc import Collection, Hashable, Iterable, Iterator
 
 from brothline.files import schema
 from brothline.files.faults import Fault, Place, undefined
+from brothline.files.links import link_faults
 from plantmodel.plant import UNUSED
 
 
@@ -13,6 +14,7 @@ def reference_faults(file: schema.ScenarioFile) -> Iterator[Fault]:
     yield from names.recipe_faults()
     yield from names.order_faults()
     yield from names.changeover_faults()
+    yield from names.connection_faults()
     yield from names.downtime_faults()
     yield from names.uncertainty_faults()
     yield from names.disruption_faults()
@@ -34,6 +36,10 @@ def _repeats(what: str, entries: Iterable[tuple[Place, Hashable]]) -> Iterator[F
         if key in seen:
             yield Fault(place, f'{what} "{key}" is given twice.')
         seen.add(key)
+
+
+def _at(entry: schema.AtStep) -> str:
+    return "at " + " in ".join(name for name in (entry.step, entry.stage) if name is not None)
 
 
 class _Names:
@@ -61,14 +67,20 @@ class _Names:
                 yield Fault(place, "`min_wait` is above `max_wait`.")
 
     def recipe_faults(self) -> Iterator[Fault]:
+        ordered = {order.recipe for order in self.orders.values()}
         for recipe, steps in self.file.recipes.items():
             if not steps:
                 yield Fault(("recipes", recipe), "a recipe needs at least one step.")
+            faults: list[Fault] = []
             for name, step in steps.items():
-                place = ("recipes", recipe, name)
-                yield from _known(place, "stage", name, self.stages)
-                if name in self.stages:
-                    yield from self._step_faults(place, self.stages[name], step)
+                place, stage = ("recipes", recipe, name), step.stage or name
+                if stage in self.stages:
+                    faults += self._step_faults(place, self.stages[stage], step)
+                else:
+                    hint = "" if step.stage else " A step with a name of its own needs a `stage`."
+                    faults.append(Fault(place, undefined("stage", stage, self.stages) + hint))
+            # Links are judged between sound steps only.
+            yield from faults or link_faults(recipe, steps, self.stages, recipe in ordered)
 
     def _step_faults(
         self, place: Place, stage: schema.StageTable, step: schema.StepTable
@@ -130,6 +142,11 @@ class _Names:
                 for after in times:
                     yield from _known((*place, before, after), "recipe", after, recipes)
 
+    def connection_faults(self) -> Iterator[Fault]:
+        for unit, others in self.file.connections.items():
+            for name in (unit, *others):
+                yield from _known(("connections", unit), "unit", name, self.units)
+
     def downtime_faults(self) -> Iterator[Fault]:
         for index, downtime in enumerate(self.file.downtime):
             yield from _known(("downtime", index), "unit", downtime.unit, self.units)
@@ -137,24 +154,43 @@ class _Names:
 
     def uncertainty_faults(self) -> Iterator[Fault]:
         declared = self.file.uncertainty
-        entries: list[tuple[Place, str, str]] = []
+        entries: list[tuple[Place, str]] = []
         for index, spread in enumerate(declared.durations):
             place = ("uncertainty", "durations", index)
             yield from _known(place, "recipe", spread.recipe, self.file.recipes)
-            if spread.recipe in self.file.recipes and spread.stage in self.stages:
-                yield from self._visit_faults(place, spread.recipe, spread.stage)
-            entries.append((place, spread.stage, f"{spread.recipe or 'every'} {spread.phase}"))
+            yield from self._place_faults(place, spread, spread.recipe)
+            entries.append((place, f"{spread.recipe or 'every'} {spread.phase} {_at(spread)}"))
         for index, failure in enumerate(declared.failures):
-            entries.append((("uncertainty", "failures", index), failure.stage, failure.effect))
+            place = ("uncertainty", "failures", index)
+            yield from _known(place, "stage", failure.stage, self.stages)
+            entries.append((place, f"{failure.effect} at {failure.stage}"))
         for index, risk in enumerate(declared.contamination):
-            entries.append((("uncertainty", "contamination", index), risk.stage, "contamination"))
-        for where, stage, _ in entries:
-            yield from _known(where, "stage", stage, self.stages)
-        yield from _repeats("the entry for", ((p, f"{what} at {s}") for p, s, what in entries))
+            place = ("uncertainty", "contamination", index)
+            yield from self._place_faults(place, risk, None)
+            entries.append((place, f"contamination {_at(risk)}"))
+        yield from _repeats("the entry for", entries)
 
-    def _visit_faults(self, place: Place, recipe: str, stage: str) -> Iterator[Fault]:
-        if stage not in self.file.recipes[recipe]:
-            yield Fault(place, f'recipe "{recipe}" has no step at "{stage}".')
+    def _place_faults(
+        self, place: Place, entry: schema.AtStep, recipe: str | None
+    ) -> Iterator[Fault]:
+        """The entry must reach some step: of this recipe, if one is given."""
+        recipes = self.file.recipes
+        if entry.stage is not None and entry.stage not in self.stages:
+            is_step = any(entry.stage in steps for steps in recipes.values())
+            hint = " It is a step: name it with `step`." if is_step else ""
+            yield Fault(place, undefined("stage", entry.stage, self.stages) + hint)
+        elif recipe in recipes or entry.step is not None:
+            steps = dict.fromkeys(
+                name
+                for own in ([recipes[recipe]] if recipe in recipes else recipes.values())
+                for name, step in own.items()
+                if entry.stage in (None, step.stage or name)
+            )
+            if not steps and recipe is not None:
+                yield Fault(place, f'recipe "{recipe}" has no step at "{entry.stage}".')
+            else:
+                at_stage = "" if entry.stage is None else f"{entry.stage} "
+                yield from _known(place, f"{at_stage}step", entry.step, steps)
 
     def disruption_faults(self) -> Iterator[Fault]:
         for index, event in enumerate(self.file.disruptions):
@@ -167,7 +203,7 @@ class _Names:
                 yield from _known(place, "order", event.order, self.orders)
                 order = self.orders.get(event.order)
                 if order is not None and order.recipe in self.file.recipes:
-                    yield from self._visit_faults(place, order.recipe, event.stage)
+                    yield from self._place_faults(place, event, order.recipe)
             elif isinstance(event, schema.CancelTable | schema.DueChangeTable):
                 yield from _known(place, "order", event.order, self.orders)
                 if event.at < self.arrivals.get(event.order, 0.0):

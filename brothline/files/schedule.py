@@ -1,4 +1,4 @@
-"""Schedules as tables: one row per order, stage and unit."""
+"""Schedules as tables: one row per order, step and unit."""
 
 import csv
 import io
@@ -6,11 +6,12 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from brothline.files.orders import ORDER_NAMES, RECIPE_NAMES, match_name
 from brothline.files.output import write_file
 from brothline.files.schema import FilesTable
+from brothline.files.steps import AmbiguousStepError, drop_foreign_steps, step_named
 from brothline.files.tables import Column, Table, read_table
 from brothline.files.times import SECONDS, Calendar
 from plantmodel.checker import TOLERANCE, Breach
@@ -28,6 +29,7 @@ COLUMNS = {
     "order": Column("name", f"id, {ORDER_NAMES}", required=True),
     "recipe": Column("name", RECIPE_NAMES),
     "stage": Column("name", "step, operation", required=True),
+    "step": Column("name"),
     "unit": Column("name", "equipment, machine, vessel, resource", required=True),
     "setup_start": Column("moment", "setup, setup started, setup begin", required=True),
     "start": Column("moment", "started, start time, actual start, process start", required=True),
@@ -47,13 +49,36 @@ def schedule_rows(plan: Plan, calendar: Calendar) -> tuple[list[str], list[tuple
         for operation in plan.routes[order]:
             times = operation[4:]
             dates = tuple(map(calendar.date_of, times)) if calendar.start else ()
-            rows += [(*operation[:3], unit, *times, *dates) for unit in operation.units]
-    return [*NAME_COLUMNS, *TIME_COLUMNS, *(DATE_COLUMNS if calendar.start else ())], rows
+            rows += [
+                (*operation[:3], unit, *times, *dates, operation.step) for unit in operation.units
+            ]
+    return [*NAME_COLUMNS, *TIME_COLUMNS, *(DATE_COLUMNS if calendar.start else ()), "step"], rows
 
 
-def plan_of(operations: Iterable[Operation]) -> Plan:
-    """The reverse of `list(plan)`."""
-    return Plan({order: tuple(route) for order, route in groupby(operations, lambda op: op.order)})
+class SavedOperation(NamedTuple):
+    """An operation as a folder's manifest holds it. The first release wrote nine items."""
+
+    order: str
+    recipe: str
+    stage: str
+    units: tuple[str, ...]
+    setup_start: float
+    start: float
+    end: float
+    transfer: float
+    free: float
+    step: str | None = None
+    support: bool = False
+
+
+def saved(plan: Plan) -> list[SavedOperation]:
+    return [SavedOperation(*op, op.step, op.support) for op in plan]
+
+
+def plan_of(rows: Iterable[SavedOperation]) -> Plan:
+    """The reverse of `saved`."""
+    routes = groupby((Operation(*row) for row in rows), lambda op: op.order)
+    return Plan({order: tuple(route) for order, route in routes})
 
 
 def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
@@ -74,6 +99,7 @@ def read_schedule(
     """`recipes`, by order, stands in for a missing column."""
     table = read_table(path, COLUMNS, settings, calendar, written_as=TIME_COLUMNS)
     merge_dates(table, calendar)
+    drop_foreign_steps(table, plant)
     table.raise_faults()
     known: dict[str, Collection[str]] = {
         "order": recipes,
@@ -81,10 +107,19 @@ def read_schedule(
         "stage": plant.stages,
         "unit": plant.units,
     }
-    for _, cells in table.rows:
+    for number, cells in table.rows:
         for column in cells.keys() & known.keys():
             cells[column] = match_name(cells[column], known[column]) or cells[column]
         cells.setdefault("recipe", recipes.get(cells["order"], ""))
+        if (steps := plant.recipes.get(cells["recipe"])) is not None:
+            try:
+                step = step_named(cells, steps)
+                cells["stage"], cells["step"] = step.stage, step.name
+            except AmbiguousStepError as error:
+                table.fault(number, str(error))
+            except ValueError:
+                pass  # the checker says which steps the order should have
+    table.raise_faults()
     return _assemble((row.cells for row in table.rows), plant)
 
 
@@ -105,6 +140,10 @@ def plan_from_frame(frame: "pd.DataFrame", plant: Plant) -> Plan:
     if missing := [name for name in (*NAME_COLUMNS, *TIME_COLUMNS) if name not in frame.columns]:
         raise InputError(f"the schedule lacks the column(s) {', '.join(missing)}.")
     rows: list[Any] = frame.to_dict("records")
+    for recipe in () if "step" in frame.columns else {row["recipe"] for row in rows}:
+        stages = [step.stage for step in plant.recipes.get(recipe, ())]
+        if len(set(stages)) < len(stages):
+            raise InputError(f"the schedule needs a column step, as {recipe} uses a stage twice.")
     try:
         plan, breaches = _assemble(rows, plant)
     except (TypeError, ValueError) as error:
@@ -119,17 +158,17 @@ def _assemble(rows: Iterable[Mapping[str, Any]], plant: Plant) -> tuple[Plan, li
     breaches = []
     for row in rows:
         order, recipe, stage, unit = (str(row[name]) for name in NAME_COLUMNS)
-        operation = Operation(order, recipe, stage, (unit,), *(float(row[t]) for t in TIME_COLUMNS))
-        if (other := steps[order].get(stage)) is not None:
+        name = row["step"] if isinstance(row.get("step"), str) else stage
+        setup_start, start, end, transfer, free = (float(row[t]) for t in TIME_COLUMNS)
+        operation = Operation(
+            order, recipe, stage, (unit,), setup_start, start, end, transfer, free, name
+        )
+        if (other := steps[order].get(name)) is not None:
             if any(abs(a - b) > TOLERANCE for a, b in zip(operation[4:], other[4:], strict=True)):
                 breaches.append(
-                    Breach("units", f"{order} at {stage}: its rows disagree on the times")
+                    Breach("units", f"{order} at {name}: its rows disagree on the times")
                 )
             operation = other._replace(units=(*other.units, unit))
-        steps[order][stage] = operation
-    flow = {stage: position for position, stage in enumerate(plant.stages)}
-    routes = {
-        order: tuple(sorted(route.values(), key=lambda op: flow.get(op.stage, len(flow))))
-        for order, route in steps.items()
-    }
-    return Plan(routes), breaches
+        steps[order][name] = operation
+    routes = {order: tuple(route.values()) for order, route in steps.items()}
+    return Plan(routes).labelled(plant), breaches

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     model_validator,
@@ -19,6 +20,7 @@ from brothline.files.values import (
     Duration,
     Encoding,
     Factor,
+    FlowLength,
     Future,
     Length,
     Moment,
@@ -28,12 +30,14 @@ from brothline.files.values import (
     Units,
     Zone,
 )
-from plantmodel.plant import Objective, Phase
+from plantmodel.plant import Objective
+from plantmodel.recipe import Phase
 from plantmodel.uncertainty import DistributionName, Effect
 
 FORMAT = 1
 
 PolicyKind = Literal["static", "right_shift", "dispatch", "search", "milp", "lookahead"]
+Storage = Literal["none", "unlimited"]
 Rule = Literal["edd", "wspt", "atc", "slack"]
 
 
@@ -45,7 +49,7 @@ class StageTable(Table):
     name: Name
     units: Units
     capacity: Count = 1
-    storage: Literal["none", "unlimited"] = "none"
+    storage: Storage = "none"
     min_wait: Duration = 0.0
     max_wait: Duration | None = None
     spoil_after: Duration | None = None
@@ -65,6 +69,32 @@ class CrewNeedTable(Table):
     duration: Length | None = None
 
 
+class FlowTable(Table):
+    step: Name
+    offset: Duration = 0.0
+    duration: FlowLength | None = None
+    min_wait: Duration | None = None
+    max_wait: Duration | None = None
+    storage: Storage | None = None
+
+
+class LagTable(Table):
+    step: Name
+    since: Literal["end", "start"] = Field("end", alias="from")
+    min: Duration = 0.0
+    max: Duration | None = None
+
+
+def _flows(value: object) -> object:
+    """One flow needs no list, and one with no settings needs no table."""
+    flows = value if isinstance(value, list) else [value]
+    return [flow if isinstance(flow, dict) else {"step": flow} for flow in flows]
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, dict) else value
+
+
 class StepTable(Table):
     process: Process
     setup: Duration = 0.0
@@ -74,6 +104,40 @@ class StepTable(Table):
     max_wait: Duration | None = None
     process_max: Length | None = None
     crew: list[CrewNeedTable] = []
+    stage: Name | None = None
+    after: Annotated[
+        list[FlowTable], BeforeValidator(_flows, str | FlowTable | list[str | FlowTable])
+    ] = []
+    fill: FlowLength = 0.0
+    lags: Annotated[list[LagTable], BeforeValidator(_listed, LagTable | list[LagTable])] = []
+    continues: Name | None = None
+    support: bool = False
+    spoil_after: Duration | None = None
+
+    @property
+    def sources(self) -> list[str]:
+        """The steps that its written links come from."""
+        linked = [flow.step for flow in self.after] + [lag.step for lag in self.lags]
+        return linked + ([] if self.continues is None else [self.continues])
+
+
+def is_written_network(steps: dict[str, StepTable]) -> bool:
+    """Otherwise its links are implied: it is a chain in the order of the stages."""
+    keys = {"stage", "after", "lags", "continues"}
+    return any(keys & step.model_fields_set for step in steps.values())
+
+
+class AtStep(Table):
+    """An entry for one step, or for all the steps at a stage."""
+
+    stage: Name | None = None
+    step: Name | None = None
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if self.stage is None and self.step is None:
+            raise ValueError('the key "stage" is missing. Name a `stage` or a `step`')
+        return self
 
 
 class OrderTable(Table):
@@ -117,8 +181,7 @@ _PARAMETERS = {"triangular": {"low", "mode", "high"}, "uniform": {"low", "high"}
 _PARAMETERS |= {"empirical": {"factors"}, "lognormal": {"cv"}, "gamma": {"cv"}, "normal": {"cv"}}
 
 
-class DurationTable(Table):
-    stage: Name
+class DurationTable(AtStep):
     recipe: Name | None = None
     phase: Phase = "process"
     distribution: DistributionName
@@ -148,8 +211,7 @@ class FailureTable(Table):
     effect: Effect = "pause"
 
 
-class RiskTable(Table):
-    stage: Name
+class RiskTable(AtStep):
     probability: Annotated[float, Field(ge=0, le=1)]
 
 
@@ -174,10 +236,9 @@ class ContaminationTable(Table):
     unit: Name
 
 
-class DelayTable(Table):
+class DelayTable(AtStep):
     kind: Literal["delay"]
     order: Name
-    stage: Name
     by: Duration
 
 
@@ -279,6 +340,7 @@ class ScenarioFile(Table):
     orders: Annotated[list[OrderTable], Field(max_length=MOST_ORDERS)]
     crews: ByName[Count] = {}
     changeovers: ByName[ByName[ByName[Duration]]] = {}
+    connections: ByName[Annotated[list[Name], Field(min_length=1)]] = {}
     downtime: list[DowntimeTable] = []
     uncertainty: UncertaintyTable = UncertaintyTable()
     disruptions: list[Annotated[DisruptionTable, Field(discriminator="kind")]] = []

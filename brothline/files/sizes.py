@@ -21,7 +21,9 @@ def size_faults(file: ScenarioFile) -> Iterator[Fault]:
         ),
         (
             "recipes",
-            sum(units.get(stage, 0) for steps in file.recipes.values() for stage in steps),
+            sum(
+                units.get(s.stage or n, 0) for own in file.recipes.values() for n, s in own.items()
+            ),
             "pairs of a recipe and a unit",
             limits.MOST_TIMES,
         ),
@@ -38,6 +40,14 @@ def size_faults(file: ScenarioFile) -> Iterator[Fault]:
             limits.MOST_OUTAGES,
         ),
     ]
+    for name, steps in file.recipes.items():
+        links = sum(len(step.sources) for step in steps.values())
+        for size, what, most in (
+            (len(steps), "steps", limits.MOST_STEPS),
+            (links, "flows and lags", limits.MOST_LINKS),
+        ):
+            if size > most:
+                yield Fault(("recipes", name), f"{size:,} {what}. The limit is {most:,}.")
     for key, size, what, most in sizes:
         if size > most:
             yield Fault((key,), f"{size:,} {what}. The limit is {most:,}.")
@@ -49,7 +59,8 @@ def _least_span(file: ScenarioFile, units: dict[str, int]) -> float:
     longest = 0.0
     for recipe, count in Counter(order.recipe for order in file.orders).items():
         lead = 0.0
-        for stage, step in file.recipes.get(recipe, {}).items():
+        for name, step in file.recipes.get(recipe, {}).items():
+            stage = step.stage or name
             times = step.process.values() if isinstance(step.process, dict) else [step.process]
             length = step.setup + min(times, default=0.0) + step.removal
             work[stage] += count * length / units.get(stage, 1)

@@ -86,6 +86,15 @@ def _process(value: object, info: ValidationInfo) -> float | dict[str, float]:
     return _length(value, info)
 
 
+def _flow_length(value: object, info: ValidationInfo) -> float | str:
+    if isinstance(value, str) and value.strip().lower() == "process":
+        return "process"
+    try:
+        return _duration(value, info)
+    except ValueError as error:
+        raise ValueError(f'{error}. A flow lasts a time, or "process"') from None
+
+
 def parse_start(value: object) -> datetime:
     written = parse_date(value)
     if written is None:
@@ -126,6 +135,7 @@ Units = Annotated[int | list[str], PlainValidator(_units, int | list[str])]
 Process = Annotated[
     float | dict[str, float], PlainValidator(_process, float | str | dict[str, float | str])
 ]
+FlowLength = Annotated[float | str, PlainValidator(_flow_length, float | str)]
 Start = Annotated[datetime, BeforeValidator(parse_start, str)]
 Zone = Annotated[str, AfterValidator(parse_zone)]
 Encoding = Annotated[str, AfterValidator(_encoding)]

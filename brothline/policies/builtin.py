@@ -32,6 +32,8 @@ def _replanning(snapshot: Snapshot, table: PolicyTable) -> Replanning:
 
 
 def static(snapshot: Snapshot, settings: Settings) -> Plan:
+    if snapshot.trigger == "deadlock":
+        return repair(forecast(snapshot), planned_starts(snapshot.plan))
     return append_new(forecast(snapshot))
 
 

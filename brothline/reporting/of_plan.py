@@ -1,7 +1,6 @@
 """The report of one plan."""
 
 from collections import defaultdict
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +10,8 @@ from brothline.pictures.gantt import plan_gantt
 from brothline.reporting.page import Grid, Section, write_page
 from brothline.reporting.reasons import reasons
 from brothline.scenario import Scenario
+from plantmodel.critical_path import deciding_path, earliest_completion
+from plantmodel.overhold import overholds
 from plantmodel.plan import ON_TIME, Plan
 from plantmodel.plant import Order
 
@@ -41,34 +42,34 @@ def write_plan_report(solution: "Solution", path: Path) -> Path:
 def _overhold(scenario: Scenario, plan: Plan, now: float) -> list[str]:
     notes = []
     for route in plan.routes.values():
-        for operation, following in pairwise(route):
-            limit = scenario.plant.step(operation.recipe, operation.stage).max_wait
-            if (over := following.start - operation.end - limit) > 1e-6 and following.start >= now:
-                spoil_after = scenario.plant.stages[operation.stage].spoil_after
-                spoils = " It may spoil." if over > spoil_after else ""
+        order, steps = route[0].order, scenario.plant.recipes[route[0].recipe]
+        for source, until, over, may_spoil in overholds(steps, route, {}):
+            if over > 1e-6 and until >= now:
                 notes.append(
-                    f"{operation.order} has to wait {figure(over)} {scenario.time_unit} past its "
-                    f"limit after {operation.stage}.{spoils}"
+                    f"{order} has to wait {figure(over)} {scenario.time_unit} past its limit after "
+                    f"{source}.{' It may spoil.' * may_spoil}"
                 )
     return notes
 
 
 def _causes(scenario: Scenario, plan: Plan, order: Order) -> list[tuple[str, str | None, float]]:
     route, steps = plan.routes[order.id], scenario.plant.recipes[order.recipe]
-    launch = min(route[0].start, max(order.release, steps[0].setup))
-    earliest = launch + scenario.plant.lead_time(order.recipe)
+    earliest = earliest_completion(steps, route, order.release)
+    launch = plan.launch(order.id)
     causes: list[tuple[str, str | None, float]] = [
         ("due date", None, earliest - (order.due or 0.0)),
-        ("queue", None, route[0].start - launch),
+        ("queue", None, launch + steps.lead_time - earliest),
     ]
-    causes += [
-        ("ran long", op.stage, op.end - op.start - step.shortest_process)
-        for op, step in zip(route, steps, strict=True)
-    ]
-    causes += [
-        ("waited", b.stage, b.start - a.end - step.min_wait)
-        for (a, b), step in zip(pairwise(route), steps, strict=False)
-    ]
+    starts, ends = [op.start for op in route], [op.end for op in route]
+    path, behind = deciding_path(steps, starts, ends), 0.0
+    for index, to_its_end in path:
+        # How far it lies behind a batch that is launched with it and has the plant to itself.
+        step, head = steps[index], max(0.0, steps.heads[index])
+        causes.append(("waited", step.name, starts[index] - launch - head - behind))
+        overrun = to_its_end * (ends[index] - starts[index] - step.shortest_process)
+        causes.append(("ran long", step.name, overrun))
+        behind = starts[index] - launch - head + overrun
+    causes.append(("queue", None, max(ends) - launch - steps.lead_time - behind))
     return causes
 
 

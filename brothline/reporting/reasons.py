@@ -1,5 +1,6 @@
 """The causes of lateness, in words."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 from brothline.phrasing import figure
@@ -11,19 +12,23 @@ _WORDS = {
     "waited": "waited for {where}",
     "ran long": "{where} ran long",
     "paused": "{where} stood still for a repair or a crew",
+    "starved": "{where} stood still for a flow into it",
     "replanned": "launch put off after {event}",
     "unfinished": "unfinished at the cut-off",
 }
 _EVENTS = {
     "drift": "other batches slipped",
     "lost": "a lost batch",
+    "support_lost": "a lost medium or buffer",
     "repair_overdue": "a slow repair",
 }
 
 
 def reasons(causes: Iterable[tuple[str, str | None, float]], unit: str) -> str:
     """The largest parts by name. With the rest and the slack, they add up to the tardiness."""
-    times = {(cause, where or None): time for cause, where, time in causes}
+    times: dict[tuple[str, str | None], float] = defaultdict(float)
+    for cause, where, time in causes:
+        times[cause, where or None] += time
     slack = min(0.0, times.get(("due date", None), 0.0))
     if slack:
         # Waiting for its turn does an order no harm while it has slack.

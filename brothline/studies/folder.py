@@ -16,11 +16,12 @@ from pydantic import BaseModel
 from brothline import arguments
 from brothline.files import output
 from brothline.files.output import write_file, writing
+from brothline.files.schedule import SavedOperation
 from brothline.studies.job import HINDSIGHT
 from brothline.studies.journal import Journal, pack
 from brothline.studies.records import COLUMNS, Rows
 from plantmodel.errors import InputError
-from plantmodel.plan import Operation, Status
+from plantmodel.plan import Status
 
 FORMAT = 1
 MANIFEST = "run.json"
@@ -32,7 +33,7 @@ class Nominal(BaseModel):
     status: Status
     objective: float | None
     bound: float | None
-    operations: list[Operation]
+    operations: list[SavedOperation]
 
 
 class Manifest(BaseModel):
@@ -131,7 +132,10 @@ def _rows(path: Path) -> Iterator[tuple[Any, ...]]:
     try:
         with path.open("rb") as file, pq.ParquetFile(file) as table:
             for batch in table.iter_batches(_ROWS_PER_GROUP):
-                yield from zip(*batch.to_pydict().values(), strict=True)
+                columns = batch.to_pydict()
+                if "stage" in columns:
+                    columns.setdefault("step", columns["stage"])  # the first release had no steps
+                yield from zip(*columns.values(), strict=True)
     except (OSError, ValueError) as error:
         way_out = f"Choose another folder, or {output.OVERWRITE}"
         raise InputError(f"{path}: cannot be read: {error}. {way_out}.") from None

@@ -5,11 +5,14 @@ from dataclasses import replace
 
 from brothline.scenario import Scenario
 from optimizer.budget import Budget
+from optimizer.diagnosis import impossible_order
 from optimizer.methods import run_inside
 from plantmodel import disruptions as script
 from plantmodel.clock import to_ticks, to_time
-from plantmodel.plant import UNUSED, Downtime, Order, Step
+from plantmodel.contradiction import contradiction
+from plantmodel.plant import UNUSED, Downtime, Order
 from plantmodel.problem import Problem
+from plantmodel.recipe import Flow, Recipe, Step
 from simulator.fate import Fate
 from simulator.simulation import MOST_ATTEMPTS
 
@@ -23,7 +26,7 @@ def look_back(
     """The plan's cost; a bound on every policy's cost, if there is one; and the plan's status."""
     problem = _known_problem(scenario, fate, cutoff)
     work = min(_MOST_WORK, 2.0 + len(problem.orders) / 100, len(problem.orders) ** 2 / 400)
-    result = run_inside("search", problem, Budget(work=work))
+    result = run_inside("search", _loosened_where_needed(problem), Budget(work=work))
     return result.objective, result.bound if _runs_are_plans(scenario) else None, result.status
 
 
@@ -40,8 +43,27 @@ def _runs_are_plans(scenario: Scenario) -> bool:
         or declared.contamination
         or any(stage.capacity > 1 for stage in plant.stages.values())
         or any(step.crew or math.isfinite(step.max_wait) for step in steps)
+        or any(flow.until(0.0) for step in steps for flow in step.flows)
+        or any(math.isfinite(lag.most) for step in steps for lag in step.lags)
         or any(not isinstance(e, script.Delay | script.RushOrder) for e in scenario.disruptions)
     )
+
+
+def _loosened_where_needed(problem: Problem) -> Problem:
+    """With its real times a network may fit nowhere within its limits, and then loses them."""
+    recipes = dict(problem.plant.recipes)
+    for order in () if problem.plant.is_flow_shop else problem.orders:
+        steps = recipes[order.recipe]
+        if contradiction(steps) or impossible_order(replace(problem, orders=(order,))):
+            recipes[order.recipe] = Recipe(
+                replace(
+                    step,
+                    flows=tuple(replace(flow, max_wait=math.inf) for flow in step.flows),
+                    lags=tuple(replace(lag, most=math.inf) for lag in step.lags),
+                )
+                for step in steps
+            )
+    return replace(problem, plant=replace(problem.plant, recipes=recipes))
 
 
 def _known_problem(scenario: Scenario, fate: Fate, cutoff: float) -> Problem:
@@ -52,7 +74,7 @@ def _known_problem(scenario: Scenario, fate: Fate, cutoff: float) -> Problem:
     for order in known:
         attempt, release = _surviving_attempt(plant.recipes[order.recipe], order, fate)
         steps = plant.recipes[order.recipe]
-        recipes[names[order.id]] = tuple(_realised(step, order, attempt, fate) for step in steps)
+        recipes[names[order.id]] = Recipe(_realised(step, order, attempt, fate) for step in steps)
         orders.append(replace(order, recipe=names[order.id], release=release))
     before = {UNUSED: UNUSED} | {names[order.id]: order.recipe for order in known}
     changeovers = {
@@ -84,20 +106,19 @@ def _final_orders(scenario: Scenario) -> list[Order]:
     return list(orders.values())
 
 
-def _surviving_attempt(steps: tuple[Step, ...], order: Order, fate: Fate) -> tuple[int, float]:
+def _surviving_attempt(steps: Recipe, order: Order, fate: Fate) -> tuple[int, float]:
     """Contaminated attempts take their time on the fastest units, but take no unit from others."""
     release = max(0.0, order.release)
     for attempt in range(1, MOST_ATTEMPTS):
-        spent = 0.0
-        for step in steps:
-            process = _realised(step, order, attempt, fate).shortest_process
-            share = fate.contaminated_after(order.id, attempt, step.stage)
-            spent += process + step.min_wait if share is None else share * process
-            if share is not None:
-                release += spent
-                break
-        else:
+        real = Recipe(_realised(step, order, attempt, fate) for step in steps)
+        found = [
+            max(0.0, head) + share * step.shortest_process
+            for step, head in zip(real, real.heads, strict=True)
+            if not step.support and (share := fate.contaminated_after(order.id, attempt, step))
+        ]
+        if not found:
             break
+        release += min(found)
     return attempt, release
 
 
@@ -116,7 +137,15 @@ def _realised(step: Step, order: Order, attempt: int, fate: Fate) -> Step:
         duration = need.duration and min(need.duration, room)
         if (offset := min(need.offset, room - (duration or 0.0))) < room:
             needs.append(replace(need, offset=offset, duration=duration))
-    return replace(real, crew=tuple(needs))
+    flows = tuple(_cut_off(flow, real.shortest_process) for flow in step.flows)
+    return replace(real, crew=tuple(needs), flows=flows)
+
+
+def _cut_off(flow: Flow, process: float) -> Flow:
+    offset = min(flow.offset, process)
+    return replace(
+        flow, offset=offset, duration=flow.duration and min(flow.duration, process - offset)
+    )
 
 
 def _outages(scenario: Scenario, fate: Fate, cutoff: float) -> tuple[Downtime, ...]:

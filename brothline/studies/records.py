@@ -36,7 +36,14 @@ COLUMNS: dict[str, dict[str, type]] = {
         "outcome": str,
         "earliness": float,
     },
-    "operations": {**_SCHEDULE, "attempt": int, "outcome": str, "ready": float, "overhold": float},
+    "operations": {
+        **_SCHEDULE,
+        "attempt": int,
+        "outcome": str,
+        "ready": float,
+        "overhold": float,
+        "step": str,
+    },
     "events": {"time": float, **dict.fromkeys(("kind", "order", "unit", "detail"), str)},
     "replans": {
         "time": float,
@@ -47,7 +54,7 @@ COLUMNS: dict[str, dict[str, type]] = {
         **dict.fromkeys(("expected_cost", "launch_shift", "window_batches", "nodes"), float),
     },
     "causes": {**dict.fromkeys(("order", "cause", "where"), str), "time": float},
-    "plans": {"time": float, **_SCHEDULE},
+    "plans": {"time": float, **_SCHEDULE, "step": str},
     "hindsight": {"objective": float, "bound": float, "status": str},
 }
 
@@ -84,7 +91,7 @@ def tables_of(simulation: Simulation, keep_plans: bool) -> dict[str, Rows]:
             for r in replans
         ],
         "plans": [
-            (time, *operation[:3], unit, *operation[4:])
+            (time, *operation[:3], unit, *operation[4:], operation.step)
             for time, plan in (dict(plans).items() if keep_plans else ())
             for operation in plan or ()
             for unit in operation.units
@@ -93,8 +100,7 @@ def tables_of(simulation: Simulation, keep_plans: bool) -> dict[str, Rows]:
 
 
 def _completion(batch: Batch) -> float | None:
-    end = batch.visits[-1].end
-    return to_time(end) if batch.outcome == "done" and end is not None else None
+    return to_time(max(v.end or 0 for v in batch.visits)) if batch.outcome == "done" else None
 
 
 def _counted_until(simulation: Simulation, batch: Batch) -> float:
@@ -113,7 +119,13 @@ def _order_row(simulation: Simulation, batch: Batch) -> tuple[Any, ...]:
     routes = (simulation.first_routes.get((order.id, n + 1)) for n in range(batch.attempt))
     first = next(filter(None, routes), None)
     return (
-        *(order.id, order.recipe, order.due, order.weight, first[-1].end if first else None),
+        *(
+            order.id,
+            order.recipe,
+            order.due,
+            order.weight,
+            max(op.end for op in first) if first else None,
+        ),
         *(completion, _tardiness(simulation, batch), batch.attempt, batch.outcome or "unfinished"),
         0.0 if completion is None else order.earliness(completion),
     )
@@ -141,7 +153,7 @@ def _kpi_row(simulation: Simulation, last_attempts: list[Batch]) -> tuple[Any, .
         on_time / len(counted) if counted else 1.0,
         len(counted) - len(done),
         sum(batch.outcome == "lost" for batch in floor.batches),
-        to_time(sum(visit.overhold for batch in floor.batches for visit in batch.visits)),
+        to_time(sum(v.overhold for b in floor.batches for v in b.discarded + b.visits)),
         sum(replan.shift for replan in replans),
         len(replans),
         sum(replan.error is not None for replan in replans),
@@ -151,15 +163,15 @@ def _kpi_row(simulation: Simulation, last_attempts: list[Batch]) -> tuple[Any, .
 
 def _operation_rows(batch: Batch, now: int) -> Iterator[tuple[Any, ...]]:
     """What a step that was cut short never reached is dated to the moment of the cut."""
-    for visit in batch.visits:
+    for visit in batch.discarded + batch.visits:
         if (load := visit.load) is None:
             continue
         cut = now if visit.transfer is None else visit.transfer
         ticks = load.setup_start, visit.start, visit.end, visit.transfer
         times = [to_time(cut if time is None else time) for time in ticks]
         times.append(to_time(now if load.free is None else load.free))
-        outcome = batch.attempt, batch.outcome or "unfinished"
+        outcome = batch.attempt, "lost" if visit.discarded else batch.outcome or "unfinished"
         ready = min(times[1], to_time(cut if load.ready is None else load.ready))
         for unit in load.units:
             names = batch.order.id, batch.order.recipe, visit.step.stage, unit
-            yield (*names, *times, *outcome, ready, to_time(visit.overhold))
+            yield (*names, *times, *outcome, ready, to_time(visit.overhold), visit.step.name)

@@ -11,7 +11,7 @@ from pathlib import Path
 from brothline import __version__, arguments
 from brothline.files.limits import MOST_REPLICATIONS
 from brothline.files.output import OVERWRITE, numbered, remove
-from brothline.files.schedule import plan_of
+from brothline.files.schedule import plan_of, saved
 from brothline.policies.resolution import Choices, resolve
 from brothline.scenario import Scenario, as_scenario
 from brothline.solution import Solution
@@ -183,7 +183,7 @@ class Request:
                 status=nominal.status,
                 objective=nominal.objective,
                 bound=nominal.bound,
-                operations=list(nominal.plan),
+                operations=saved(nominal.plan),
             ),
         )
 

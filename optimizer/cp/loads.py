@@ -21,18 +21,28 @@ class _Member(NamedTuple):
 def add_loads(model: Model) -> None:
     stages: dict[str, list[_Member]] = defaultdict(list)
     for own in model.timings:
-        for index, timing in enumerate(own):
+        for timing in own:
             if timing.task.load_size > 1:
                 use = timing.task.modes[0].uses[0]
-                leaves = own[index + 1].start if use.open else timing.end
-                stages[model.instance.resources[use.resource].name].append(
-                    _member(model, timing, leaves)
-                )
+                stages[model.instance.resources[use.resource].name].append(_member(model, timing))
     for members in stages.values():
         _add_stage(model, members)
+    _start_set_up_loads_together(model)
 
 
-def _member(model: Model, timing: Timing, leaves: Any) -> _Member:
+def _start_set_up_loads_together(model: Model) -> None:
+    starts: dict[tuple[str, ...], list[Any]] = defaultdict(list)
+    for batch, own in zip(model.instance.batches, model.timings, strict=True):
+        begun = model.instance.problem.begun.get(batch.order.id, {})
+        for timing in own:
+            if timing.task.step in begun and not timing.task.running:
+                starts[begun[timing.task.step].units].append(timing.start)
+    for first, *others in starts.values():
+        for start in others:
+            model.cp.add(start == first)
+
+
+def _member(model: Model, timing: Timing) -> _Member:
     task, grid = timing.task, model.grid
     times = [mode.process // grid for mode in task.modes]
     limits = [max(time, task.process_max // grid) for time in times]
@@ -46,7 +56,7 @@ def _member(model: Model, timing: Timing, leaves: Any) -> _Member:
         process_max=sum(limit * on for limit, on in zip(limits, timing.chosen, strict=True)),
         setup=-use.begin // grid,
         removal=use.end // grid - (0 if use.open else times[0]),
-        leaves=leaves,
+        leaves=timing.transfer,
     )
 
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from ortools.sat.python import cp_model
 
-from optimizer.instance import Batch, Instance, Resource, Task, Timetable
+from optimizer.instance import Batch, Instance, Resource, Timetable
+from optimizer.tasks import Task, Use
 from plantmodel.clock import NEVER, to_time
 
 
@@ -16,6 +17,7 @@ class Timing(NamedTuple):
     start: Any
     end: Any
     chosen: list[Any]  # a literal for each mode
+    transfer: Any = None
 
 
 class Occupation(NamedTuple):
@@ -26,27 +28,39 @@ class Occupation(NamedTuple):
     present: Any
     recipe: str
     held: bool = False
+    task: tuple[str, int] | None = None  # the order, and the task's place in its batch
+    continues: tuple[str, int] | None = None
 
 
 class Model:
+    """With `any_wait`, started batches may wait past their limits, as little as they can."""
+
     def __init__(
-        self, instance: Instance, deadlines: list[int], add_loads: Callable[["Model"], None]
+        self,
+        instance: Instance,
+        deadlines: list[int],
+        add_loads: Callable[["Model"], None],
+        any_wait: bool = False,
     ) -> None:
         self.instance, self.grid = instance, instance.grid
+        self.any_wait = any_wait
+        self.overholds: list[Any] = []
         self.cp: Any = cp_model.CpModel()
         reach = max((use.end for use in instance.uses), default=0)
         floors = [use.begin for use in instance.uses if use.held]
+        floors += [task.emptied for tasks in instance.kinds.values() for task in tasks]
         self.limit = (max(*deadlines, *floors, 0) + reach) // self.grid + 1
         self.occupations: dict[int, list[Occupation]] = defaultdict(list)
+        self.reservations: dict[int, list[Occupation]] = defaultdict(list)
         self._by_stage: dict[str, list[tuple[Any, int]]] = defaultdict(list)
         self.timings = [
             self._add_batch(b, last) for b, last in zip(instance.batches, deadlines, strict=True)
         ]
         add_loads(self)
         for index, own in self.occupations.items():
-            self._add_resource(instance.resources[index], own)
+            self._add_resource(instance.resources[index], own, self.reservations[index])
         self._add_stage_totals()
-        self.scale, self.offset = self._add_objective()
+        self.scale, self.offset = self._least_overhold() if any_wait else self._add_objective()
 
     def variable(self, least: int = 0, most: int | None = None) -> Any:
         most = self.limit if most is None else most
@@ -55,51 +69,110 @@ class Model:
         return self.cp.new_int_var(least, max(least, most), "")
 
     def _add_batch(self, batch: Batch, deadline: int) -> list[Timing]:
-        cp, grid, timings, tail = self.cp, self.grid, [], batch.lead
-        for task, earliest in zip(batch.tasks, batch.earliest_starts(), strict=True):
-            start = self.variable(earliest // grid, min(task.latest, deadline - tail) // grid)
-            tail -= task.shortest + task.min_wait
-            chosen = [cp.new_bool_var("") for _ in task.modes]
-            cp.add_exactly_one(chosen)
-            end = start + task.shortest // grid
-            if task.load_size > 1 or len({mode.process for mode in task.modes}) > 1:
-                end = self.variable((earliest + task.shortest) // grid, (deadline - tail) // grid)
-                if task.load_size == 1:
-                    lengths = zip(task.modes, chosen, strict=True)
-                    cp.add(end == start + sum(m.process // grid * on for m, on in lengths))
-            timings.append(Timing(task, start, end, chosen))
-        for timing, following in pairwise(timings):
-            cp.add(following.start >= timing.end + timing.task.min_wait // grid)
-            if timing.task.max_wait < NEVER:
-                cp.add(following.start <= timing.end + timing.task.max_wait // grid)
+        limits = zip(batch.tasks, batch.earliest_starts(), batch.tasks.tails, strict=True)
+        timings = [self._add_task(task, first, deadline - tail) for task, first, tail in limits]
+        timings = [timing._replace(transfer=self._transfer(timing, timings)) for timing in timings]
         for index, timing in enumerate(timings):
-            self._add_uses(batch, timing, timings[min(index + 1, len(timings) - 1)].start)
+            self._add_links(timing, timings, self.any_wait and batch.started)
+            self._add_uses(batch, index, timings)
         return timings
 
-    def _add_uses(self, batch: Batch, timing: Timing, leaves: Any) -> None:
-        cp, grid, modes = self.cp, self.grid, timing.task.modes
+    def _add_task(self, task: Task, earliest: int, latest: int) -> Timing:
+        cp, grid = self.cp, self.grid
+        start = self.variable(earliest // grid, min(task.latest, latest) // grid)
+        chosen = [cp.new_bool_var("") for _ in task.modes]
+        cp.add_exactly_one(chosen)
+        end = start + task.shortest // grid
+        if task.load_size > 1 or len({mode.process for mode in task.modes}) > 1:
+            last = min(self.limit, (latest + task.longest) // grid)
+            end = self.variable((earliest + task.shortest) // grid, last)
+            if task.load_size == 1:
+                lengths = zip(task.modes, chosen, strict=True)
+                cp.add(end == start + sum(m.process // grid * on for m, on in lengths))
+        return Timing(task, start, end, chosen)
+
+    def _transfer(self, timing: Timing, timings: list[Timing]) -> Any:
+        """A flow is never over before its source has ended."""
+        moments = [
+            (timings[task].end if to_end else timings[task].start) + tail // self.grid
+            for task, tail, to_end in timing.task.holders
+        ]
+        moments += [timing.task.emptied // self.grid] if moments and timing.task.emptied else []
+        if len(moments) < 2:
+            return moments[0] if moments else timing.end
+        self.cp.add_max_equality(transfer := self.variable(), moments)
+        return transfer
+
+    def _add_links(self, timing: Timing, timings: list[Timing], soft: bool) -> None:
+        cp, grid = self.cp, self.grid
+        for link in timing.task.links:
+            gap = timings[link.target].start - (timing.end if link.from_end else timing.start)
+            cp.add(gap >= link.least // grid)
+            if link.most < NEVER and soft and not link.firm:
+                self.overholds.append(self.variable(most=self.limit + abs(link.most) // grid))
+                cp.add(gap <= link.most // grid + self.overholds[-1])
+            elif link.most < NEVER:
+                cp.add(gap <= link.most // grid)
+        for source, allowed in timing.task.pairings:
+            for own, literal in enumerate(timing.chosen):
+                partners = [timings[source].chosen[m] for m, n in sorted(allowed) if n == own]
+                cp.add_bool_or([~literal, *partners])
+
+    def _add_uses(self, batch: Batch, index: int, timings: list[Timing]) -> None:
+        timing, order = timings[index], batch.order
+        modes, source = timing.task.modes, timing.task.continues
+        names = (order.id, index), None if source is None else (order.id, source)
         shared = timing.task.load_size > 1  # then its load takes the unit
+        hold = batch.tasks.least_hold(index)
         for mode, present in zip(modes, timing.chosen, strict=True):
             for use in mode.uses[shared:]:
-                begin = timing.start + use.begin // grid
-                end = (leaves if use.open else timing.start) + use.end // grid
-                if use.held:
-                    begin, released, end = 0, end, self.variable()
-                    cp.add_max_equality(end, [released, use.begin // grid])
-                    interval = cp.new_interval_var(0, end, end, "")
-                elif use.open:
-                    size = self.variable(
-                        (mode.process + timing.task.min_wait + use.end - use.begin) // grid
-                    )
-                    interval = cp.new_optional_interval_var(begin, size, end, present, "")
-                else:
-                    interval = cp.new_optional_fixed_size_interval_var(
-                        begin, (use.end - use.begin) // grid, present, ""
-                    )
-                occupation = Occupation(
-                    interval, use.amount, begin, end, present, batch.order.recipe, use.held
+                interval, begin, end = self._interval(use, mode.process + hold, timing, present)
+                own = Occupation(interval, use.amount, begin, end, present, order.recipe, use.held)
+                self.occupations[use.resource].append(
+                    own._replace(task=names[0], continues=names[1])
                 )
-                self.occupations[use.resource].append(occupation)
+                if source is not None and self.instance.resources[use.resource].units:
+                    self._reserve(use, timings[source], begin, present)
+        self._count_at_stage(timing)
+
+    def _interval(
+        self, use: Use, least_stay: int, timing: Timing, present: Any
+    ) -> tuple[Any, Any, Any]:
+        cp, grid = self.cp, self.grid
+        begin = (timing.transfer if use.late else timing.start) + use.begin // grid
+        end = self._end_of(use, timing)
+        if use.held:
+            return cp.new_interval_var(0, end, end, ""), 0, end
+        if use.open and not use.late:
+            size = self.variable((least_stay + use.end - use.begin) // grid)
+            return cp.new_optional_interval_var(begin, size, end, present, ""), begin, end
+        length = (use.end - use.begin) // grid
+        return cp.new_optional_fixed_size_interval_var(begin, length, present, ""), begin, end
+
+    def _end_of(self, use: Use, timing: Timing) -> Any:
+        end = (timing.transfer if use.open else timing.start) + use.end // self.grid
+        if use.held:
+            released, end = end, self.variable()
+            self.cp.add_max_equality(end, [released, use.begin // self.grid])
+        return end
+
+    def _reserve(self, use: Use, source: Timing, until: Any, present: Any) -> None:
+        """The units stay taken from the removal of the task before, downtime or not."""
+        for mode, chosen in zip(source.task.modes, source.chosen, strict=True):
+            for before in (u for u in mode.uses if u[:2] == use[:2]):
+                both = self.cp.new_bool_var("")
+                self.cp.add_min_equality(both, [chosen, present])
+                since = self._end_of(before, source)
+                interval = self.cp.new_optional_interval_var(
+                    since, self.variable(), until, both, ""
+                )
+                self.reservations[use.resource].append(
+                    Occupation(interval, use.amount, since, until, both, "")
+                )
+
+    def _count_at_stage(self, timing: Timing) -> None:
+        cp, grid, modes = self.cp, self.grid, timing.task.modes
+        shared = timing.task.load_size > 1
         pools = [
             use
             for use in modes[0].uses
@@ -122,7 +195,9 @@ class Model:
             if len(pools) > 1:
                 self.cp.add_cumulative(*zip(*tasks, strict=True), sum(pools))
 
-    def _add_resource(self, resource: Resource, own: list[Occupation]) -> None:
+    def _add_resource(
+        self, resource: Resource, own: list[Occupation], reserved: list[Occupation]
+    ) -> None:
         down = [
             (*window, o.amount)
             for o in resource.outages
@@ -130,10 +205,11 @@ class Model:
         ]
         planned = [occupation for occupation in own if not occupation.held]
         self._limit_use(resource, planned, [*down, *resource.taken])
-        if held := [occupation for occupation in own if occupation.held]:
+        held = [occupation for occupation in own if occupation.held]
+        if held or reserved:
             # Work that has begun may run into downtime, and the batches of one load share a unit.
-            for together in [[h] for h in held] if resource.capacity == 1 else [held]:
-                self._limit_use(resource, planned + together, list(resource.taken))
+            for together in [[h] for h in held] if held and resource.capacity == 1 else [held]:
+                self._limit_use(resource, planned + reserved + together, list(resource.taken))
         if resource.changeovers:
             self._add_changeovers(resource, own)
 
@@ -169,6 +245,13 @@ class Model:
             if use.held:
                 cp.add(first == 1)
                 continue
+            if use.continues is not None:
+                # Its reservation keeps other uses out, so only the changeover is left to spare it.
+                for other, before in enumerate(own, 1):
+                    if before.task == use.continues:
+                        arcs.append((other, node, cp.new_bool_var("")))
+                cp.add(first == 0)
+                continue
             ready = resource.vacated // self.grid + between(resource.last_recipe, use.recipe)
             cp.add(use.begin >= ready).only_enforce_if(first)
             for other, before in enumerate(own, 1):
@@ -184,6 +267,23 @@ class Model:
         self.cp.add_max_equality(excess, [0, *amounts])
         return excess
 
+    def _least_overhold(self) -> tuple[float, float]:
+        """Then the earliest starts: a step of overhold outweighs a step of delay to every task."""
+        starts = [timing.start for own in self.timings for timing in own]
+        self.cp.minimize(len(starts) * sum(self.overholds) + sum(starts))
+        return 1.0, 0.0
+
+    def _completion(self, batch: Batch, own: list[Timing]) -> Any:
+        ends = [own[index].end for index in batch.tasks.finishers]
+        return ends[0] if len(ends) == 1 else self._excess(*ends)
+
+    def _launch(self, batch: Batch, own: list[Timing]) -> Any:
+        starts = [own[index].start for index in batch.tasks.launchers]
+        if len(starts) > 1:
+            self.cp.add_min_equality(launch := self.variable(), starts)
+            return launch
+        return starts[0]
+
     def _add_objective(self) -> tuple[float, float]:
         """The cost is the model's objective times the first number, plus the second."""
         problem, grid = self.instance.problem, self.grid
@@ -192,11 +292,12 @@ class Model:
             max(max(-b.due, b.opens, abs(b.previous_launch or 0)) for b in batches) // grid + 1
         )
         terms, offset = [], 0.0
+        completions = [self._completion(*pair) for pair in zip(batches, self.timings, strict=True)]
         if problem.objective == "makespan":
-            terms.append((to_time(grid), self._excess(*(own[-1].end for own in self.timings))))
+            terms.append((to_time(grid), self._excess(*completions)))
             offset = problem.now
-        for batch, own in zip(batches, self.timings, strict=True):
-            done, order = own[-1].end, batch.order
+        for batch, own, done in zip(batches, self.timings, completions, strict=True):
+            order = batch.order
             if problem.objective != "makespan" and order.weight and batch.due < self.limit * grid:
                 # A due date between two steps of the grid weighs on both.
                 step, rest = divmod(batch.due, grid)
@@ -208,7 +309,7 @@ class Model:
                     (order.early_weight * to_time(grid), self._excess(batch.opens // grid - done))
                 )
             if problem.change_penalty and batch.previous_launch is not None:
-                moved = own[0].start - batch.previous_launch // grid
+                moved = self._launch(batch, own) - batch.previous_launch // grid
                 terms.append((problem.change_penalty * to_time(grid), self._excess(moved, -moved)))
         scale = self.instance.quantum
         whole = (

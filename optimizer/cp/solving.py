@@ -12,24 +12,12 @@ from optimizer.cp.loads import add_loads
 from optimizer.cp.model import Model
 from optimizer.horizon import deadlines, sufficient_horizon
 from optimizer.incumbent import Incumbent
-from optimizer.lowering import lower
-from optimizer.search.searcher import Searcher
-from optimizer.threads import run_all
-from plantmodel.plan import Result
-from plantmodel.problem import Problem
+from optimizer.instance import Instance, Timetable
 
 _MOST_WINDOWS = 20_000  # of recurring downtime, in one model
 _LONGEST = 2**48  # in steps of the grid
 _DETERMINISTIC_TIME_PER_WORK = 0.3
-
-
-def solve_cp(problem: Problem, budget: Budget) -> Result:
-    incumbent = Incumbent(lower(problem), budget)
-    Searcher(incumbent).begin()
-    run_all(
-        budget, [lambda: run_cp(incumbent, max(8, budget.threads) if budget.threads > 1 else 1)]
-    )
-    return incumbent.result()
+_PATIENCE = 10
 
 
 def run_cp(incumbent: Incumbent, workers: int, length: float = math.inf) -> None:
@@ -40,8 +28,7 @@ def run_cp(incumbent: Incumbent, workers: int, length: float = math.inf) -> None
     needed = deadlines(
         instance, math.inf if incumbent.overhold else incumbent.cost, sufficient_horizon(instance)
     )
-    rate = sum(1 / o.every for r in instance.resources for o in r.outages if o.every)
-    reach = int(min(_LONGEST * instance.grid, _MOST_WINDOWS / rate if rate else math.inf))
+    reach = _reach(instance)
     covers_all_plans = max(needed) <= reach
     model = Model(instance, [min(deadline, reach) for deadline in needed], add_loads)
     if incumbent.timetable is not None:
@@ -72,6 +59,32 @@ def run_cp(incumbent: Incumbent, workers: int, length: float = math.inf) -> None
         raise_bound(math.inf)
     elif status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         raise_bound(solver.best_objective_bound)
+
+
+def _reach(instance: Instance) -> int:
+    rate = sum(1 / o.every for r in instance.resources for o in r.outages if o.every)
+    return int(min(_LONGEST * instance.grid, _MOST_WINDOWS / rate if rate else math.inf))
+
+
+def any_timetable(instance: Instance, work: float) -> tuple[Timetable | None, bool]:
+    """One with little overhold and early starts; and, with none, whether that is proven.
+
+    It takes `work` to improve on the first one found, and ten times that to find one at all.
+    """
+    horizon, reach = sufficient_horizon(instance), _reach(instance)
+    model = Model(instance, [min(horizon, reach)] * len(instance.batches), add_loads, any_wait=True)
+    solver: Any = cp_model.CpSolver()
+    settings = solver.parameters
+    settings.num_workers, settings.catch_sigint_signal = 1, False
+    for allowance in (work, _PATIENCE * work):
+        settings.max_deterministic_time = allowance * _DETERMINISTIC_TIME_PER_WORK
+        status = solver.solve(model.cp)
+        if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            return model.timetable(solver.value), False
+        if status == cp_model.INFEASIBLE:
+            return None, horizon <= reach
+        settings.stop_after_first_solution = True
+    return None, False
 
 
 def _solve(solver: Any, model: Model, listener: "_Listener", budget: Budget) -> Any:

@@ -6,8 +6,9 @@ from dataclasses import replace
 from optimizer.milp.sizing import MOST_PERIODS_PER_BATCH
 from plantmodel.clock import to_ticks, to_time
 from plantmodel.plan import Plan
-from plantmodel.plant import CrewNeed, Downtime, Plant, Step
+from plantmodel.plant import Downtime, Plant
 from plantmodel.problem import Begun, Problem
+from plantmodel.recipe import CrewNeed, Flow, Lag, Recipe, Step
 
 _PERIODS_PER_BATCH = 24  # of a derived grid, from launch to completion
 
@@ -15,7 +16,8 @@ _PERIODS_PER_BATCH = 24  # of a derived grid, from launch to completion
 def usable_period(plant: Plant, hint: float | None) -> float:
     """The hint, or else the recipes' own grid, if it is coarse enough; else a grid that is."""
     steps = [step for steps in plant.recipes.values() for step in steps]
-    times = {t for s in steps for t in (s.setup, s.removal, s.min_wait, *s.process.values())}
+    times = {t for s in steps for t in (s.setup, s.removal, *s.process.values())}
+    times |= {abs(gap) for step in steps for _, _, gap in step.least_gaps()}
     grid = math.gcd(*map(to_ticks, times))
     lead = to_ticks(sum(map(plant.lead_time, plant.recipes)) / len(plant.recipes))
     if hint and lead <= MOST_PERIODS_PER_BATCH * to_ticks(hint):
@@ -45,7 +47,7 @@ class Grid:
         """Changeovers are left out: the grid model has none, and retiming puts them back."""
         plant = replace(
             problem.plant,
-            recipes={r: tuple(map(self._step, s)) for r, s in problem.plant.recipes.items()},
+            recipes={r: Recipe(map(self._step, s)) for r, s in problem.plant.recipes.items()},
             downtime=self._downtimes(problem.plant.downtime),
             changeovers={},
         )
@@ -59,7 +61,7 @@ class Grid:
             plant=plant,
             orders=tuple(orders),
             begun={
-                order: {stage: self._begun(begun) for stage, begun in steps.items()}
+                order: {name: self._begun(begun) for name, begun in steps.items()}
                 for order, steps in problem.begun.items()
             },
             unit_ready={unit: self.moment(time) for unit, time in problem.unit_ready.items()},
@@ -69,7 +71,7 @@ class Grid:
         )
 
     def floors(self, plan: Plan) -> dict[tuple[str, str], float]:
-        return {(op.order, op.stage): self.moment(op.start) for op in plan}
+        return {(op.order, op.step): self.moment(op.start) for op in plan}
 
     def _step(self, step: Step) -> Step:
         rounded = replace(
@@ -77,12 +79,28 @@ class Grid:
             process={unit: self.length(time, least=1) for unit, time in step.process.items()},
             setup=self.length(step.setup),
             removal=self.length(step.removal),
-            min_wait=self.length(step.min_wait),
-            max_wait=self.length(step.max_wait),
+            lags=tuple(map(self._lag, step.lags)),
             process_max=step.process_max and self.length(step.process_max, least=1),
         )
         needs = (self._need(need, rounded) for need in step.crew)
-        return replace(rounded, crew=tuple(need for need in needs if need is not None))
+        flows = tuple(self._flow(flow, rounded.shortest_process) for flow in step.flows)
+        return replace(rounded, crew=tuple(need for need in needs if need is not None), flows=flows)
+
+    def _flow(self, flow: Flow, process: float) -> Flow:
+        offset = min(self.length(flow.offset), process)
+        over = min(self.length(flow.until(0.0)), process)
+        return replace(
+            flow,
+            offset=offset,
+            duration=None if flow.duration is None else to_time(to_ticks(over) - to_ticks(offset)),
+            min_wait=self.length(flow.min_wait),
+            max_wait=self.length(flow.max_wait),
+        )
+
+    def _lag(self, lag: Lag) -> Lag:
+        """Its leeway is rounded, so that a narrow one is always rigid and needs no columns."""
+        least = self.length(lag.least)
+        return replace(lag, least=least, most=least + self.length(lag.most - lag.least))
 
     def _need(self, need: CrewNeed, step: Step) -> CrewNeed | None:
         room = step.shortest_process if need.phase == "process" else step.length(need.phase, ())
@@ -112,4 +130,10 @@ class Grid:
             self.length(begun.removal),
         )
         start, end, transfer, free = times
-        return Begun(begun.units, *settled, start, end, transfer, free, begun.prompt)
+        return Begun(
+            *(begun.units, *settled, start, end, transfer, free, begun.prompt),
+            awaits=tuple(own._replace(due=self.moment(own.due)) for own in begun.awaits),
+            drains=tuple(own._replace(over=self.moment(own.over)) for own in begun.drains),
+            drained=self.moment(begun.drained),
+            support=begun.support,
+        )

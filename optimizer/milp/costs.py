@@ -43,7 +43,7 @@ def charge_single(group: Group, batch: Batch) -> None:
         return lateness(at) + order.early_weight * to_time(max(0, batch.opens - at * period))
 
     if problem.objective != "makespan":
-        curves = group.completions()
+        curves = group.completions
         tail = (deviation if curves[0].closed else lateness)(_span(curves).stop)
         _charge(group.program, curves, deviation, tail)
     if problem.change_penalty and (previous := batch.previous_launch) is not None:
@@ -51,7 +51,7 @@ def charge_single(group: Group, batch: Batch) -> None:
         def shift(at: int) -> float:
             return problem.change_penalty * to_time(abs(at * period - previous))
 
-        curves, stop = group.starts[0], _span(group.starts[0]).stop
+        curves, stop = group.launches, _span(group.launches).stop
         tail = shift(stop) if curves[0].closed or stop * period > previous else 0.0
         _charge(group.program, curves, shift, tail)
 
@@ -61,7 +61,7 @@ def charge_backlog(group: Group) -> Filler:
 
     Completions may serve any of the group's orders, so no symmetry is left to branch on.
     """
-    program, period, curves = group.program, group.period, group.completions()
+    program, period, curves = group.program, group.period, group.completions
     span = _span(curves)
     falls_due: dict[int, list[int]] = defaultdict(list)
     for row in group.rows:
@@ -108,14 +108,14 @@ def charge_backlog(group: Group) -> Filler:
 
 def charge_makespan(program: Program, groups: list[Group], now: float) -> Filler:
     period = groups[0].period
-    spans = [_span(group.completions()) for group in groups]
+    spans = [_span(group.completions) for group in groups]
     first, stop = max(span.start for span in spans), max(span.stop for span in spans)
     finished = add_curve(program, first, stop - 1, 1, closed=False, whole=True)
     for group in groups:
         for at in range(first, stop):
-            if all(curve.known(at) for curve in group.completions()):
+            if all(curve.known(at) for curve in group.completions):
                 form = Form().add(len(group.rows), finished, at)
-                for curve in group.completions():
+                for curve in group.completions:
                     form.add(-1, curve, at)
                 form.at_most(program, 0)
     _charge(

@@ -5,14 +5,17 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from optimizer.instance import Floats, Instance, Ints, Resource, Timetable, Use
+from optimizer.instance import Floats, Instance, Ints, Resource, Timetable
 from optimizer.milp import costs
 from optimizer.milp.curves import Curve, Form
 from optimizer.milp.groups import Group, Horizon
 from optimizer.milp.program import Program
+from optimizer.milp.sizing import can_be_counted
+from optimizer.tasks import Use
 from plantmodel.clock import NEVER
 
 _Draw = tuple[Use, Curve, Curve]  # a use, and the curves at which it begins and ends
+_Kept = list[tuple[int, Curve, int]]  # amounts that come or go with a curve, from a period on
 
 
 class CumulativeModel:
@@ -21,9 +24,10 @@ class CumulativeModel:
     def __init__(self, instance: Instance, horizon: Horizon, by_recipe: bool = True) -> None:
         self.instance, self.horizon = instance, horizon
         self.program = Program()
+        counted = {kind: can_be_counted(instance, own) for kind, own in instance.kinds.items()}
         alike: dict[Hashable, list[int]] = defaultdict(list)
         for row, batch in enumerate(instance.batches):
-            key = (batch.kind, batch.release) if by_recipe and instance.regular else row
+            key = (batch.kind, batch.release) if by_recipe and counted[batch.kind] else row
             alike[key].append(row)
         self.groups = [Group(self.program, instance, rows, horizon) for rows in alike.values()]
         self._add_capacities()
@@ -58,18 +62,36 @@ class CumulativeModel:
     def _add_capacities(self) -> None:
         period = self.horizon.period
         draws: dict[int, list[_Draw]] = defaultdict(list)
+        kept: dict[int, list[_Kept]] = defaultdict(list)
         for group in self.groups:
             for index, task in enumerate(group.tasks):
                 for number, mode in enumerate(task.modes):
                     for use in mode.uses:
                         start = group.starts[index][number]
-                        end = group.leaves[index][number] if use.open else start
-                        begins = start.later(use.begin // period)
+                        end = group.transfers[index][number] if use.open else start
+                        begins = (end if use.late else start).later(use.begin // period)
                         draws[use.resource].append((use, begins, end.later(use.end // period)))
+                if task.continues is not None:
+                    self._reserve(group, task.continues, index, kept)
         for resource, own in draws.items():
-            self._add_capacity(self.instance.resources[resource], own)
+            self._add_capacity(self.instance.resources[resource], own, kept[resource])
 
-    def _add_capacity(self, resource: Resource, draws: list[_Draw]) -> None:
+    def _reserve(self, group: Group, source: int, index: int, kept: dict[int, list[_Kept]]) -> None:
+        """Units count as taken from the removal of one task to the setup of the next."""
+        period, resources = self.horizon.period, self.instance.resources
+        changes: dict[int, _Kept] = defaultdict(list)
+        for number, mode in enumerate(group.tasks[source].modes):
+            for use in (use for use in mode.uses if resources[use.resource].units):
+                curve = (group.transfers if use.open else group.starts)[source][number]
+                floor = use.begin // period if use.held else 0
+                changes[use.resource].append((use.amount, curve.later(use.end // period), floor))
+        for curve, mode in zip(group.starts[index], group.tasks[index].modes, strict=True):
+            for use in (use for use in mode.uses if resources[use.resource].units):
+                changes[use.resource].append((-use.amount, curve.later(use.begin // period), 0))
+        for resource, own in changes.items():
+            kept[resource].append(own)
+
+    def _add_capacity(self, resource: Resource, draws: list[_Draw], kept: list[_Kept]) -> None:
         period = self.horizon.period
         stop = max(max(ends.end, use.begin // period) for use, _, ends in draws) + 1
         down, taken = unavailable(resource, period, stop)
@@ -84,6 +106,10 @@ class CumulativeModel:
                         used.add(-use.amount, ends, at).constant += use.amount
                 elif at >= begins.first and ends.known(at) and (at < ends.end or not ends.total):
                     used.add(use.amount, begins, at).add(-use.amount, ends, at)
+            for changes in () if down[at] else kept:
+                if all(curve.known(at) and at >= floor for _, curve, floor in changes):
+                    for amount, curve, _ in changes:
+                        used.add(amount, curve, at)
             used.at_most(self.program, max(0, resource.capacity - int(down[at] + taken[at])))
 
 
@@ -104,7 +130,6 @@ def horizon_of(
     """The least `Horizon.last` that follows these batches, by default all, to their end."""
     latest = 0
     for row in range(len(instance.batches)) if rows is None else rows:
-        batch = instance.batches[row]
-        head = batch.lead - batch.tasks[-1].shortest
-        latest = max(latest, int(timetable.starts[row, len(batch.tasks) - 1]) - head)
+        heads = instance.batches[row].tasks.tight_heads
+        latest = max(latest, int((timetable.starts[row, : len(heads)] - heads).max()))
     return -(-latest // period)

@@ -1,5 +1,6 @@
 """Cumulative counts over the periods, and linear forms in them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,10 @@ class Curve(NamedTuple):
     def known(self, period: int) -> bool:
         return self.closed or period < self.end
 
+    def at(self, values: Floats, period: int) -> float:
+        form = Form().add(1, self, period)
+        return form.constant + sum(float(values[column]) for column in form.terms)
+
     def passings(self, values: Floats) -> list[int]:
         """The period in which each batch passes, in a solution."""
         counts = np.rint(values[self.columns.start : self.columns.stop]).astype(int).tolist()
@@ -50,6 +55,20 @@ def add_curve(
     for column in columns[1:]:
         program.add_row(None, {column - 1: 1, column: -1}, 0)
     return Curve(first, columns, closed, total)
+
+
+def never_ahead(
+    program: Program, behind: Sequence[Curve], ahead: Sequence[Curve], lead: int = 0
+) -> None:
+    """The curves `behind` never add up to more than those `ahead`, plus `lead`."""
+    for period in range(min(c.first for c in behind), max(c.end for c in behind) + 1):
+        is_complete = not lead and all(c.total is not None and period >= c.end for c in ahead)
+        if all(curve.known(period) for curve in ahead) and not is_complete:
+            form = Form()
+            for sign, curves in ((1, behind), (-1, ahead)):
+                for curve in curves:
+                    form.add(sign, curve, period)
+            form.at_most(program, lead)
 
 
 class Form:

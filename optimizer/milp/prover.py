@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from optimizer.assignment import to_plan
 from optimizer.incumbent import Incumbent
 from optimizer.instance import Floats, Timetable
 from optimizer.milp.cumulative import CumulativeModel, horizon_of
@@ -13,6 +14,7 @@ from optimizer.milp.groups import Horizon
 from optimizer.milp.sizing import longest_horizon
 from optimizer.milp.tree import Tree
 from optimizer.search.engine import Engine
+from plantmodel.checker import is_valid
 
 _MARGIN = 0.4  # of the longest lead time
 
@@ -31,10 +33,14 @@ def first_horizon(incumbent: Incumbent) -> int:
 
 def offer_solution(incumbent: Incumbent, timetable: Timetable) -> None:
     """The search places the batches that fall behind the horizon."""
-    if (timetable.modes >= 0).all():
+    instance = incumbent.instance
+    # In a network, a batch can end within the horizon and yet hold a unit beyond it.
+    if (timetable.modes >= 0).all() and (
+        instance.is_flow_shop or is_valid(instance.problem, to_plan(instance, timetable))
+    ):
         incumbent.offer(timetable, "milp")
         return
-    engine = Engine(incumbent.instance)
+    engine = Engine(instance)
     if (candidate := engine.imitate(timetable)) is not None:
         incumbent.offer(engine.timetable(candidate), "milp")
 

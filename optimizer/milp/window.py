@@ -5,19 +5,23 @@ from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from optimizer.assignment import to_plan, to_timetable
 from optimizer.budget import Budget
 from optimizer.incumbent import Incumbent
-from optimizer.instance import Batch, Floats, Instance, Timetable
+from optimizer.instance import Batch, Floats, Instance, Ints, Timetable
 from optimizer.lowering import lower
 from optimizer.milp.coarsening import Grid
 from optimizer.milp.cumulative import CumulativeModel, horizon_of
 from optimizer.milp.groups import Horizon
 from optimizer.milp.sizing import MOST_COLUMNS, columns_per_period
 from optimizer.milp.tree import Tree
-from optimizer.restriction import bookings, restrict
+from optimizer.restriction import Booking, bookings, restrict
 from optimizer.retiming import planned_starts, retime
 from optimizer.rolling import Replanning
+from optimizer.search.engine import Engine
+from optimizer.tasks import Tasks
 from plantmodel.clock import to_ticks
 from plantmodel.plan import Plan, Status
 
@@ -38,13 +42,15 @@ class WindowResult(NamedTuple):
 def reoptimize(replanning: Replanning, start: Plan, period: float, nodes: int) -> WindowResult:
     problem, pins, horizon = replanning.problem, replanning.pins, replanning.rolling.horizon
     grid = Grid(problem.now, period)
+    if not problem.plant.is_flow_shop:
+        return _reorder_launches(replanning, start, grid, nodes)
     coarse = grid.problem(problem)
     keeps_times = bool(problem.change_penalty) or problem.objective == "earliness_tardiness"
     floors = {key: time for key, time in grid.floors(start).items() if keeps_times or key in pins}
     if (on_grid := retime(coarse, start, floors)) is None:
         return WindowResult("unknown")
     whole = lower(
-        coarse, {(op.order, op.stage): op for op in on_grid if (op.order, op.stage) in pins}
+        coarse, {(op.order, op.step): op for op in on_grid if (op.order, op.step) in pins}
     )
     timetable = to_timetable(whole, on_grid)
     if (timetable.modes[:, 0] < 0).any():
@@ -71,6 +77,70 @@ def reoptimize(replanning: Replanning, start: Plan, period: float, nodes: int) -
     )
 
 
+def _reorder_launches(replanning: Replanning, start: Plan, grid: Grid, nodes: int) -> WindowResult:
+    """For networks, whose sequences seldom survive rounding: the MILP orders the next launches.
+
+    Work in progress keeps its times, rounded. The window's batches are then placed in exact time
+    in the MILP's order, and the later ones after them.
+    """
+    problem, exact = replanning.problem, lower(replanning.problem, replanning.pins)
+    timetable = to_timetable(exact, start)
+    tied = [row for row, batch in enumerate(exact.batches) if batch.is_tied]
+    launches = exact.launches(timetable)
+    coming = sorted(set(range(len(launches))) - set(tied), key=lambda row: (launches[row], row))
+    rows = _next_launches(coming, launches, replanning.rolling.horizon)
+    if not rows:
+        return WindowResult("optimal", None, 0.0, 0.0)
+    orders = tuple(problem.orders[row] for row in rows)
+    part = _around(
+        exact, timetable, tied, lower(grid.problem(replace(problem, orders=orders, begun={}))), grid
+    )
+    engine = Engine(part)
+    if (timetable.modes[:, 0] < 0).any() or (
+        first := engine.decode(range(len(rows)), aided=False)
+    ) is None:
+        return WindowResult("unknown")
+    incumbent, explored = _solve(part, engine.timetable(first), grid.period, nodes)
+    plan = None
+    if incumbent.details["source"] == "milp" and incumbent.timetable is not None:
+        order = [rows[n] for n in np.argsort(part.launches(incumbent.timetable), kind="stable")]
+        timetable.modes[coming] = -1
+        engine = Engine(exact, standing=timetable)
+        if (found := engine.decode(tied + order + coming[len(rows) :])) is not None:
+            plan = to_plan(exact, engine.timetable(found))
+    status: Status = "optimal" if incumbent.proven else "feasible"
+    bound = incumbent.cost if incumbent.proven else min(incumbent.bound, incumbent.cost)
+    return WindowResult(status, plan, incumbent.cost, bound, len(rows), explored)
+
+
+def _around(
+    exact: Instance, timetable: Timetable, rows: list[int], coarse: Instance, grid: Grid
+) -> Instance:
+    """The coarse instance, less what these rows take of its resources in the exact timetable."""
+
+    def rounded(time: int) -> int:
+        return round(time / grid.period) * grid.period
+
+    # Rounding can make units alike that were not, and never the other way round.
+    pool_of = {
+        name: n for n, r in enumerate(coarse.resources) for name in r.units or [f"crew {r.name}"]
+    }
+    taken = [(n, *span) for n, resource in enumerate(exact.resources) for span in resource.taken]
+    booked = []
+    for index, begin, end, amount in taken + [b[:4] for b in bookings(exact, timetable, rows)]:
+        resource = exact.resources[index]
+        pool = pool_of[resource.units[0] if resource.units else f"crew {resource.name}"]
+        booked.append(Booking(pool, rounded(begin), rounded(end), amount, ""))
+    bare = replace(coarse, resources=tuple(replace(r, taken=()) for r in coarse.resources))
+    return replace(restrict(bare, range(len(coarse.batches)), booked), complete=True)
+
+
+def _next_launches(coming: list[int], launches: Ints, horizon: float | None) -> list[int]:
+    if horizon is None:
+        return coming[:DEFAULT_LAUNCHES]
+    return [row for row in coming if launches[row] <= to_ticks(horizon)]
+
+
 def _window(whole: Instance, timetable: Timetable, plan: Plan, horizon: float | None) -> list[int]:
     """The batches in progress and the next launches. The model has no loads, so those stay put."""
     slots = Counter((op.units, op.start) for op in plan)
@@ -82,21 +152,19 @@ def _window(whole: Instance, timetable: Timetable, plan: Plan, horizon: float | 
     free = [row for row, batch in enumerate(whole.batches) if batch.order.id not in shared]
     begun = [row for row in free if whole.batches[row].in_progress]
     coming = sorted(set(free) - set(begun), key=lambda row: (timetable.starts[row, 0], row))
-    if horizon is None:
-        return begun + coming[:DEFAULT_LAUNCHES]
-    return begun + [row for row in coming if timetable.starts[row, 0] <= to_ticks(horizon)]
+    return begun + _next_launches(coming, timetable.starts[:, 0], horizon)
 
 
 def _no_more_overhold(batch: Batch, timetable: Timetable, row: int) -> Batch:
     """The search has kept overhold least. The MILP may wait no longer than its start does."""
-    if not batch.launched:
+    if not batch.started:
         return batch
     waits = (timetable.starts[row, 1:] - timetable.ends[row, :-1]).tolist()
     tasks = [
-        task._replace(max_wait=max(task.max_wait, wait))
+        task._replace(links=(task.links[0]._replace(most=max(task.max_wait, wait)),))
         for task, wait in zip(batch.tasks[:-1], waits, strict=False)
     ]
-    return batch._replace(tasks=(*tasks, batch.tasks[-1]))
+    return batch._replace(tasks=Tasks([*tasks, batch.tasks[-1]]))
 
 
 def _solve(part: Instance, start: Timetable, period: int, nodes: int) -> tuple[Incumbent, int]:

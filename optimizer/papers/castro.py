@@ -246,7 +246,7 @@ def _hard_orders(instance: Instance, rows: list[int]) -> list[int]:
         batch = instance.batches[row]
         return any(
             len(task.modes) == 1 < len(stages[step.stage].units) and task.shortest >= usual
-            for step, task in zip(instance.steps(batch), batch.tasks, strict=True)
+            for step, task in instance.steps(batch)
         )
 
     return list(filter(is_hard, rows))

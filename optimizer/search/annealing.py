@@ -11,14 +11,13 @@ from optimizer.instance import Floats, Ints
 from optimizer.search import tables as t
 from optimizer.search.jit import Generator, helper, kernel, routine, uniform
 from optimizer.search.moves import mutate
-from optimizer.search.placement import find_place, occupy
+from optimizer.search.placement import completion, find_place, occupy
 from optimizer.search.pricing import preference, price
 from optimizer.search.profiles import copy_profiles
 from optimizer.search.solution import (
     MODE,
     START,
     Solution,
-    completion,
 )
 from optimizer.search.tables import Tables
 

@@ -5,7 +5,7 @@ import math
 from optimizer.instance import Ints
 from optimizer.search import tables as t
 from optimizer.search.jit import helper, kernel, routine
-from optimizer.search.placement import find_place, occupy
+from optimizer.search.placement import completion, find_place, occupy
 from optimizer.search.pricing import price
 from optimizer.search.solution import (
     CHOICE,
@@ -14,7 +14,6 @@ from optimizer.search.solution import (
     LAG,
     MODE,
     START,
-    completion,
     move_item,
 )
 from optimizer.search.tables import Tables

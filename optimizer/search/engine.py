@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from optimizer.search import tables as t
 from optimizer.search.annealing import Cooling, Workspace, anneal
 from optimizer.search.decoding import decode
 from optimizer.search.jit import Generator
-from optimizer.search.solution import CHOICE, COLUMNS, FINISH, FLOOR, MODE, START, Solution
+from optimizer.search.networks.tables import Pattern, with_networks
+from optimizer.search.solution import CHOICE, COLUMNS, FINISH, FLOOR, LAG, MODE, START, Solution
 from plantmodel.clock import NEVER, TICKS_PER_UNIT, to_time
 
 _MOST_WINDOWS = 200_000  # of recurring downtime
+_MOST_BY_CONSTRAINTS = 20  # batches, for CP-SAT to time them all where no list finds a place
+_CONSTRAINT_WORK = 0.2
 _NO_STOP = np.zeros(1, np.int64)
 
 
@@ -40,9 +44,24 @@ def _copy(solution: Solution) -> Solution:
     return Solution(*(array.copy() for array in solution))
 
 
+def _by_constraints(instance: Instance) -> tuple[Timetable | None, bool]:
+    from optimizer.cp.solving import any_timetable
+
+    return any_timetable(instance, _CONSTRAINT_WORK)
+
+
 class Engine:
-    def __init__(self, instance: Instance, taste: Taste | None = None) -> None:
-        self.instance, self._taste = instance, taste or Taste()
+    """Batches that have modes in `standing` stay at its times; only networks take that."""
+
+    def __init__(
+        self, instance: Instance, taste: Taste | None = None, standing: Timetable | None = None
+    ) -> None:
+        self.instance, self._taste, self._standing = instance, taste or Taste(), standing
+        self._patterns: dict[int, Pattern] = {}
+        self.deadlocked = False  # the batches in progress are proven to have no timetable
+        self._remedies = iter(
+            () if instance.is_flow_shop else (self._add_patterns, self._stand_tied, self._stand_all)
+        )
         batches = instance.batches
         weights = [max(b.order.weight, b.order.early_weight) for b in batches]
         makespan = instance.problem.objective == "makespan"
@@ -60,7 +79,14 @@ class Engine:
         return max(settled) + sum(leads) // 3 + 2 * max(leads) + 2 * max(self._every)
 
     def _build(self, horizon: int) -> None:
-        self.data, self.free = t.build_tables(self.instance, horizon)
+        data, self.free = t.build_tables(self.instance, horizon, self._standing)
+        if not self.instance.is_flow_shop:
+            # It begins with the same fields, which are all that the shared kernels read.
+            data = cast(
+                t.Tables, with_networks(data, self.instance, self._patterns, self._standing)
+            )
+        self.data = data
+        self._kinds = int(data.batches[:, t.KIND].max()) + 1
         prices, taste = self.data.prices, self._taste
         prices[:, t.URGE] = taste.urge * self.weight / TICKS_PER_UNIT
         prices[:, t.STICK] = taste.stick * self.weight / TICKS_PER_UNIT
@@ -82,9 +108,12 @@ class Engine:
         return True
 
     def decode(
-        self, order: Sequence[int] | Ints, goal: Timetable | None = None
+        self, order: Sequence[int] | Ints, goal: Timetable | None = None, aided: bool = True
     ) -> Candidate | None:
-        """Place the batches in this order: where `goal` has them, or else as early as they fit."""
+        """Place the batches in this order: where `goal` has them, or else as early as they fit.
+
+        If `aided`, CP-SAT helps with networks for which the kernel finds no place.
+        """
         count, depth = len(self.instance.batches), self.instance.depth
         genes = np.zeros((count, depth, 3), np.int64)
         genes[:, :, CHOICE] = -1
@@ -95,25 +124,70 @@ class Engine:
             aims[:, :, FINISH] = np.where(goal.modes[:, :1] < 0, -1, goal.ends)
         placed = np.zeros((count, depth, COLUMNS), np.int64)
         solution = Solution(np.array(order, np.int64), genes, placed)
-        while (candidate := self._evaluate(solution, aims)) is None and self._widen():
-            pass
+        while (candidate := self._evaluate(solution, aims)) is None:
+            if not (self._widen() or (aided and any(remedy() for remedy in self._remedies))):
+                break
+            genes[:, :, LAG], genes[:, :, CHOICE] = 0, -1
         return candidate
 
+    def _add_patterns(self) -> bool:
+        """Give each kind that has not begun one way to fit, for when task by task finds none."""
+        instance = self.instance
+        tied = self._tied_rows()
+        for row, batch in {b.kind: (r, b) for r, b in enumerate(instance.batches)}.values():
+            if row not in tied:
+                alone = replace(instance, batches=(batch._replace(opens=0, previous_launch=None),))
+                engine = Engine(alone)
+                found = engine.decode([0], aided=False)
+                timetable = _by_constraints(alone)[0] if found is None else engine.timetable(found)
+                if timetable is not None:
+                    starts, _, modes = (array[0].tolist() for array in timetable)
+                    self._patterns[batch.kind] = Pattern(starts, modes, found is None)
+        self._build(self.data.horizon)
+        return bool(self._patterns)
+
+    def _tied_rows(self) -> list[int]:
+        return [row for row, batch in enumerate(self.instance.batches) if batch.is_tied]
+
+    def _stand_tied(self) -> bool:
+        """Batches in progress can need each other's units in turn, which no list describes."""
+        rows = self._tied_rows()
+        return bool(rows) and self._standing is None and self._stand(rows)
+
+    def _stand_all(self) -> bool:
+        count = len(self.instance.batches)
+        return not self.deadlocked and count <= _MOST_BY_CONSTRAINTS and self._stand(range(count))
+
+    def _stand(self, rows: Sequence[int]) -> bool:
+        part = replace(self.instance, batches=tuple(self.instance.batches[row] for row in rows))
+        found, refuted = _by_constraints(part)
+        self.deadlocked = refuted and all(batch.in_progress for batch in part.batches)
+        if found is None:
+            return False
+        self._standing = self.instance.empty_timetable()
+        self._standing.modes[:] = -1
+        self._standing.put(rows, found)
+        self._build(max(self.data.horizon, int(found.ends.max())))
+        return True
+
     def _evaluate(self, solution: Solution, aims: Ints | None = None) -> Candidate | None:
-        hints = np.zeros(len(self.instance.kinds), np.int64)
+        hints = np.zeros(self._kinds, np.int64)
         aims = solution.placed[:0].copy() if aims is None else aims
         cost = decode(self.data, self.free.copy(), hints, *solution, aims)
         if math.isinf(cost):
             return None
-        done = solution.placed[np.arange(len(self._last)), self._last, FINISH]
+        placed = solution.placed
+        timetable = Timetable(placed[:, :, START], placed[:, :, FINISH], placed[:, :, MODE])
+        done = self.instance.completions(timetable)
         previous, prices = self.data.batches[:, t.PREVIOUS], self.data.prices
-        moved = np.abs(solution.placed[:, 0, START] - previous) * (previous != NEVER)
+        moved = np.abs(self.instance.launches(timetable) - previous) * (previous != NEVER)
         return Candidate(
             solution, cost, float(done @ prices[:, t.URGE] + moved @ prices[:, t.STICK])
         )
 
-    def imitate(self, timetable: Timetable) -> Candidate | None:
+    def imitate(self, timetable: Timetable, aided: bool = True) -> Candidate | None:
         """The solution for a timetable. Batches that it lacks come last, by due date."""
+        launches = self.instance.launches(timetable).tolist()
 
         def place(row: int) -> tuple[bool, bool, int, int]:
             batch, missing = self.instance.batches[row], timetable.modes[row, 0] < 0
@@ -122,12 +196,12 @@ class Engine:
             return (
                 not batch.in_progress,
                 False,
-                timetable.starts[row, 0],
+                launches[row],
                 -len(batch.tasks),
             )
 
         rows = range(len(self.instance.batches))
-        return self.decode(sorted(rows, key=place), timetable)
+        return self.decode(sorted(rows, key=place), timetable, aided)
 
     def timetable(self, candidate: Candidate) -> Timetable:
         placed = candidate.solution.placed
@@ -161,7 +235,7 @@ class Engine:
         step = grid * max(1, round(pace / 5 / grid))
         scale = self.weight * to_time(pace)
         cooling = Cooling(moves, heat[0] * scale, heat[1] * scale, step, positions or count)
-        hints = np.zeros((3, len(self.instance.kinds)), np.int64)
+        hints = np.zeros((3, self._kinds), np.int64)
         work = Workspace(np.stack([self.free] * 3), hints, np.zeros((2, count)))
         anneal(self.data, work, current, _copy(current), best, cooling, random, stop)
         found = self._evaluate(best)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
+from numba.extending import overload
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -43,6 +44,19 @@ def helper(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """A helper so large or so rarely used that inlining it would only slow compiling."""
     return cast(Function, njit(**_INNER)(function))
+
+
+def by_tables(for_chains: Function, for_networks: Callable[..., Any]) -> Function:
+    """A helper with two bodies, chosen as it compiles by the tables that are its first argument."""
+
+    def either(*arguments: Any) -> Any:
+        raise TypeError("only kernels can call it")
+
+    def choose(*types: Any) -> Any:
+        return for_networks if "links" in types[0].fields else for_chains
+
+    overload(either, jit_options={"forceinline": True, **_INNER}, strict=False)(choose)
+    return cast(Function, either)
 
 
 def generator(seed: int, *stream: int) -> Generator:

@@ -1,216 +1,51 @@
-"""Placing one batch at its earliest fit, under every rule of the plant."""
+"""Placing one batch at its earliest fit. Kernels compile only the way that their tables need."""
 
 from optimizer.instance import Ints
 from optimizer.search import tables as t
-from optimizer.search.jit import helper, routine
-from optimizer.search.loads import join_load
-from optimizer.search.pricing import overhold
-from optimizer.search.profiles import NOBODY, after_changeovers, first_gap, take, tidy
-from optimizer.search.solution import (
-    BASE,
-    CHOICE,
-    FINISH,
-    FLOOR,
-    JOINS,
-    LAG,
-    LEAVES,
-    LOAD_FREE,
-    LOW,
-    MODE,
-    START,
-)
+from optimizer.search.chains import placement as chain
+from optimizer.search.jit import by_tables, routine
+from optimizer.search.networks import placement as network
+from optimizer.search.networks import times
+from optimizer.search.solution import BASE, CHOICE, FLOOR, LAG, START
 from optimizer.search.tables import Tables
-from plantmodel.clock import NEVER
 
-
-@helper
-def _fit_mode(
-    data: Tables, free: Ints, mode: int, recipe: int, start: int, wait: int, leaves: int
-) -> int:
-    """The first start at which all uses fit. The next task starts `wait` later, or at `leaves`."""
-    uses, first, end = data.uses, data.modes[mode, t.FIRST_USE], data.modes[mode, t.END_USE]
-    use, agreed = first, 0
-    while agreed < end - first and start <= data.horizon:
-        agreed += 1
-        if not uses[use, t.HELD]:
-            begin = start + uses[use, t.BEGIN]
-            length, until = uses[use, t.END] - uses[use, t.BEGIN], -NEVER
-            if uses[use, t.OPEN]:
-                length, until = length + wait, leaves + uses[use, t.END]
-            resource = uses[use, t.RESOURCE]
-            gap = first_gap(free, resource, uses[use, t.AMOUNT], begin, length, until)
-            if gap > begin:
-                agreed = 1
-            if uses[use, t.TABLE] >= 0 and gap < NEVER:
-                table = data.changeovers[uses[use, t.TABLE]]
-                ready = after_changeovers(
-                    free, resource, table, recipe, gap, max(gap + length, until)
-                )
-                if ready > gap:
-                    gap, agreed = min(ready, NEVER), 0
-            start += gap - begin
-        use = use + 1 if use + 1 < end else first
-    return start
-
-
-@routine
-def _book_crews(data: Tables, free: Ints, placed: Ints, batch: int, count: int, sign: int) -> None:
-    for index in range(count):
-        mode, start = placed[batch, index, MODE], placed[batch, index, START]
-        for use in range(data.modes[mode, t.FIRST_USE], data.modes[mode, t.END_USE]):
-            if data.uses[use, t.IS_CREW]:
-                crew, amount = data.uses[use, t.RESOURCE], sign * data.uses[use, t.AMOUNT]
-                begin, end = start + data.uses[use, t.BEGIN], start + data.uses[use, t.END]
-                take(free, crew, begin, end, amount, NOBODY)
-                if sign < 0:
-                    tidy(free, crew)
-
-
-@helper
-def _settle(
-    data: Tables, free: Ints, genes: Ints, placed: Ints, before: Ints, batch: int, soft: int
-) -> bool:
-    """Find the earliest starts from their BASE on. The first `soft` waits have no limit.
-
-    A task that cannot start when the one before it must leave raises its own lower limit and
-    sends the search one task back. Limits only rise, so this ends.
-    """
-    tasks, first = data.tasks, data.batches[batch, t.FIRST_TASK]
-    count, reuses_crew = data.batches[batch, t.TASKS], data.batches[batch, t.REUSES_CREW]
-    for index in range(count):
-        placed[batch, index, LOW] = placed[batch, index, BASE]
-    index = returns = 0
-    while index < count:
-        task = first + index
-        arrives = placed[batch, index - 1, LEAVES] if index else 0
-        leaves = placed[batch, index + 1, LOW] if index + 1 < count else 0
-        max_wait = NEVER if index < soft else tasks[task, t.MAX_WAIT]
-        low = start = max(
-            arrives, placed[batch, index, LOW], leaves - max_wait - tasks[task, t.LONGEST]
-        )
-        must_move_by = NEVER
-        if index > soft:
-            must_move_by = placed[batch, index - 1, FINISH] + tasks[task - 1, t.MAX_WAIT]
-        if low <= must_move_by:
-            if reuses_crew:
-                _book_crews(data, free, placed, batch, index, 1)
-            modes, end_mode = tasks[task, t.FIRST_MODE], tasks[task, t.END_MODE]
-            if genes[batch, index, CHOICE] >= 0:
-                modes += genes[batch, index, CHOICE]
-                end_mode = modes + 1
-            finish = 2 * NEVER
-            start = NEVER
-            for mode in range(modes, end_mode):
-                process = data.modes[mode, t.PROCESS]
-                since = max(low, leaves - max_wait - process)
-                if (index and index == data.batches[batch, t.AIM_TASK]) or (
-                    count == 1 and data.batches[batch, t.OPENS]
-                ):
-                    since = max(since, genes[batch, 0, FLOOR] - process)
-                if since + process < finish:
-                    wait, recipe = (
-                        process + tasks[task, t.MIN_WAIT],
-                        data.batches[batch, t.RECIPE_INDEX],
-                    )
-                    since = _fit_mode(data, free, mode, recipe, since, wait, leaves)
-                    if since + process < finish and since <= tasks[task, t.LATEST]:
-                        start, finish = since, since + process
-                        placed[batch, index, MODE] = mode
-            placed[batch, index, START], placed[batch, index, FINISH] = start, finish
-            placed[batch, index, JOINS] = NEVER
-            if tasks[task, t.LOAD_SIZE] > 1 and genes[batch, index, CHOICE] < 0:
-                join_load(data, free, placed, before, batch, index, low, leaves)
-                start, finish = placed[batch, index, START], placed[batch, index, FINISH]
-            if reuses_crew:
-                _book_crews(data, free, placed, batch, index, -1)
-            if start > data.horizon:
-                return False
-            placed[batch, index, LEAVES] = max(finish + tasks[task, t.MIN_WAIT], leaves)
-        if index and start > arrives and (tasks[task - 1, t.BLOCKS] or start > must_move_by):
-            placed[batch, index, LOW] = start
-            index -= 1
-            returns += 1
-            if reuses_crew and returns % 16 == 0:
-                # It may be chasing its own crew work at the longest wait, so try the shortest.
-                if returns > 64 * free.shape[1]:
-                    return False
-                for later in range(1, count):
-                    placed[batch, later, LOW] = placed[batch, later, BASE]
-                placed[batch, 0, LOW], index = placed[batch, 0, START], 0
-        else:
-            index += 1
-    return True
-
-
-@helper
-def _settle_softly(
-    data: Tables, free: Ints, genes: Ints, placed: Ints, before: Ints, batch: int
-) -> bool:
-    """A launched batch waits too long where it is, or moves on at once if that is no worse."""
-    launched, count = data.batches[batch, t.LAUNCHED], data.batches[batch, t.TASKS]
-    staying = NEVER
-    for attempt in range(3):
-        soft = count if attempt == 1 else launched
-        found = _settle(data, free, genes, placed, before, batch, soft)
-        if not launched or attempt == 2:
-            return found
-        held = overhold(data, placed, batch) if found else NEVER
-        if held == 0 or (attempt == 1 and held <= staying):
-            return found
-        staying = held
-    return False
+_hold_back = by_tables(chain.hold_back, network.hold_back)
+_settle = by_tables(chain.settle, network.settle)
+_take = by_tables(chain.take_resources, network.take_resources)
+completion = by_tables(chain.completion, times.completion)
+launch = by_tables(chain.launch, times.launch)
+overhold = by_tables(chain.overhold, times.overhold)
 
 
 @routine
 def find_place(
     data: Tables, free: Ints, hints: Ints, genes: Ints, placed: Ints, before: Ints, batch: int
 ) -> bool:
-    """`hints` holds, by kind, a launch before which nothing is known to fit."""
+    """`hints` holds, by kind, a start of the first task before which nothing is known to fit."""
     first, count = data.batches[batch, t.FIRST_TASK], data.batches[batch, t.TASKS]
     kind, release = data.batches[batch, t.KIND], data.batches[batch, t.RELEASE]
-    floor, aims_at_end = genes[batch, 0, FLOOR], data.batches[batch, t.OPENS] > 0
-    unhindered = floor == 0 and release <= hints[kind]
+    unhindered = genes[batch, 0, FLOOR] == 0 and release <= hints[kind]
     for index in range(count):
-        placed[batch, index, BASE] = data.tasks[first + index, t.EARLIEST]
+        placed[batch, index, BASE] = max(release, data.tasks[first + index, t.EARLIEST])
         unhindered = unhindered and genes[batch, index, CHOICE] < 0
-    low = max(placed[batch, 0, BASE], release, hints[kind], 0 if aims_at_end else floor)
-    placed[batch, 0, BASE] = low
-    if aims_at_end:
-        # Start just in time, rather than early and then wait.
-        for index in range(count - 1, -1, -1):
-            floor -= data.tasks[first + index, t.LONGEST] + data.tasks[first + index, t.MIN_WAIT]
-        if data.tasks[first, t.BLOCKS] and data.tasks[first, t.LATEST] == NEVER:
-            placed[batch, 0, BASE] = max(low, floor)
+    placed[batch, 0, BASE] = max(placed[batch, 0, BASE], hints[kind])
+    _hold_back(data, placed, batch, genes[batch, 0, FLOOR])
     for index in range(-1, count):
         if index >= 0:
             if genes[batch, index, LAG] == 0:
                 continue
             placed[batch, index, BASE] = placed[batch, index, START] + genes[batch, index, LAG]
-        if not _settle_softly(data, free, genes, placed, before, batch):
+        if not _settle(data, free, genes, placed, before, batch):
             return False
-        if index < 0 and unhindered and not aims_at_end and not data.batches[batch, t.LAUNCHED]:
+        is_plain = not (data.batches[batch, t.OPENS] or data.batches[batch, t.STARTED])
+        if index < 0 and unhindered and is_plain:
             hints[kind] = placed[batch, 0, START]
     return True
 
 
 @routine
 def occupy(data: Tables, free: Ints, hints: Ints, placed: Ints, batch: int) -> None:
-    uses = data.uses
-    for index in range(data.batches[batch, t.TASKS]):
-        mode, start = placed[batch, index, MODE], placed[batch, index, START]
-        for use in range(data.modes[mode, t.FIRST_USE], data.modes[mode, t.END_USE]):
-            resource, amount = uses[use, t.RESOURCE], uses[use, t.AMOUNT]
-            begin = start + uses[use, t.BEGIN]
-            end = placed[batch, index + uses[use, t.OPEN], START] + uses[use, t.END]
-            recipe = data.batches[batch, t.RECIPE_INDEX] if uses[use, t.TABLE] >= 0 else NOBODY
-            if uses[use, t.HELD]:
-                end = max(end, uses[use, t.BEGIN])
-                if recipe != NOBODY:
-                    take(free, resource, -1, end, 0, recipe)
-                begin, end, amount, recipe = end, NEVER, -amount, NOBODY
-            elif placed[batch, index, JOINS] != NEVER and not uses[use, t.IS_CREW]:
-                begin, end = placed[batch, index, JOINS], placed[batch, index, LOAD_FREE]
-            take(free, resource, begin, end, amount, recipe)
+    _take(data, free, placed, batch)
     if data.batches[batch, t.HOLDS]:
         # Units have come free, so earlier launches may fit again.
         for kind in range(len(hints)):

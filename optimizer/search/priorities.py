@@ -7,7 +7,6 @@ import numpy as np
 
 from optimizer.instance import Batch, Instance
 from optimizer.search.engine import Candidate, Engine
-from plantmodel.clock import NEVER
 
 _LOOK_AHEAD = 3.0  # of the apparent tardiness cost rule, in batches
 _MOST_FOR_ATC = 5_000  # batches: its time grows with their square
@@ -16,10 +15,9 @@ _MOST_FOR_ATC = 5_000  # batches: its time grows with their square
 def _load(instance: Instance, batch: Batch) -> float:
     """The time for which the batch takes up its busiest stage, as if all its units were one."""
     plant = instance.problem.plant
-    steps = instance.steps(batch)
     shares = (
         task.shortest * step.units / len(plant.stages[step.stage].units)
-        for step, task in zip(steps, batch.tasks, strict=True)
+        for step, task in instance.steps(batch)
     )
     return max(1.0, *shares)
 
@@ -60,9 +58,9 @@ def in_progress_first(instance: Instance, order: list[int]) -> list[int]:
 
     def urgency(row: int) -> tuple[int, int]:
         batch = instance.batches[row]
-        if batch.launched:
+        if batch.started:
             return 0, batch.earliest_end
-        if batch.holds or any(task.latest < NEVER for task in batch.tasks):
+        if batch.is_tied:
             return 1, batch.earliest_end
         return 2, 0
 

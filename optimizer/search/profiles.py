@@ -12,6 +12,7 @@ TIME, LEVEL, RECIPE = 0, 1, 2
 LAST, CURSOR = 0, 1
 NOBODY = -1
 END_OF_TIME = 4 * NEVER
+DOWN = 2**20  # what downtime takes of units: more than any use can, so the two can be told apart
 
 
 @helper

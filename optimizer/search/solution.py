@@ -8,25 +8,19 @@ launch or its completion, must not precede. With lags, every timetable can be re
 from typing import NamedTuple
 
 from optimizer.instance import Ints
-from optimizer.search import tables as t
 from optimizer.search.jit import helper
-from optimizer.search.tables import Tables
 
 LAG, CHOICE, FLOOR = range(3)
 # Columns of `placed[batch, task]`. A task that joins a load takes its unit from JOINS on.
 START, FINISH, MODE, LOW, LEAVES, JOINS, LOAD_FREE, BASE = range(8)
 COLUMNS = 8
+LOW_FINISH = LEAVES  # in a network, where LOAD_FREE is the length of the load's removal
 
 
 class Solution(NamedTuple):
     order: Ints
     genes: Ints
     placed: Ints
-
-
-@helper
-def completion(data: Tables, placed: Ints, batch: int) -> int:
-    return int(placed[batch, data.batches[batch, t.TASKS] - 1, FINISH])
 
 
 @helper

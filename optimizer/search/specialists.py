@@ -19,8 +19,10 @@ class Specialist(Protocol):
 
 
 def specialist_for(instance: Instance) -> Specialist | None:
-    """All of them need a fresh plant without crews, downtime or multi-unit steps."""
+    """All of them need a fresh flow shop without crews, downtime or multi-unit steps."""
     problem = instance.problem
+    if not instance.is_flow_shop:
+        return None
     if problem.now or problem.begun or problem.unit_ready or problem.change_penalty:
         return None
     if not instance.complete or not 2 <= len(instance.batches) <= MOST_BATCHES:

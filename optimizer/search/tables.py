@@ -1,5 +1,6 @@
 """An instance as dense arrays, for the kernels."""
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import accumulate
@@ -7,20 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance import Batch, Floats, Instance, Ints, Resource, Task
-from optimizer.search.profiles import END_OF_TIME, NOBODY
+from optimizer.instance import Batch, Floats, Instance, Ints, Resource, Timetable
+from optimizer.restriction import Booking, bookings
+from optimizer.search.profiles import DOWN, END_OF_TIME, NOBODY
+from optimizer.tasks import Task
 from plantmodel.clock import NEVER, TICKS_PER_UNIT
 
 # Columns of `uses`, `modes`, `tasks`, `batches` and `prices`.
-RESOURCE, AMOUNT, BEGIN, END, OPEN, HELD, TABLE, IS_CREW = range(8)
+RESOURCE, AMOUNT, BEGIN, END, OPEN, HELD, FROM_TRANSFER, TABLE, IS_CREW = range(9)
 PROCESS, FIRST_USE, END_USE = range(3)
 FIRST_MODE, END_MODE, MIN_WAIT, MAX_WAIT, EARLIEST, LATEST, LONGEST, BLOCKS = range(8)
-LOAD_SIZE, PROCESS_MAX = 8, 9
-FIRST_TASK, TASKS, KIND, RELEASE, DUE, OPENS, LAUNCHED, PREVIOUS = range(8)
-RECIPE_INDEX, HOLDS, REUSES_CREW, AIM_TASK, AIM = range(8, 13)
+LOAD_SIZE, PROCESS_MAX, SHORTEST = range(8, 11)
+FIRST_TASK, TASKS, KIND, RELEASE, DUE, OPENS, STARTED, PREVIOUS = range(8)
+RECIPE_INDEX, HOLDS, REUSES_CREW, AIM_TASK, AIM, HAS_SUPPORT, STANDS = range(8, 15)
 LATE, EARLY, SHIFT, OVERHOLD, URGE, BLUR, SPAN, STICK = range(8)
 
-_CLOSED = 10**12
+_CLOSED = DOWN**2
 
 
 class Tables(NamedTuple):
@@ -39,8 +42,10 @@ def _overhold_price(instance: Instance) -> float:
     return 100 * (sum(weights) + len(instance.batches) * instance.problem.change_penalty + 1)
 
 
-def build_tables(instance: Instance, horizon: int) -> tuple[Tables, Ints]:
-    """The tables, and the profiles of the plant before any batch is placed."""
+def build_tables(
+    instance: Instance, horizon: int, standing: Timetable | None
+) -> tuple[Tables, Ints]:
+    """The tables, and the profiles of the plant with only the `standing` batches placed."""
     recipes = {name: index for index, name in enumerate(instance.problem.plant.recipes)}
     stages = {r.name: r.changeovers for r in instance.resources if r.changeovers}
     changeovers = np.zeros((len(stages), *(2 * [len(recipes) + 1 if stages else 0])), np.int64)
@@ -62,9 +67,12 @@ def build_tables(instance: Instance, horizon: int) -> tuple[Tables, Ints]:
                     (*use, table_of[use.resource], not instance.resources[use.resource].units)
                     for use in mode.uses
                 ]
-            longest = max(task.process_max, *(mode.process for mode in task.modes))
             blocks = any(use.open for use in task.modes[0].uses)
-            tasks.append((first_mode, len(modes), *task[1:5], longest, blocks, *task[5:]))
+            waits = (task.min_wait, task.max_wait) if instance.is_flow_shop else (0, NEVER)
+            limits = *waits, task.earliest, task.latest, task.longest, blocks
+            tasks.append(
+                (first_mode, len(modes), *limits, task.load_size, task.process_max, task.shortest)
+            )
     batches = []
     for batch in instance.batches:
         kind, first_task, reuses_crew = kinds[batch.kind]
@@ -72,20 +80,21 @@ def build_tables(instance: Instance, horizon: int) -> tuple[Tables, Ints]:
         batches.append(
             (
                 *(first_task, len(batch.tasks), kind, batch.release, batch.due, batch.opens),
-                *(batch.launched, NEVER if previous is None else previous),
+                *(batch.started, NEVER if previous is None else previous),
                 *(recipes[batch.order.recipe], batch.holds, reuses_crew, *_aim(instance, batch)),
+                *(any(task.support for task in batch.tasks), 0),
             )
         )
     tables = Tables(
-        _matrix(uses, 8),
+        _matrix(uses, 9),
         _matrix(modes, 3),
-        _matrix(tasks, 10),
-        _matrix(batches, 13),
+        _matrix(tasks, 11),
+        _matrix(batches, 15),
         _prices(instance),
         changeovers,
         horizon,
     )
-    return tables, _profiles(instance, recipes, horizon)
+    return tables, _profiles(instance, recipes, horizon, standing)
 
 
 def _aim(instance: Instance, batch: Batch) -> tuple[int, int]:
@@ -93,12 +102,15 @@ def _aim(instance: Instance, batch: Batch) -> tuple[int, int]:
 
     A batch whose times are tied has none, since holding it back could leave it no place at all.
     """
-    to_come = batch.tasks[batch.launched :]
-    if not to_come or any(task.latest < NEVER for task in to_come):
+    tasks = batch.tasks
+    to_come = [index for index, task in enumerate(tasks) if not task.running]
+    if not to_come or any(tasks[index].latest < NEVER for index in to_come):
         return 0, 0
     if batch.opens:
-        return len(batch.tasks) - 1, batch.opens
-    return 0, max(0, batch.previous_launch or 0) if instance.problem.change_penalty else 0
+        last = max(reversed(to_come), key=lambda index: tasks.floors[index] + tasks[index].shortest)
+        return last, batch.opens
+    previous = max(0, batch.previous_launch or 0) if instance.problem.change_penalty else 0
+    return tasks.launchers[0], previous
 
 
 def _matrix(rows: Sequence[Sequence[int]], columns: int) -> Ints:
@@ -127,10 +139,17 @@ def _prices(instance: Instance) -> Floats:
     return prices / TICKS_PER_UNIT
 
 
-def _profiles(instance: Instance, recipes: dict[str, int], horizon: int) -> Ints:
+def _profiles(
+    instance: Instance, recipes: dict[str, int], horizon: int, standing: Timetable | None
+) -> Ints:
     held: Counter[int] = Counter()
     visits: Counter[int] = Counter()
-    for kind, count in Counter(batch.kind for batch in instance.batches).items():
+    stands = set() if standing is None else set(np.flatnonzero(standing.modes[:, 0] >= 0).tolist())
+    booked: dict[int, list[Booking]] = defaultdict(list)
+    for booking in () if standing is None else bookings(instance, standing, sorted(stands)):
+        booked[booking.resource].append(booking)
+    others = (batch for row, batch in enumerate(instance.batches) if row not in stands)
+    for kind, count in Counter(batch.kind for batch in others).items():
         for task in instance.kinds[kind]:
             most: Counter[int] = Counter()
             for mode in task.modes:
@@ -139,7 +158,7 @@ def _profiles(instance: Instance, recipes: dict[str, int], horizon: int) -> Ints
             for use in task.modes[0].uses:
                 held[use.resource] += use.amount * use.held
     segments = [
-        _segments(resource, held[index], recipes.get(resource.last_recipe, len(recipes)), horizon)
+        _segments(resource, held[index], recipes, horizon, booked[index])
         for index, resource in enumerate(instance.resources)
     ]
     rows = max(len(own) + 3 * visits[index] for index, own in enumerate(segments)) + 4
@@ -151,11 +170,13 @@ def _profiles(instance: Instance, recipes: dict[str, int], horizon: int) -> Ints
 
 
 def _segments(
-    resource: Resource, held: int, last_recipe: int, horizon: int
+    resource: Resource, held: int, recipes: dict[str, int], horizon: int, booked: list[Booking]
 ) -> list[tuple[int, int, int]]:
-    spans = [*resource.taken]
+    last_recipe = recipes.get(resource.last_recipe, len(recipes))
+    spans = [*resource.taken, *(booking[1:4] for booking in booked)]
     for outage in resource.outages:
-        spans += [(start, end, outage.amount) for start, end in outage.windows(horizon)]
+        amount = DOWN if resource.units else outage.amount
+        spans += [(start, end, amount) for start, end in outage.windows(horizon)]
     changes: dict[int, int] = defaultdict(int)
     # The first segment stands for the unit's last use, from which a changeover counts.
     changes[resource.vacated if resource.changeovers else -NEVER] = 0
@@ -167,11 +188,13 @@ def _segments(
     times = sorted(changes)
     levels = accumulate(changes[time] for time in times)
     vacated = resource.vacated if resource.changeovers else -NEVER
+    occupants = [last_recipe if time < vacated else NOBODY for time in times]
+    for booking in booked if resource.changeovers else ():
+        first, last = bisect_left(times, booking.begin), bisect_left(times, booking.end)
+        occupants[first:last] = [recipes[booking.recipe]] * (last - first)
+    free = (resource.capacity - held + level for level in levels)
     return [
         (-END_OF_TIME, 0, last_recipe),
-        *(
-            (time, resource.capacity - held + level, last_recipe if time < vacated else NOBODY)
-            for time, level in zip(times, levels, strict=True)
-        ),
+        *zip(times, free, occupants, strict=True),
         (END_OF_TIME, 0, NOBODY),
     ]

@@ -1,5 +1,6 @@
 """What must hold in every run, read from its tables and not from the simulator's state."""
 
+import math
 from collections import defaultdict
 from itertools import pairwise
 from types import SimpleNamespace
@@ -53,6 +54,7 @@ def _units_hold_one_load(scenario, run):
             changeover = scenario.plant.changeover(
                 after[0].stage, members[0].recipe, after[0].recipe
             )
+            changeover *= scenario.plant.step(after[0].recipe, after[0].step).continues is None
             assert members[0].free + changeover <= following[0] + EPS, f"{unit} is double-booked"
         for (begin, _), members in by_time.items():
             assert len(members) <= scenario.plant.stages[members[0].stage].capacity
@@ -62,27 +64,75 @@ def _units_hold_one_load(scenario, run):
 
 
 def _attempts(run):
+    """The last row of each step. An earlier one is of a support step that was lost."""
     attempts = defaultdict(dict)
-    for row in run.operations:
-        attempts[row.order, row.attempt][row.stage] = row
+    for row in sorted(run.operations, key=lambda row: (row.outcome != "lost", row.setup_start)):
+        attempts[row.order, row.attempt][row.step] = row
     return attempts
 
 
+def _outcomes(run):
+    last = {(row.order, row.attempts): row.outcome for row in run.orders}
+    return {key: last.get(key, "lost") for key in _attempts(run)}
+
+
 def _batches_flow_in_order(scenario, run):
-    releases = {order.id: order.release for order in scenario.orders}
-    for (order, _), rows in _attempts(run).items():
-        first = next(iter(rows.values()))
-        if first.outcome != "done":
+    releases, outcomes = {order.id: order.release for order in scenario.orders}, _outcomes(run)
+    for key, rows in _attempts(run).items():
+        if outcomes[key] != "done":
             continue
-        steps = scenario.plant.recipes[first.recipe]
-        assert list(rows) == [step.stage for step in steps]
-        assert first.start >= releases.get(order, 0) - EPS
-        for step, following in pairwise(steps):
-            row, start = rows[step.stage], rows[following.stage].start
-            assert start >= row.end + step.min_wait - EPS
-            assert row.transfer == (start if step.blocks else row.end)
-            assert row.overhold == approx(max(0, start - row.end - step.max_wait), abs=EPS)
-            assert row.overhold <= scenario.plant.stages[step.stage].spoil_after + EPS
+        steps = scenario.plant.recipes[next(iter(rows.values())).recipe]
+        assert rows.keys() == {step.name for step in steps}
+        assert min(row.start for row in rows.values()) >= releases.get(key[0], 0) - EPS
+        own = [row for row in run.operations if (row.order, row.attempt) == key]
+        remade = {row.step for row in own if row.outcome == "lost"}
+        assert all(steps[steps.position[name]].support for name in remade)
+        units = {
+            name: {r.unit for r in own if r.step == name and r.outcome == "done"} for name in rows
+        }
+        for step in steps:
+            if step.name not in remade:
+                _flows_out_are_kept(scenario, steps, step, rows, units)
+            _lags_are_kept(step, rows, remade)
+            if step.continues and not {step.name, step.continues} & remade:
+                assert units[step.name] == units[step.continues]
+                since, until = rows[step.continues].free, rows[step.name].setup_start
+                between = (r for r in run.operations if since - EPS < r.setup_start < until - EPS)
+                assert since <= until and not {r.unit for r in between} & units[step.name]
+
+
+def _flows_out_are_kept(scenario, steps, step, rows, units):
+    row, outflows = rows[step.name], steps.outflows[steps.position[step.name]]
+    leaves, overhold = row.end, 0
+    for target, _, flow in outflows:
+        taker = rows[steps[target].name]
+        begins = taker.end if flow.offset else taker.start  # at the latest
+        assert begins >= row.end + flow.min_wait - EPS
+        assert all(
+            units[taker.step] <= scenario.plant.pipes(u, taker.stage) for u in units[row.step]
+        )
+        if not flow.offset:
+            overhold += (excess := max(0, begins - row.end - flow.max_wait))
+            assert excess <= step.spoil_after + EPS
+        if flow.holds:
+            # Unless the taker has run short, or stood still.
+            leaves = max(leaves, min(taker.end, taker.start + flow.until(math.inf)))
+    is_instant = all(flow.offset == 0 and flow.duration == 0 for _, _, flow in outflows)
+    assert row.transfer == leaves if is_instant else row.transfer >= leaves - EPS
+    assert row.transfer <= max([row.end, *(rows[steps[out.target].name].end for out in outflows)])
+    assert row.overhold >= overhold - EPS
+    if not step.lags and not any(flow.offset for _, _, flow in outflows):
+        assert row.overhold == approx(overhold, abs=EPS)
+
+
+def _lags_are_kept(step, rows, remade):
+    for lag in (lag for lag in step.lags if lag.source not in remade):
+        gap = rows[step.name].start - getattr(
+            rows[lag.source], "start" if lag.from_start else "end"
+        )
+        assert gap >= lag.least - EPS
+        assert rows[step.name].overhold >= gap - lag.most - EPS
+        assert gap == 0 or not lag.ties or step.name in remade
 
 
 def _crews_are_not_overdrawn(scenario, run):
@@ -95,19 +145,23 @@ def _every_order_is_accounted_for(scenario, run):
         e.order for e in scenario.disruptions if isinstance(e, RushOrder) and e.at >= run.began
     ]
     assert sorted(r.order for r in run.orders) == sorted(o.id for o in [*scenario.orders, *rushed])
-    outcomes = {key: next(iter(rows.values())).outcome for key, rows in _attempts(run).items()}
+    outcomes = _outcomes(run)
+    for row in run.operations:
+        is_support = scenario.plant.step(row.recipe, row.step).support
+        assert row.outcome == outcomes[row.order, row.attempt] or (
+            is_support and row.outcome == "lost"
+        )
     for row in run.orders:
-        assert all(outcomes[row.order, attempt] == "lost" for attempt in range(1, row.attempts))
-        never_begun = row.outcome != "done" and (row.order, row.attempts) not in outcomes
-        assert never_begun or outcomes[row.order, row.attempts] == row.outcome
+        assert all((row.order, attempt) in outcomes for attempt in range(1, row.attempts))
+        assert row.outcome != "done" or (row.order, row.attempts) in outcomes
 
 
 def _kpis_follow_from_operations(scenario, run):
-    attempts = _attempts(run)
+    attempts, outcomes = _attempts(run), _outcomes(run)
     ends = {
         order: max(row.end for row in rows.values())
-        for (order, _), rows in attempts.items()
-        if next(iter(rows.values())).outcome == "done"
+        for (order, attempt), rows in attempts.items()
+        if outcomes[order, attempt] == "done"
     }
     counted = [row for row in run.orders if row.outcome != "cancelled"]
     late = [0 if r.due is None else max(0, ends.get(r.order, run.cutoff) - r.due) for r in counted]
@@ -124,9 +178,6 @@ def _kpis_follow_from_operations(scenario, run):
     assert kpi.unfinished_orders == len(counted) - len(ends)
     on_time = sum(r.order in ends and t <= EPS for r, t in zip(counted, late, strict=True))
     assert kpi.on_time_rate == approx(on_time / len(counted) if counted else 1)
-    assert kpi.lost_batches == sum(
-        next(iter(r.values())).outcome == "lost" for r in attempts.values()
-    )
-    assert kpi.overhold == approx(
-        sum(row.overhold for rows in attempts.values() for row in rows.values())
-    )
+    assert kpi.lost_batches == sum(outcome == "lost" for outcome in outcomes.values())
+    steps = {(r.order, r.attempt, r.step, r.setup_start): r.overhold for r in run.operations}
+    assert kpi.overhold == approx(sum(steps.values()))

@@ -29,7 +29,9 @@ def random_plant(seed, rules=ALL_RULES, orders=(2, 6), stages=(1, 4), longest=7)
         data["stages"].append(stage)
     for name in "ABC"[: draw.randint(1, 3)]:
         visited = [s for s in data["stages"] if not uses("skips", 0.15)] or data["stages"][:1]
-        data["recipes"][name] = {s["name"]: _step(draw, uses, s, data, longest) for s in visited}
+        data["recipes"][name] = {
+            s["name"]: random_step(draw, uses, s, data, longest) for s in visited
+        }
     recipes = list(data["recipes"])
     for stage in data["stages"]:
         if "capacity" not in stage and uses("changeovers", 0.25):
@@ -60,7 +62,7 @@ def _order(draw, name, recipes, longest):
     return order
 
 
-def _step(draw, uses, stage, data, longest):
+def random_step(draw, uses, stage, data, longest):
     step = {"process": draw.randint(1, longest)}
     step |= {phase: draw.choice([0, 0, 1, longest // 2]) for phase in ("setup", "removal")}
     shortest, eligible = step["process"], stage["units"]
@@ -130,7 +132,7 @@ def with_trouble(scenario, seed):
             breakdown | {"effect": "scrap"},
             {"kind": "contamination", "at": at, "unit": draw.choice(units)},
             {"kind": "delay", "order": order["id"], "by": 5}
-            | {"stage": draw.choice(list(data["recipes"][order["recipe"]]))},
+            | {"step": draw.choice(list(data["recipes"][order["recipe"]]))},
             {"kind": "rush_order", "at": at, "order": rush},
             {"kind": "cancel", "at": at, "order": draw.choice(ids)},
             {"kind": "due_change", "at": at, "order": draw.choice(ids), "due": at + 5},

@@ -3,6 +3,7 @@
 import csv
 import random
 import tempfile
+from collections import Counter, defaultdict
 from pathlib import Path
 
 from pytest import approx
@@ -13,6 +14,7 @@ from brothline.studies.hindsight import look_back
 from brothline.studies.job import Job
 from plantmodel.plan import TIME_COLUMNS
 from support.invariants import assert_physical, simulate
+from support.random_networks import random_network
 from support.random_plants import off_the_grid, random_plant, with_trouble
 
 POLICIES = [
@@ -27,9 +29,10 @@ POLICIES = [
 ]
 
 
-def soak(seed):
+def soak(seed, networks=False):
     """Counts of what happened. A broken invariant raises."""
-    scenario = random_plant(seed, orders=(7, 12) if seed % 16 == 5 else (2, 6))
+    draw = random_network if networks else random_plant
+    scenario = draw(seed, orders=(7, 12) if seed % 16 == 5 else (2, 6))
     scenario = off_the_grid(scenario, seed) if seed % 4 == 3 else scenario
     solution = bl.solve(scenario, method="search", work_limit=0.01)
     if solution.plan is None:
@@ -43,15 +46,18 @@ def soak(seed):
     return {
         "runs": len(runs),
         "replans": sum(run.kpi.replans for run in runs),
+        "deadlocks": sum(event.kind == "deadlock" for run in runs for event in run.events),
         "unfinished runs": sum(run.kpi.unfinished_orders > 0 for run in runs),
     }
 
 
 def _assert_replayed(scenario, solution):
     replay = simulate(scenario, solution.plan, "static")
-    planned = sorted((op.order, unit, *op[4:]) for op in solution.plan for unit in op.units)
+    planned = sorted(
+        (op.order, op.step, unit, *op[4:]) for op in solution.plan for unit in op.units
+    )
     executed = sorted(
-        (r.order, r.unit, r.setup_start, r.start, r.end, r.transfer, r.free)
+        (r.order, r.step, r.unit, r.setup_start, r.start, r.end, r.transfer, r.free)
         for r in replay.operations
     )
     assert executed == planned
@@ -101,15 +107,20 @@ def _with_arrived_orders(scenario, now):
 
 
 def _write_progress(path, run, now):
-    endings = {}
-    for event in run.events:
-        if event.kind in ("lost", "cancel") and event.time <= now and event.detail != "too late":
-            endings[event.order] = endings.get(event.order, 0) + 1
+    endings, remakes = Counter(), Counter()
+    for event in (event for event in run.events if event.time <= now):
+        if event.kind in ("lost", "cancel") and event.detail != "too late":
+            endings[event.order] += 1
+        elif event.kind == "remake":
+            remakes[event.order, endings[event.order] + 1, event.detail] += 1
+    makes = defaultdict(set)
     with path.open("w", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(["order", "stage", "unit", "attempt", "outcome", *TIME_COLUMNS])
+        writer.writerow(["order", "stage", "step", "unit", "attempt", "outcome", *TIME_COLUMNS])
         for row in run.operations:
+            makes[key := (row.order, row.attempt, row.step)].add(row.setup_start)
             if row.setup_start <= now:
-                outcome = row.outcome if row.attempt <= endings.get(row.order, 0) else ""
+                is_over = row.attempt <= endings[row.order] or len(makes[key]) <= remakes[key]
                 times = [t if (t := getattr(row, name)) <= now else "" for name in TIME_COLUMNS]
-                writer.writerow([row.order, row.stage, row.unit, row.attempt, outcome, *times])
+                names = row.order, row.stage, row.step, row.unit, row.attempt
+                writer.writerow([*names, row.outcome if is_over else "", *times])

@@ -1,0 +1,1 @@
+"""Placing a batch whose recipe is any network of steps."""

@@ -1,0 +1,387 @@
+"""A plan's units and sequences as least times between its starts, and the earliest such starts."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from heapq import heappop, heappush
+from itertools import pairwise
+from typing import NamedTuple
+
+from optimizer.routes import build_plan
+from plantmodel.clock import to_ticks, to_time
+from plantmodel.plan import Operation, Plan
+from plantmodel.plant import UNUSED, Downtime
+from plantmodel.problem import Begun, Problem
+from plantmodel.recipe import Flow, Phase, Recipe, Step
+
+Floors = Mapping[tuple[str, str], float]  # by order and step: a time that the start keeps to
+
+_MOST_ROUNDS = 200
+
+
+class Point(NamedTuple):
+    """A moment that lies `offset` ticks after the start of a node."""
+
+    node: int
+    offset: int
+
+
+class Need(NamedTuple):
+    begin: Point
+    length: int
+    size: int
+    planned: int
+    fixed: bool = False  # work under way, or an absence
+
+
+class _Load(NamedTuple):
+    """One use of a unit: it is free after the last of `frees`."""
+
+    begin: Point
+    frees: list[Point]
+    recipe: str
+    begun: bool
+    continues: bool
+    reserved: bool  # it continues, directly or not, a step that has begun
+
+
+class _Timing(NamedTuple):
+    start: Point
+    end: Point
+    units: tuple[str, ...]
+    frees: list[Point]  # of its load
+    removal: int  # likewise
+    begun: Begun | None
+
+    @property
+    def started(self) -> bool:
+        return self.begun is not None and self.begun.end is not None
+
+
+class TimeGraph:
+    """One node for each start still to come, and arcs for the least time between two of them.
+
+    Node 0 is time zero. Downtime and crews add arcs only where the times run into them.
+    A batch that has started may wait past its limits. With `optional_limits`, those of its steps
+    that keep nothing waiting before them, such as a buffer, still hold.
+    """
+
+    def __init__(
+        self, problem: Problem, plan: Plan, floors: Floors, optional_limits: bool = True
+    ) -> None:
+        self.optional_limits, self.has_optional_limits = optional_limits, False
+        self.supports: list[tuple[tuple[str, str], Step]] = []  # those that hold nothing up
+        self.problem, self.now = problem, to_ticks(problem.now)
+        self.times, self.planned = [0], [0]
+        self.arcs: list[list[tuple[int, int]]] = [[]]
+        self.nodes: dict[tuple[str, str], tuple[tuple[str, ...], int]] = {}
+        self.ends: dict[str, list[Point]] = {}  # by order
+        self._loads: dict[str, list[_Load]] = defaultdict(list)
+        self.needs: dict[str, list[Need]] = defaultdict(list)
+        self._shared: dict[tuple[tuple[str, ...], float], list[Step]] = defaultdict(list)
+        self._by_slot: dict[tuple[tuple[str, ...], float], tuple[int, list[Point]]] = {}
+        self._changed: list[tuple[int, int]] = []
+        for order in problem.orders:
+            steps = problem.plant.recipes[order.recipe]
+            for step, operation in zip(steps, plan.routes[order.id], strict=True):
+                if problem.plant.stages[step.stage].capacity > 1:
+                    self._shared[operation.units, operation.start].append(step)
+        for order in problem.orders:
+            self._add_route(plan.routes[order.id], to_ticks(order.release), floors)
+        for unit, loads in self._loads.items():
+            self._add_sequence(unit, loads)
+
+    def _add_route(self, route: tuple[Operation, ...], release: int, floors: Floors) -> None:
+        order, steps = route[0].order, self.problem.plant.recipes[route[0].recipe]
+        begun, soft = self.problem.begun.get(order, {}), self.problem.started(order)
+        timings: dict[str, _Timing] = {}
+        reserved = set(begun)
+        for step, operation in zip(steps, route, strict=True):
+            if step.continues in reserved:
+                reserved.add(step.name)
+            timing = self._add_step(step, operation, begun.get(step.name), timings, reserved)
+            timings[step.name] = timing
+            if not timing.started:
+                floor = max(release, to_ticks(floors.get((order, step.name), 0.0)))
+                self.require(Point(0, floor), timing.start)
+        self.ends[order] = [timing.end for timing in timings.values()]
+        transfers = {name: [timing.end] for name, timing in timings.items()}
+        for step in steps:
+            self._add_links(steps, step, timings, transfers, soft)
+        for step, outflows in zip(steps, steps.outflows, strict=True):
+            self._add_removal(step, timings[step.name], transfers[step.name])
+            if outflows and step.support and step.name not in begun and self._can_wait(step):
+                self.supports.append(((order, step.name), step))
+
+    def _can_wait(self, step: Step) -> bool:
+        """Starting it later takes no unit for longer."""
+        alone = self.problem.plant.stages[step.stage].capacity == 1
+        return alone and step.continues is None and not any(flow.holds for flow in step.flows)
+
+    def _add_step(
+        self,
+        step: Step,
+        operation: Operation,
+        begun: Begun | None,
+        earlier: Mapping[str, _Timing],
+        reserved: set[str],
+    ) -> _Timing:
+        units = earlier[step.continues].units if step.continues else operation.units
+        units = begun.units if begun else units
+        if members := self._shared.get((operation.units, operation.start)):
+            setup = max(member.setup for member in members)
+            process = max(member.process_on(units) for member in members)
+        else:
+            setup, process = step.setup, step.process_on(units)
+        slot = operation.units, operation.start if members else len(self._by_slot)
+        if slot not in self._by_slot:
+            self._by_slot[slot] = self._node_for(operation, begun), []
+        node, frees = self._by_slot[slot]
+        start, end = Point(node, 0), Point(node, to_ticks(process))
+        begin = Point(node, -to_ticks(setup))
+        if begun is not None and begun.start is not None and begun.end is not None:
+            start = Point(0, to_ticks(begun.start))
+            end = Point(node, to_ticks(begun.end) - (self.now if node else 0))
+        if node:
+            self.nodes[operation.order, step.name] = units, node
+        removal = begun.removal if begun else max(member.removal for member in members or [step])
+        timing = _Timing(start, end, units, frees, to_ticks(removal), begun)
+        if begun is not None and begun.transfer is not None:
+            return timing
+        if not frees:
+            is_kept = step.name in reserved
+            load = _Load(begin, frees, operation.recipe, bool(begun), bool(step.continues), is_kept)
+            for unit in units:
+                self._loads[unit].append(load)
+        frees.append(Point(end.node, end.offset + timing.removal))
+        if begun is None:
+            self._add_needs(step, "setup", begin, units)
+        if not timing.started:
+            self._add_needs(step, "process", start, units)
+        if begun is not None:
+            repaired = max(to_ticks(self.problem.unit_ready.get(unit, 0.0)) for unit in units)
+            frees.append(Point(0, repaired + to_ticks(begun.removal)))
+            if not timing.started:
+                self.require(Point(0, max(self.now, repaired, to_ticks(begun.ready))), start)
+                if begun.prompt:
+                    self.require(start, Point(0, self.at(start)))
+        return timing
+
+    def _node_for(self, operation: Operation, begun: Begun | None) -> int:
+        """A running step that may pause has a node too: the present, plus its pause."""
+        if begun is None or begun.end is None:
+            return self._add_node(operation.start)
+        if not begun.awaits:
+            return 0
+        node = self._add_node(self.problem.now + operation.end - begun.end)
+        if self.problem.strict:
+            self.require(Point(node, 0), Point(0, self.now))
+        return node
+
+    def _add_links(
+        self,
+        steps: Recipe,
+        step: Step,
+        timings: Mapping[str, _Timing],
+        transfers: Mapping[str, list[Point]],
+        soft: bool,
+    ) -> None:
+        own = timings[step.name]
+
+        def limit(source: str, since: Point, until: Point, most: float, firm: bool = False) -> None:
+            if most == math.inf:
+                return
+            if soft and (timings[source].started or not firm):
+                before = steps[steps.position[source]]
+                is_aside = before.support or not any(before.least_gaps())
+                if timings[source].started or not is_aside or not self.optional_limits:
+                    return
+                self.has_optional_limits = True
+            self.require(until, since, -to_ticks(most))
+
+        for number, flow in enumerate(step.flows):
+            begins, over = self._flow_points(own, number, flow)
+            if begins is not None:
+                self.require(timings[flow.source].end, begins, to_ticks(flow.min_wait))
+                limit(flow.source, timings[flow.source].end, begins, flow.max_wait)
+            if over is not None and flow.holds:
+                transfers[flow.source].append(over)
+        if own.started:
+            return
+        for lag in step.lags:
+            since = timings[lag.source].start if lag.from_start else timings[lag.source].end
+            self.require(since, own.start, to_ticks(lag.least))
+            limit(lag.source, since, own.start, lag.most, lag.ties)
+        if step.continues is not None:
+            self.require(timings[step.continues].end, own.start)
+
+    def _flow_points(
+        self, taker: _Timing, number: int, flow: Flow
+    ) -> tuple[Point | None, Point | None]:
+        """When the flow begins, and when it is over, as far as a plan can move these."""
+        node = taker.end.node
+        if taker.begun is None or not taker.started:
+            over = taker.end if flow.duration is None else Point(node, to_ticks(flow.until(0.0)))
+            return Point(node, to_ticks(flow.offset)), over
+        due, drained = dict(taker.begun.awaits).get(number), dict(taker.begun.drains).get(number)
+        return (
+            None if due is None else Point(node, to_ticks(due) - self.now),
+            None if drained is None else Point(node, to_ticks(drained) - self.now),
+        )
+
+    def _add_removal(self, step: Step, timing: _Timing, transfers: list[Point]) -> None:
+        """It begins at the last of `transfers`: the step's own end, and its flows' ends."""
+        begun = timing.begun
+        if begun is not None and begun.transfer is not None:
+            return
+        moments = transfers[1:] or transfers
+        drained = [Point(0, to_ticks(begun.drained))] if begun and begun.drained else []
+        length = timing.removal
+        timing.frees.extend(Point(p.node, p.offset + length) for p in transfers[1:] + drained)
+        if any(need.phase == "removal" for need in step.crew):
+            # Its crew needs one moment to count from, so the flow planned to end last stays last.
+            last = max(moments, key=lambda point: self.planned[point.node] + point.offset)
+            for other in moments + drained:
+                if other != last:
+                    self.require(other, last)
+            self._add_needs(step, "removal", last, timing.units)
+
+    def _add_needs(self, step: Step, phase: Phase, since: Point, units: tuple[str, ...]) -> None:
+        for need in step.crew:
+            if need.phase == phase:
+                begin = Point(since.node, since.offset + to_ticks(need.offset))
+                length = to_ticks(need.duration or step.length(phase, units) - need.offset)
+                planned = self.planned[begin.node] + begin.offset
+                self.needs[need.crew].append(Need(begin, length, need.size, planned))
+
+    def _add_node(self, planned: float) -> int:
+        self.times.append(self.now)
+        self.planned.append(to_ticks(planned))
+        self.arcs.append([])
+        heappush(self._changed, (self.planned[-1], len(self.times) - 1))
+        return len(self.times) - 1
+
+    def _add_sequence(self, unit: str, loads: list[_Load]) -> None:
+        plant = self.problem.plant
+        stage = next(stage.name for stage in plant.stages.values() if unit in stage.units)
+
+        def changeover(before: str, load: _Load) -> int:
+            return 0 if load.continues else to_ticks(plant.changeover(stage, before, load.recipe))
+
+        loads.sort(
+            key=lambda load: (not load.begun, not load.reserved, self.planned[load.begin.node])
+        )
+        if not loads[0].begun:
+            recipe, vacated = self.problem.last_uses.get(unit, (UNUSED, 0.0))
+            changed = to_ticks(vacated) + changeover(recipe, loads[0])
+            ready = to_ticks(self.problem.unit_ready.get(unit, 0.0))
+            self.require(Point(0, max(self.now, ready, changed)), loads[0].begin)
+        for before, after in pairwise(loads):
+            gap = changeover(before.recipe, after)
+            for free in before.frees:
+                self.require(free, after.begin, gap)
+
+    def at(self, point: Point) -> int:
+        return self.times[point.node] + point.offset
+
+    def require(self, first: Point, second: Point, gap: int = 0) -> None:
+        """`second` comes at least `gap` after `first`."""
+        length = first.offset + gap - second.offset
+        self.arcs[first.node].append((second.node, length))
+        if self.times[first.node] + length > self.times[second.node]:
+            self.times[second.node] = self.times[first.node] + length
+            heappush(self._changed, (self.planned[second.node], second.node))
+
+    def settle(self) -> bool:
+        for _ in range(_MOST_ROUNDS + len(self.times)):
+            if self.times[0] or not self._propagate():
+                return False
+            self._avoid_downtime()
+            if not self._changed:
+                for crew, needs in self.needs.items():
+                    self._share_crew(crew, needs)
+            if not self._changed:
+                return True
+        return False
+
+    def _propagate(self) -> bool:
+        times, planned, changed = self.times, self.planned, self._changed
+        # A cycle of arcs that keeps pushing means that the sequences contradict a wait limit.
+        depth = [0] * len(times)
+        last = -1
+        while changed:
+            node = heappop(changed)[1]
+            if node == last:
+                continue
+            last = node
+            for target, length in self.arcs[node]:
+                if times[node] + length > times[target]:
+                    times[target], depth[target], last = times[node] + length, depth[node] + 1, -1
+                    if depth[target] > len(times):
+                        return False
+                    heappush(changed, (planned[target], target))
+            if times[0]:
+                return False
+        return True
+
+    def _windows(self, downtime: Downtime, since: int, until: int) -> list[tuple[int, int]]:
+        windows = downtime.windows(to_time(since), to_time(until))
+        in_ticks = ((to_ticks(start), to_ticks(end)) for start, end in windows)
+        return [(start, end) for start, end in in_ticks if start < until and end > since]
+
+    def _avoid_downtime(self) -> None:
+        for downtime in self.problem.downtime:
+            for load in self._loads.get(downtime.unit or "", ()):
+                taken = self.at(load.begin), max(map(self.at, load.frees))
+                if not load.begun and (windows := self._windows(downtime, *taken)):
+                    self.require(Point(0, windows[0][1]), load.begin)
+                    # Later uses will move too, and may then be clear of it.
+                    break
+
+    def is_clear_of_downtime(self, node: int, units: tuple[str, ...]) -> bool:
+        return not any(
+            self._windows(downtime, self.at(load.begin), max(map(self.at, load.frees)))
+            for downtime in self.problem.downtime
+            if downtime.unit in units
+            for load in self._loads[downtime.unit]
+            if load.begin.node == node
+        )
+
+    def fixed_needs(self, crew: str, until: int) -> list[Need]:
+        """The crew's work under way, and its absences up to a time."""
+        spans = []
+        for work in self.problem.crew_work:
+            if work.crew == crew:
+                start, end = to_ticks(work.start), to_ticks(work.end)
+                spans.append(Need(Point(0, start), end - start, work.size, start, True))
+        for downtime in self.problem.downtime:
+            if downtime.crew == crew:
+                windows = self._windows(downtime, self.now, until)
+                spans += [Need(Point(0, a), b - a, downtime.size, a, True) for a, b in windows]
+        return spans
+
+    def _share_crew(self, crew: str, needs: list[Need]) -> None:
+        """Wherever the crew is overdrawn, the need planned last waits for another to end."""
+        size = self.problem.plant.crews[crew]
+        spans = self.fixed_needs(crew, max(self.at(need.begin) + need.length for need in needs))
+        active: list[tuple[int, Need]] = []
+        for begin, need in sorted((self.at(need.begin), need) for need in needs + spans):
+            active = [(end, other) for end, other in active if end > begin]
+            active.append((begin + need.length, need))
+            while sum(other.size for _, other in active) > size:
+                latest = max(active, key=lambda entry: (not entry[1].fixed, entry[1].planned))
+                if latest[1].fixed:
+                    break
+                active.remove(latest)
+                waiting = latest[1]
+                # Waiting for a need that the plan had end first can never close a cycle.
+                _, ahead = min(
+                    active, key=lambda e: (e[1].planned + e[1].length > waiting.planned, e[0])
+                )
+                self.require(ahead.begin, waiting.begin, ahead.length)
+                if ahead.fixed:
+                    return  # a jump past an absence is never undone, so make them one at a time
+
+    def plan(self) -> Plan:
+        slots = {key: (units, self.times[node]) for key, (units, node) in self.nodes.items()}
+        return build_plan(self.problem, slots)

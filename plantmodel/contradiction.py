@@ -1,0 +1,67 @@
+"""Whether a recipe's links can all hold at once, whatever units and crews there are."""
+
+import math
+
+from plantmodel.clock import to_ticks
+from plantmodel.recipe import Recipe
+
+Moment = tuple[str, str]  # a step, and its "start", "end" or "transfer"
+Gap = tuple[Moment, Moment, int]  # the second moment comes at least so many ticks after the first
+
+_ROUNDING = 4  # ticks, which a sum of rounded times may be off by
+
+
+def contradiction(recipe: Recipe) -> str | None:
+    """If they cannot: the steps involved, and the way out."""
+    if not (steps := _contradicting_steps(recipe)):
+        return None
+    return (
+        f"the links between {', '.join(steps)} contradict each other. Raise a `max_wait` or a "
+        "lag's `max` among them, or shorten what must come between"
+    )
+
+
+def _contradicting_steps(recipe: Recipe) -> list[str]:
+    """The steps on a circle of gaps that adds up to more than nothing, by Bellman and Ford."""
+    gaps = _gaps(recipe)
+    times = dict.fromkeys((moment for gap in gaps for moment in gap[:2]), 0)
+    pushed_by: dict[Moment, Moment] = {}
+    for _ in range(len(times) + 1):
+        last = None
+        for first, second, length in gaps:
+            if times[first] + length > times[second] + _ROUNDING:
+                times[second], pushed_by[second], last = times[first] + length, first, second
+        if last is None:
+            return []
+    trail = []
+    while last is not None and last not in trail:
+        trail.append(last)
+        last = pushed_by.get(last)
+    names = {name for name, _ in trail[0 if last is None else trail.index(last) :]}
+    return [step.name for step in recipe if step.name in names]
+
+
+def _gaps(recipe: Recipe) -> list[Gap]:
+    gaps: list[Gap] = []
+
+    def between(first: Moment, second: Moment, least: float, most: float = math.inf) -> None:
+        gaps.append((first, second, to_ticks(least)))
+        if most < math.inf:
+            gaps.append((second, first, -to_ticks(most)))
+
+    for step in recipe:
+        start, end = (step.name, "start"), (step.name, "end")
+        between(start, end, step.shortest_process, step.process_max or max(step.process.values()))
+        between(end, (step.name, "transfer"), 0.0)
+        for flow in step.flows:
+            waits = flow.min_wait - flow.offset, flow.max_wait - flow.offset
+            between((flow.source, "end"), start, *waits)
+            if flow.holds:
+                since = end if flow.duration is None else start
+                between(since, (flow.source, "transfer"), flow.until(0.0))
+        for lag in step.lags:
+            between((lag.source, "start" if lag.from_start else "end"), start, lag.least, lag.most)
+        if step.continues is not None:
+            removal = recipe[recipe.position[step.continues]].removal
+            between((step.continues, "transfer"), start, removal + step.setup)
+    return gaps
