@@ -10,7 +10,7 @@ from brothline.scenario import Scenario, as_scenario
 from brothline.solution import Solution
 from plantmodel import checker
 from plantmodel.errors import InputError
-from plantmodel.plan import Plan
+from plantmodel.plan import Plan, labelled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +51,7 @@ def as_plan(
     if isinstance(schedule, Solution):
         return schedule.plan or Plan(), []
     if isinstance(schedule, Plan):
-        return schedule.labelled(scenario.plant), []
+        return labelled(schedule, scenario.plant), []
     if not hasattr(schedule, "columns"):
         raise InputError(
             f"a schedule is a solution, a DataFrame or a file, not {type(schedule).__name__}."

@@ -72,8 +72,13 @@ class _Trial:
 
     def _impossible(self, plant: Plant, steps: Recipe) -> bool:
         # Other batches could shorten a changeover or lengthen a load, so allow for both.
+        recipe = self.order.recipe
+        changeovers = {
+            stage: {recipe: {recipe: _least_own_changeover(plant, stage, recipe)}}
+            for stage in plant.changeovers
+        }
         alone = replace(
-            plant, recipes={self.order.recipe: _stretchable(plant, steps)}, changeovers={}
+            plant, recipes={recipe: _stretchable(plant, steps)}, changeovers=changeovers
         )
         order = Order(self.order.id, self.order.recipe, release=self.order.release)
         instance = lower(Problem(alone, (order,), now=self.now))
@@ -132,6 +137,12 @@ class _Trial:
                 f"{named} need more of the crew {_crews(steps)} at once than there is. Enlarge "
                 f"it, or {looser}"
             )
+        if not self._impossible(plant := replace(plant, changeovers={}), bare):
+            recipe = self.order.recipe
+            return (
+                f"{named} leave no time for the changeover from {recipe} to {recipe} between them. "
+                f"Shorten it, link them by `continues`, or {looser}"
+            )
         if not self._impossible(replace(plant, connections={}), bare):
             return f"{named} have no units that are piped to each other. Add to `connections`"
         stages = [step.stage for step in steps]
@@ -140,6 +151,21 @@ class _Trial:
             f"{named} need more units of {' and '.join(shared or stages)} at once than they may "
             f"use. Add a unit, give a flow `storage`, or {looser}"
         )
+
+
+def _least_own_changeover(plant: Plant, stage: str, recipe: str) -> float:
+    """Between two steps of one batch, directly or with other batches in between."""
+    if not (direct := plant.changeover(stage, recipe, recipe)):
+        return 0.0
+    others = [name for name in plant.recipes if name != recipe]
+    back = min((plant.changeover(stage, name, recipe) for name in others), default=0.0)
+    detours = (
+        plant.changeover(stage, recipe, name) + step.setup + step.shortest_process + back
+        for name in others
+        for step in plant.recipes[name]
+        if step.stage == stage
+    )
+    return min([direct, *detours])
 
 
 def _crews(steps: Recipe) -> str:

@@ -66,10 +66,6 @@ METHODS = {
     ),
 }
 _WRAP_UP = 4e-5  # seconds for each step, to name its units and check it
-_WITHOUT_PLAN = {
-    "infeasible": "Recurring downtime leaves no room for all the orders together.",
-    "unknown": "None was found within the limit, and none was ruled out.",
-}
 
 
 def missing_rules(method: str, problem: Problem) -> list[str]:
@@ -111,8 +107,21 @@ def run_method(method: str, problem: Problem, budget: Budget) -> Result:
         details["failure"] = f"{type(budget.failures[0]).__name__}: {budget.failures[0]}"
     if result.plan is None:
         failed = budget.failures and result.status == "unknown"
-        details["explanation"] = "The solver failed." if failed else _WITHOUT_PLAN[result.status]
+        details["explanation"] = "The solver failed." if failed else _without_plan(problem, result)
     return replace(result, details=details)
+
+
+def _without_plan(problem: Problem, result: Result) -> str:
+    if result.status == "unknown":
+        return "None was found within the limit, and none was ruled out."
+    if problem.plant.is_flow_shop:
+        return "Recurring downtime leaves no room for all the orders together."
+    if problem.begun:
+        return (
+            "The batches in progress hold the units that each other need. Record one of them as "
+            "lost, or move it to another unit."
+        )
+    return "Changeovers or recurring downtime leave no room for all the orders together."
 
 
 def run_inside(method: str, problem: Problem, budget: Budget) -> Result:

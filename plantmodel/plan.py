@@ -89,15 +89,16 @@ class Plan:
     def only(self, orders: Iterable[str]) -> "Plan":
         return Plan({order: self.routes[order] for order in orders if order in self.routes})
 
-    def labelled(self, plant: Plant) -> "Plan":
-        """With each route in its recipe's order, and `step` and `support` as the recipe has them.
-
-        What fits no recipe is left for the checker to report.
-        """
-        return Plan({order: _labelled(route, plant) for order, route in self.routes.items()})
-
     def cost(self, objective: Objective, orders: Iterable[Order]) -> float:
         return cost_of(objective, ((order, self.completion(order.id)) for order in orders))
+
+
+def labelled(plan: Plan, plant: Plant) -> Plan:
+    """With each route in its recipe's order, and `step` and `support` as the recipe has them.
+
+    What fits no recipe is left for the checker to report.
+    """
+    return Plan({order: _labelled(route, plant) for order, route in plan.routes.items()})
 
 
 def _labelled(route: tuple[Operation, ...], plant: Plant) -> tuple[Operation, ...]:

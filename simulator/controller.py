@@ -10,7 +10,7 @@ from plantmodel.amendment import additions, is_amendment
 from plantmodel.checker import check
 from plantmodel.errors import BrothlineError, DeadlockError
 from plantmodel.forecast import forecast
-from plantmodel.plan import Plan, Result
+from plantmodel.plan import Plan, Result, labelled
 from plantmodel.policy import Decide, Policy
 from plantmodel.problem import Problem
 from plantmodel.snapshot import Snapshot
@@ -77,7 +77,7 @@ def _ask(decide: Decide, snapshot: Snapshot, problem: Problem) -> tuple[Result, 
         if not isinstance(result, Result) or not isinstance(result.plan, Plan):
             return Result("unknown"), f"it returned {type(answer).__name__} with no plan"
         if not problem.plant.is_flow_shop:
-            result = replace(result, plan=result.plan.labelled(problem.plant))
+            result = replace(result, plan=labelled(result.plan, problem.plant))
         if faults := _faults(problem, result.plan or Plan(), snapshot.trigger != "deadlock"):
             more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
             return Result("unknown"), f"its plan breaks a rule: {faults[0]}{more}"

@@ -16,7 +16,7 @@ from brothline.files.tables import Column, Table, read_table
 from brothline.files.times import SECONDS, Calendar
 from plantmodel.checker import TOLERANCE, Breach
 from plantmodel.errors import InputError
-from plantmodel.plan import TIME_COLUMNS, Operation, Plan
+from plantmodel.plan import TIME_COLUMNS, Operation, Plan, labelled
 from plantmodel.plant import Plant
 
 if TYPE_CHECKING:
@@ -171,4 +171,4 @@ def _assemble(rows: Iterable[Mapping[str, Any]], plant: Plant) -> tuple[Plan, li
             operation = other._replace(units=(*other.units, unit))
         steps[order][name] = operation
     routes = {order: tuple(route.values()) for order, route in steps.items()}
-    return Plan(routes).labelled(plant), breaches
+    return labelled(Plan(routes), plant), breaches

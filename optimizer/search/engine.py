@@ -58,7 +58,8 @@ class Engine:
     ) -> None:
         self.instance, self._taste, self._standing = instance, taste or Taste(), standing
         self._patterns: dict[int, Pattern] = {}
-        self.deadlocked = False  # the batches in progress are proven to have no timetable
+        self.refuted = False  # some of the batches are proven to have no timetable
+        self.deadlocked = False  # and they are all in progress
         self._remedies = iter(
             () if instance.is_flow_shop else (self._add_patterns, self._stand_tied, self._stand_all)
         )
@@ -156,12 +157,12 @@ class Engine:
 
     def _stand_all(self) -> bool:
         count = len(self.instance.batches)
-        return not self.deadlocked and count <= _MOST_BY_CONSTRAINTS and self._stand(range(count))
+        return not self.refuted and count <= _MOST_BY_CONSTRAINTS and self._stand(range(count))
 
     def _stand(self, rows: Sequence[int]) -> bool:
         part = replace(self.instance, batches=tuple(self.instance.batches[row] for row in rows))
-        found, refuted = _by_constraints(part)
-        self.deadlocked = refuted and all(batch.in_progress for batch in part.batches)
+        found, self.refuted = _by_constraints(part)
+        self.deadlocked = self.refuted and all(batch.in_progress for batch in part.batches)
         if found is None:
             return False
         self._standing = self.instance.empty_timetable()

@@ -41,6 +41,8 @@ class Searcher:
         """Offer a first timetable, and say whether there is one."""
         if (first := first_candidate(self.engine)) is not None:
             self.incumbent.offer(self.engine.timetable(first), "rules")
+        elif self.engine.refuted:
+            self.incumbent.raise_bound(math.inf)
         return self.incumbent.timetable is not None
 
     def next_length(self) -> float:

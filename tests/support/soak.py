@@ -4,6 +4,7 @@ import csv
 import random
 import tempfile
 from collections import Counter, defaultdict
+from contextlib import suppress
 from pathlib import Path
 
 from pytest import approx
@@ -33,9 +34,14 @@ def soak(seed, networks=False):
     """Counts of what happened. A broken invariant raises."""
     draw = random_network if networks else random_plant
     scenario = draw(seed, orders=(7, 12) if seed % 16 == 5 else (2, 6))
-    scenario = off_the_grid(scenario, seed) if seed % 4 == 3 else scenario
+    if seed % 4 == 3:
+        with suppress(bl.InputError):  # other times can make a network's links contradict
+            scenario = off_the_grid(scenario, seed)
     solution = bl.solve(scenario, method="search", work_limit=0.01)
     if solution.plan is None:
+        if networks and solution.status == "unknown":
+            # A recipe may fit only if another batch happens to lengthen a load that they share.
+            solution = bl.solve(_without_loads(scenario), method="search", work_limit=0.01)
         assert solution.status == "infeasible", "no plan, and no proof that there is none"
         return {"impossible": 1}
     _assert_replayed(scenario, solution)
@@ -49,6 +55,15 @@ def soak(seed, networks=False):
         "deadlocks": sum(event.kind == "deadlock" for run in runs for event in run.events),
         "unfinished runs": sum(run.kpi.unfinished_orders > 0 for run in runs),
     }
+
+
+def _without_loads(scenario):
+    data = scenario.to_dict()
+    for stage in data["stages"]:
+        stage.pop("capacity", None)
+    for step in (step for steps in data["recipes"].values() for step in steps.values()):
+        step.pop("process_max", None)
+    return bl.Scenario(data)
 
 
 def _assert_replayed(scenario, solution):
