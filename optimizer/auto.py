@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 from optimizer.budget import Budget
 from optimizer.features import TAKEN_BY_BELLANGER, features
 from optimizer.incumbent import Incumbent
+from optimizer.instance import Instance
 from optimizer.lowering import lower
 from optimizer.milp.sizing import fits_exact_grid
 from optimizer.papers import bellanger
 from optimizer.resuming import offer_previous
 from optimizer.search.searcher import Searcher
 from optimizer.threads import run_all
+from plantmodel.clock import NEVER
 from plantmodel.plan import Result
 from plantmodel.problem import Problem
 
@@ -24,11 +26,25 @@ _MOST_FOR_CP_ALONE = 200  # batches, when the search has found no plan at all
 _MOST_FOR_BELLANGER = 20  # batches
 _PATIENCE = 1.5  # of search without a better plan, before its thread helps with the proof
 _TURN = 4.0  # of proving, between two rounds of search on the same thread
+_LOOSE_SHARE = 0.5  # of the links; with more than that unlimited, a network is loose
+_MOST_FOR_NEIGHBOURHOODS = 600  # tasks; each neighbourhood presolves the whole model
+_LEAST_FOR_TURNS = 2.0  # of the budget; loading CP-SAT and a few neighbourhoods take a second
+_TURN_SHARE = 0.25  # of the budget, for neighbourhoods without a gain
+_LONGEST_TURN = 5.0
+_LIST_TURN_SHARE = 0.1  # of that turn: the list search shows quickly whether it can gain
 
 
 def _suits_bellanger(problem: Problem) -> bool:
     few = len(problem.orders) <= _MOST_FOR_BELLANGER
     return few and features(problem) <= TAKEN_BY_BELLANGER
+
+
+def _suits_neighbourhoods(instance: Instance) -> bool:
+    """In a loose network batches interleave freely, which a list of whole batches does badly."""
+    tasks = [task for batch in instance.batches for task in batch.tasks]
+    unlimited = [link.most == NEVER for task in tasks for link in task.links]
+    is_loose = sum(unlimited) > _LOOSE_SHARE * len(unlimited)
+    return not instance.is_flow_shop and is_loose and len(tasks) <= _MOST_FOR_NEIGHBOURHOODS
 
 
 def load_kernel(problem: Problem) -> None:
@@ -61,6 +77,7 @@ class _Portfolio:
         self.count = len(problem.orders)
         self.alone = budget.counts_work or budget.threads == 1
         self.prover: Prover | None = None
+        self.by_neighbourhoods = prove and _suits_neighbourhoods(self.incumbent.instance)
 
     def run(self) -> Result:
         offer_previous(self.incumbent)
@@ -73,7 +90,7 @@ class _Portfolio:
         return self.incumbent.result()
 
     def _help(self, stream: int) -> None:
-        self._search(Searcher(self.incumbent, stream))
+        self._search(Searcher(self.incumbent, stream), stream)
 
     def _lead(self, searcher: Searcher) -> None:
         """A short search gives the solver its horizon and its cutoff. Then this thread proves."""
@@ -97,8 +114,9 @@ class _Portfolio:
                 with budget.surviving():
                     self._prove(searcher)
             if small and (not on_grid or self.count <= _FEW):
-                self._constrain(0.8 if self.count <= _FEW else 0.15)
-        self._search(searcher)
+                is_likely = self.count <= _FEW and not self.by_neighbourhoods
+                self._constrain(0.8 if is_likely else 0.15)
+        self._search(searcher, 0)
 
     def _constrain(self, share: float) -> None:
         if not self.budget.over():
@@ -121,8 +139,34 @@ class _Portfolio:
             prover.work(self.budget.alarm(1.5 * _TURN) if self.alone else self.budget.over)
             searcher.round(_TURN / 4)
 
-    def _search(self, searcher: Searcher) -> None:
+    def _take_turns(self, searcher: Searcher, stream: int) -> None:
+        """The list search and CP-SAT on neighbourhoods each go on for as long as they gain."""
+        from optimizer.cp.neighbourhoods import Neighbourhoods
+
         budget, incumbent = self.budget, self.incumbent
+        turn = min(_LONGEST_TURN, self.total * _TURN_SHARE)
+        neighbourhoods = None
+        while not budget.over():
+            while searcher.round(turn * _LIST_TURN_SHARE):
+                pass
+            if incumbent.overhold or budget.over():
+                return
+            neighbourhoods = neighbourhoods or Neighbourhoods(incumbent, stream)
+            cost, is_over = incumbent.cost, budget.alarm(turn)
+            while not (budget.over() or is_over()):
+                neighbourhoods.step()
+                if incumbent.cost < cost:
+                    cost, is_over = incumbent.cost, budget.alarm(turn)
+
+    def _search(self, searcher: Searcher, stream: int) -> None:
+        budget, incumbent = self.budget, self.incumbent
+        if (
+            self.by_neighbourhoods
+            and incumbent.timetable is not None
+            and self.total >= _LEAST_FOR_TURNS
+        ):
+            with budget.surviving():
+                self._take_turns(searcher, stream)
         version, improved_at = incumbent.version, budget.elapsed()
         while not budget.over() and incumbent.timetable is not None:
             searcher.round(searcher.next_length())

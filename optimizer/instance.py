@@ -177,7 +177,7 @@ class Instance:
         return Timetable(*np.zeros((3, len(self.batches), self.depth), np.int64))
 
     @cached_property
-    def _is_task(self) -> NDArray[np.bool_]:
+    def is_task(self) -> NDArray[np.bool_]:
         counts = np.array([len(batch.tasks) for batch in self.batches])
         return np.arange(self.depth) < counts[:, None]
 
@@ -187,7 +187,7 @@ class Instance:
         return np.array([masks[batch.kind] for batch in self.batches])
 
     def completions(self, timetable: Timetable) -> Ints:
-        return np.asarray(np.where(self._is_task, timetable.ends, 0).max(axis=1))
+        return np.asarray(np.where(self.is_task, timetable.ends, 0).max(axis=1))
 
     def launches(self, timetable: Timetable) -> Ints:
         return np.asarray(np.where(self._launches, timetable.starts, NEVER).min(axis=1))

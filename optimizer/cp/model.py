@@ -28,8 +28,9 @@ class Occupation(NamedTuple):
     present: Any
     recipe: str
     held: bool = False
-    task: tuple[str, int] | None = None  # the order, and the task's place in its batch
-    continues: tuple[str, int] | None = None
+    place: tuple[int, int, int] | None = None  # the batch's row, the task and its mode
+    use: Use | None = None
+    continues: tuple[int, int] | None = None  # the row, and the task that it continues
 
 
 class Model:
@@ -41,9 +42,10 @@ class Model:
         deadlines: list[int],
         add_loads: Callable[["Model"], None],
         any_wait: bool = False,
+        stage_totals: bool = True,
     ) -> None:
         self.instance, self.grid = instance, instance.grid
-        self.any_wait = any_wait
+        self.any_wait, self._stage_totals = any_wait, stage_totals
         self.overholds: list[Any] = []
         self.cp: Any = cp_model.CpModel()
         reach = max((use.end for use in instance.uses), default=0)
@@ -53,9 +55,7 @@ class Model:
         self.occupations: dict[int, list[Occupation]] = defaultdict(list)
         self.reservations: dict[int, list[Occupation]] = defaultdict(list)
         self._by_stage: dict[str, list[tuple[Any, int]]] = defaultdict(list)
-        self.timings = [
-            self._add_batch(b, last) for b, last in zip(instance.batches, deadlines, strict=True)
-        ]
+        self.timings = [self._add_batch(row, last) for row, last in enumerate(deadlines)]
         add_loads(self)
         for index, own in self.occupations.items():
             self._add_resource(instance.resources[index], own, self.reservations[index])
@@ -68,13 +68,14 @@ class Model:
             self.cp.add_bool_or([])
         return self.cp.new_int_var(least, max(least, most), "")
 
-    def _add_batch(self, batch: Batch, deadline: int) -> list[Timing]:
+    def _add_batch(self, row: int, deadline: int) -> list[Timing]:
+        batch = self.instance.batches[row]
         limits = zip(batch.tasks, batch.earliest_starts(), batch.tasks.tails, strict=True)
         timings = [self._add_task(task, first, deadline - tail) for task, first, tail in limits]
         timings = [timing._replace(transfer=self._transfer(timing, timings)) for timing in timings]
         for index, timing in enumerate(timings):
             self._add_links(timing, timings, self.any_wait and batch.started)
-            self._add_uses(batch, index, timings)
+            self._add_uses(row, index, timings)
         return timings
 
     def _add_task(self, task: Task, earliest: int, latest: int) -> Timing:
@@ -118,18 +119,19 @@ class Model:
                 partners = [timings[source].chosen[m] for m, n in sorted(allowed) if n == own]
                 cp.add_bool_or([~literal, *partners])
 
-    def _add_uses(self, batch: Batch, index: int, timings: list[Timing]) -> None:
+    def _add_uses(self, row: int, index: int, timings: list[Timing]) -> None:
+        batch = self.instance.batches[row]
         timing, order = timings[index], batch.order
         modes, source = timing.task.modes, timing.task.continues
-        names = (order.id, index), None if source is None else (order.id, source)
+        continues = None if source is None else (row, source)
         shared = timing.task.load_size > 1  # then its load takes the unit
         hold = batch.tasks.least_hold(index)
-        for mode, present in zip(modes, timing.chosen, strict=True):
+        for number, (mode, present) in enumerate(zip(modes, timing.chosen, strict=True)):
             for use in mode.uses[shared:]:
                 interval, begin, end = self._interval(use, mode.process + hold, timing, present)
                 own = Occupation(interval, use.amount, begin, end, present, order.recipe, use.held)
                 self.occupations[use.resource].append(
-                    own._replace(task=names[0], continues=names[1])
+                    own._replace(place=(row, index, number), use=use, continues=continues)
                 )
                 if source is not None and self.instance.resources[use.resource].units:
                     self._reserve(use, timings[source], begin, present)
@@ -178,7 +180,7 @@ class Model:
             for use in modes[0].uses
             if self.instance.resources[use.resource].units and not use.held
         ]
-        if pools and not shared:
+        if pools and not shared and self._stage_totals:
             size = (
                 self.variable(timing.task.shortest // grid)
                 if len(modes) > 1
@@ -248,7 +250,7 @@ class Model:
             if use.continues is not None:
                 # Its reservation keeps other uses out, so only the changeover is left to spare it.
                 for other, before in enumerate(own, 1):
-                    if before.task == use.continues:
+                    if before.place is not None and before.place[:2] == use.continues:
                         arcs.append((other, node, cp.new_bool_var("")))
                 cp.add(first == 0)
                 continue
@@ -316,18 +318,17 @@ class Model:
             scale > 0
             and sum(price for price, _ in terms) / scale * (self.limit + self._furthest) < 2**58
         )
-        if whole:
-            self.cp.minimize(sum(round(price / scale) * amount for price, amount in terms))
-        else:
-            self.cp.minimize(sum(price * amount for price, amount in terms))
+        self.is_whole = whole
+        self.objective = sum((round(p / scale) if whole else p) * amount for p, amount in terms)
+        self.cp.minimize(self.objective)
         return scale if whole else 1.0, offset
 
-    def hint(self, timetable: Timetable) -> None:
+    def hint(self, timetable: Timetable, cp: Any) -> None:
         for row, own in enumerate(self.timings):
             for index, timing in enumerate(own):
-                self.cp.add_hint(timing.start, int(timetable.starts[row, index]) // self.grid)
+                cp.add_hint(timing.start, int(timetable.starts[row, index]) // self.grid)
                 for mode, literal in enumerate(timing.chosen):
-                    self.cp.add_hint(literal, mode == int(timetable.modes[row, index]))
+                    cp.add_hint(literal, mode == int(timetable.modes[row, index]))
 
     def timetable(self, value: Callable[[Any], int]) -> Timetable:
         timetable = self.instance.empty_timetable()

@@ -16,23 +16,18 @@ from optimizer.instance import Instance, Timetable
 
 _MOST_WINDOWS = 20_000  # of recurring downtime, in one model
 _LONGEST = 2**48  # in steps of the grid
-_DETERMINISTIC_TIME_PER_WORK = 0.3
+DETERMINISTIC_TIME_PER_WORK = 0.3
 _PATIENCE = 10
 
 
 def run_cp(incumbent: Incumbent, workers: int, length: float = math.inf) -> None:
     """Offer what it finds, and raise the bound, for at most `length` of the budget."""
-    instance, budget = incumbent.instance, incumbent.budget
+    budget = incumbent.budget
     if budget.over():
         return
-    needed = deadlines(
-        instance, math.inf if incumbent.overhold else incumbent.cost, sufficient_horizon(instance)
-    )
-    reach = _reach(instance)
-    covers_all_plans = max(needed) <= reach
-    model = Model(instance, [min(deadline, reach) for deadline in needed], add_loads)
+    model, covers_all_plans = model_for(incumbent)
     if incumbent.timetable is not None:
-        model.hint(incumbent.timetable)
+        model.hint(incumbent.timetable, model.cp)
     solver: Any = cp_model.CpSolver()
     settings = solver.parameters
     settings.random_seed, settings.catch_sigint_signal = budget.seed % 2**31, False
@@ -43,7 +38,7 @@ def run_cp(incumbent: Incumbent, workers: int, length: float = math.inf) -> None
     )
     if budget.counts_work:
         settings.max_deterministic_time = (
-            min(length, budget.remaining()) * _DETERMINISTIC_TIME_PER_WORK
+            min(length, budget.remaining()) * DETERMINISTIC_TIME_PER_WORK
         )
 
     def raise_bound(bound: float) -> None:
@@ -53,12 +48,25 @@ def run_cp(incumbent: Incumbent, workers: int, length: float = math.inf) -> None
     if not budget.counts_work:
         solver.best_bound_callback = raise_bound
     listener = _Listener(lambda value: incumbent.offer(model.timetable(value), "cp"))
-    status = _solve(solver, model, listener, budget)
-    budget.spend(solver.deterministic_time / _DETERMINISTIC_TIME_PER_WORK)
+    status = solve_until_stopped(solver, model.cp, budget, listener)
+    budget.spend(solver.deterministic_time / DETERMINISTIC_TIME_PER_WORK)
     if status == cp_model.INFEASIBLE and incumbent.timetable is None:
         raise_bound(math.inf)
     elif status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         raise_bound(solver.best_objective_bound)
+
+
+def model_for(incumbent: Incumbent, stage_totals: bool = True) -> tuple[Model, bool]:
+    """The model, and whether it reaches far enough for every plan as good as the incumbent."""
+    instance, cost = incumbent.instance, math.inf if incumbent.overhold else incumbent.cost
+    needed, reach = deadlines(instance, cost, sufficient_horizon(instance)), _reach(instance)
+    model = Model(
+        instance,
+        [min(deadline, reach) for deadline in needed],
+        add_loads,
+        stage_totals=stage_totals,
+    )
+    return model, max(needed) <= reach
 
 
 def _reach(instance: Instance) -> int:
@@ -77,7 +85,7 @@ def any_timetable(instance: Instance, work: float) -> tuple[Timetable | None, bo
     settings = solver.parameters
     settings.num_workers, settings.catch_sigint_signal = 1, False
     for allowance in (work, _PATIENCE * work):
-        settings.max_deterministic_time = allowance * _DETERMINISTIC_TIME_PER_WORK
+        settings.max_deterministic_time = allowance * DETERMINISTIC_TIME_PER_WORK
         status = solver.solve(model.cp)
         if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return model.timetable(solver.value), False
@@ -87,7 +95,7 @@ def any_timetable(instance: Instance, work: float) -> tuple[Timetable | None, bo
     return None, False
 
 
-def _solve(solver: Any, model: Model, listener: "_Listener", budget: Budget) -> Any:
+def solve_until_stopped(solver: Any, cp: Any, budget: Budget, listener: Any = None) -> Any:
     done = threading.Event()
 
     def watch() -> None:
@@ -97,7 +105,7 @@ def _solve(solver: Any, model: Model, listener: "_Listener", budget: Budget) -> 
 
     threading.Thread(target=watch, daemon=True).start()
     try:
-        return solver.solve(model.cp, listener)
+        return solver.solve(cp, listener)
     finally:
         done.set()
 

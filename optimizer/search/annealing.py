@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from optimizer.instance import Floats, Ints
 from optimizer.search import tables as t
-from optimizer.search.jit import Generator, helper, kernel, routine, uniform
+from optimizer.search.jit import Generator, helper, kernel, routine, section, uniform
 from optimizer.search.moves import mutate
 from optimizer.search.placement import completion, find_place, occupy
 from optimizer.search.pricing import preference, price
@@ -117,7 +117,7 @@ def _totals(data: Tables, work: Workspace, current: Solution) -> tuple[float, fl
     return cost + span, urge
 
 
-@helper
+@section
 def _try(
     data: Tables,
     work: Workspace,

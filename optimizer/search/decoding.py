@@ -4,7 +4,7 @@ import math
 
 from optimizer.instance import Ints
 from optimizer.search import tables as t
-from optimizer.search.jit import helper, kernel, routine
+from optimizer.search.jit import kernel, section
 from optimizer.search.placement import completion, find_place, occupy
 from optimizer.search.pricing import price
 from optimizer.search.solution import (
@@ -19,7 +19,7 @@ from optimizer.search.solution import (
 from optimizer.search.tables import Tables
 
 
-@routine
+@section
 def _aim_at(
     data: Tables,
     free: Ints,
@@ -61,7 +61,7 @@ def _aim_at(
     return False
 
 
-@helper
+@section
 def _try_other_modes(
     data: Tables, free: Ints, hints: Ints, genes: Ints, placed: Ints, before: Ints, batch: int
 ) -> bool:

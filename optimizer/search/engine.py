@@ -28,6 +28,7 @@ class Taste(NamedTuple):
     urge: float = 0.01  # of the mean weight, on every completion: it keeps plans compact
     stick: float = 0.0  # likewise, on moving a launch from the plan in force
     blur: Floats | None = None  # by batch, in ticks: rounds off the corner of its tardiness
+    delay: Floats | None = None  # by batch: a price on its completion, for others' sake
 
 
 class Candidate:
@@ -93,6 +94,8 @@ class Engine:
         prices[:, t.STICK] = taste.stick * self.weight / TICKS_PER_UNIT
         if taste.blur is not None:
             prices[:, t.BLUR] = taste.blur
+        if taste.delay is not None:
+            prices[:, t.DELAY] = taste.delay / TICKS_PER_UNIT
 
     def _widen(self) -> bool:
         """Recurring downtime is listed only so far. List it further, unless that cannot help."""

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
+from numba.core.types import unliteral
 from numba.extending import overload
 from numpy.typing import NDArray
 
@@ -18,7 +19,7 @@ Generator = NDArray[np.uint64]
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-_MARK = re.compile(rb"^(@kernel|@helper|@routine|# Columns)", re.MULTILINE)
+_MARK = re.compile(rb"^(@kernel|@helper|@routine|@section|# Columns)", re.MULTILINE)
 # Numba notices a change to a kernel's own file only, not to the helpers compiled into it.
 _SOURCES = b"".join(
     text
@@ -36,14 +37,31 @@ def kernel(function: Function) -> Function:
         return cast(Function, njit(**_OPTIONS)(function))
 
 
+def _once_for_all_constants(dispatcher: Any) -> Any:
+    """Numba would compile the function anew for each constant that it is called with."""
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda types, named: template_for(
+        tuple(map(unliteral, types)), named
+    )
+    return dispatcher
+
+
 def helper(function: Function) -> Function:
     """A function that only kernels call. It is inlined, since arrays are costly to pass."""
-    return cast(Function, njit(forceinline=True, **_INNER)(function))
+    return cast(Function, _once_for_all_constants(njit(forceinline=True, **_INNER)(function)))
 
 
 def routine(function: Function) -> Function:
     """A helper so large or so rarely used that inlining it would only slow compiling."""
-    return cast(Function, njit(**_INNER)(function))
+    return cast(Function, _once_for_all_constants(njit(**_INNER)(function)))
+
+
+def section(function: Function) -> Function:
+    """A part of its one caller, pasted in before compiling.
+
+    Each function is optimised anew with all that it calls, so layers above a large one are costly.
+    """
+    return cast(Function, njit(inline="always", **_INNER)(function))
 
 
 def by_tables(for_chains: Function, for_networks: Callable[..., Any]) -> Function:

@@ -25,11 +25,11 @@ def price(data: Tables, placed: Ints, batch: int, slot: int) -> float:
     prices = data.prices
     done = completion(data, placed, slot)
     late, blur = done - data.batches[batch, t.DUE], prices[batch, t.BLUR]
-    cost = 0.0
+    cost = prices[batch, t.DELAY] * done
     if late >= blur:
-        cost = prices[batch, t.LATE] * late
+        cost += prices[batch, t.LATE] * late
     elif late > -blur:
-        cost = prices[batch, t.LATE] * (late + blur) ** 2 / (4 * blur)
+        cost += prices[batch, t.LATE] * (late + blur) ** 2 / (4 * blur)
     if done < data.batches[batch, t.OPENS]:
         cost += prices[batch, t.EARLY] * (data.batches[batch, t.OPENS] - done)
     if data.batches[batch, t.PREVIOUS] != NEVER:

@@ -10,9 +10,10 @@ from optimizer.idle_time import best_idle_time
 from optimizer.incumbent import Incumbent
 from optimizer.instance import Timetable
 from optimizer.search import windows
+from optimizer.search.bottlenecks import Bottlenecks
 from optimizer.search.engine import Candidate, Engine, Taste
 from optimizer.search.jit import generator
-from optimizer.search.priorities import first_candidate
+from optimizer.search.priorities import first_candidate, in_progress_first
 from optimizer.search.specialists import specialist_for
 
 Found = TypeVar("Found")
@@ -95,6 +96,8 @@ class Searcher:
                 else self.engine.timetable(self._anneal(self.engine, start, length, HEAT))
             )
         end = self.budget.elapsed() + length
+        if self.incumbent.details.get("source") == "rules" and not self.instance.is_flow_shop:
+            guide = self._with_sacrifices(guide)
 
         def improve(engine: Engine, start: Candidate, left: int) -> Candidate:
             return self._anneal(
@@ -102,6 +105,12 @@ class Searcher:
             )
 
         return windows.roll(self.instance, guide, improve, self.budget)
+
+    def _with_sacrifices(self, guide: Timetable) -> Timetable:
+        """The guide of a first pass, which only has to put the batches near their places."""
+        rows = Bottlenecks(self.instance, guide).list_with_sacrifices()
+        found = rows and self.engine.decode(in_progress_first(self.instance, rows))
+        return self.engine.timetable(found) if found else guide
 
     def _anneal(
         self, engine: Engine, start: Candidate, length: float, heat: tuple[float, float]

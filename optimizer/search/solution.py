@@ -14,7 +14,10 @@ LAG, CHOICE, FLOOR = range(3)
 # Columns of `placed[batch, task]`. A task that joins a load takes its unit from JOINS on.
 START, FINISH, MODE, LOW, LEAVES, JOINS, LOAD_FREE, BASE = range(8)
 COLUMNS = 8
-LOW_FINISH = LEAVES  # in a network, where LOAD_FREE is the length of the load's removal
+# In a network, LOAD_FREE is the length of the load's removal, and the lower limits make way for
+# the batch's own moments once it is placed.
+LOW_FINISH = LEAVES
+LAUNCH, COMPLETION = LOW, LEAVES
 
 
 class Solution(NamedTuple):

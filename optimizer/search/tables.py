@@ -21,7 +21,7 @@ FIRST_MODE, END_MODE, MIN_WAIT, MAX_WAIT, EARLIEST, LATEST, LONGEST, BLOCKS = ra
 LOAD_SIZE, PROCESS_MAX, SHORTEST = range(8, 11)
 FIRST_TASK, TASKS, KIND, RELEASE, DUE, OPENS, STARTED, PREVIOUS = range(8)
 RECIPE_INDEX, HOLDS, REUSES_CREW, AIM_TASK, AIM, HAS_SUPPORT, STANDS = range(8, 15)
-LATE, EARLY, SHIFT, OVERHOLD, URGE, BLUR, SPAN, STICK = range(8)
+LATE, EARLY, SHIFT, OVERHOLD, URGE, BLUR, SPAN, STICK, DELAY = range(9)
 
 _CLOSED = DOWN**2
 
@@ -128,7 +128,7 @@ def _reuses_crew(instance: Instance, tasks: tuple[Task, ...]) -> bool:
 
 
 def _prices(instance: Instance) -> Floats:
-    prices = np.zeros((len(instance.batches), 8))
+    prices = np.zeros((len(instance.batches), 9))
     if instance.problem.objective == "makespan":
         prices[:, SPAN] = 1
     else:

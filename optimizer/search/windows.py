@@ -8,6 +8,7 @@ from collections.abc import Callable
 from optimizer.budget import Budget
 from optimizer.instance import Instance, Timetable
 from optimizer.restriction import Booking, bookings, restrict
+from optimizer.search.bottlenecks import Bottlenecks
 from optimizer.search.engine import Candidate, Engine, Taste
 
 WIDTH = 24
@@ -30,6 +31,7 @@ def roll(
     timetable = guide.copy()
     booked: list[Booking] = []
     lead = max(batch.lead + max(task.earliest for task in batch.tasks) for batch in batches)
+    bottlenecks = None if instance.is_flow_shop else Bottlenecks(instance, guide)
     since = done = 0
     while done < len(queue):
         if budget.over() and len(queue) - done > _WRAP_UP:
@@ -38,7 +40,8 @@ def roll(
         rows = queue[done : done + stride + WIDTH - STRIDE]
         ahead = done + len(rows)
         part = restrict(instance, rows, booked, since)
-        engine = Engine(part, _TASTE)
+        delay = bottlenecks and bottlenecks.delay_prices(rows, queue[ahead:])
+        engine = Engine(part, _TASTE._replace(delay=delay))
         budget.spend(_WORK_TO_BUILD)
         best = engine.decode(range(len(rows)))
         kept = engine.imitate(timetable.rows(rows, part.depth))

@@ -8,7 +8,7 @@ It then takes its pattern, if it has one, and moves as a block.
 
 from optimizer.instance import Ints
 from optimizer.search import tables as t
-from optimizer.search.jit import helper, routine
+from optimizer.search.jit import helper, routine, section
 from optimizer.search.networks import fitting, times
 from optimizer.search.networks import tables as n
 from optimizer.search.networks.fitting import fit, note
@@ -90,7 +90,7 @@ def _clear_core(data: NetworkTables, free: Ints, task: int, start: int) -> int:
     return start
 
 
-@helper
+@section
 def _place_task(
     data: NetworkTables,
     free: Ints,
@@ -134,7 +134,7 @@ def _place_task(
     return best < 4 * NEVER
 
 
-@helper
+@section
 def _can_stay(
     data: NetworkTables, free: Ints, placed: Ints, batch: int, source: int, index: int
 ) -> bool:
@@ -165,7 +165,7 @@ def _can_stay(
     return bool(fit(data, free, placed, batch, source, index + 1, mode, start, False) == start)
 
 
-@helper
+@section
 def _staff_removal(
     data: NetworkTables, free: Ints, placed: Ints, batch: int, source: int, index: int
 ) -> int:
@@ -187,7 +187,7 @@ def _staff_removal(
     return last
 
 
-@helper
+@section
 def _first_in_conflict(
     data: NetworkTables, free: Ints, placed: Ints, batch: int, index: int, soft: int
 ) -> int:
@@ -245,7 +245,7 @@ def _begin(data: NetworkTables, placed: Ints, batch: int, as_pattern: bool, agai
     _lift(data, placed, batch, 0, count)
 
 
-@helper
+@section
 def _place_tasks(
     data: NetworkTables, free: Ints, genes: Ints, placed: Ints, before: Ints, batch: int, soft: int
 ) -> bool:
@@ -315,10 +315,9 @@ def settle(
                 data.links[stands + index, MODE] + data.tasks[first + index, t.FIRST_MODE]
             )
             placed[batch, index, JOINS] = NEVER
-        return True
     started, staying = data.batches[batch, t.STARTED], NEVER
-    found = False
-    for attempt in range(data.layout[first, n.PATTERN_ONLY], 3):
+    found = stands > 0
+    for attempt in range(data.layout[first, n.PATTERN_ONLY], 0 if stands else 3):
         if started:
             soft = n.WAIT_AHEAD if attempt == 1 else n.WAIT_BEGUN
         else:
@@ -334,6 +333,7 @@ def settle(
         if held == 0 or not data.layout[first, n.HAS_LIMITS] or (attempt == 1 and held <= staying):
             break
         staying = held
+    times.sum_up(data, placed, batch)
     return found
 
 

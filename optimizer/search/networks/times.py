@@ -5,7 +5,7 @@ from optimizer.search import tables as t
 from optimizer.search.jit import helper
 from optimizer.search.networks import tables as n
 from optimizer.search.networks.tables import NetworkTables
-from optimizer.search.solution import FINISH, JOINS, LOAD_FREE, START
+from optimizer.search.solution import COMPLETION, FINISH, JOINS, LAUNCH, LOAD_FREE, START
 from plantmodel.clock import NEVER
 
 
@@ -52,19 +52,23 @@ def span(
     return begin, end
 
 
-def completion(data: NetworkTables, placed: Ints, batch: int) -> int:
-    done = 0
+@helper
+def sum_up(data: NetworkTables, placed: Ints, batch: int) -> None:
+    """Note the launch and the completion, which pricing asks for again and again."""
+    first, begins, done = data.batches[batch, t.FIRST_TASK], NEVER, 0
     for index in range(data.batches[batch, t.TASKS]):
         done = max(done, placed[batch, index, FINISH])
-    return done
+        if data.layout[first + index, n.LAUNCHES]:
+            begins = min(begins, placed[batch, index, START])
+    placed[batch, 0, LAUNCH], placed[batch, 0, COMPLETION] = begins, done
+
+
+def completion(data: NetworkTables, placed: Ints, batch: int) -> int:
+    return int(placed[batch, 0, COMPLETION])
 
 
 def launch(data: NetworkTables, placed: Ints, batch: int) -> int:
-    time, first = NEVER, data.batches[batch, t.FIRST_TASK]
-    for index in range(data.batches[batch, t.TASKS]):
-        if data.layout[first + index, n.LAUNCHES]:
-            time = min(time, placed[batch, index, START])
-    return time
+    return int(placed[batch, 0, LAUNCH])
 
 
 def overhold(data: NetworkTables, placed: Ints, batch: int) -> int:
