@@ -24,7 +24,7 @@ from plantmodel.plan import Plan
 from plantmodel.problem import Problem
 
 _MOVES_PER_BATCH = 250
-_TASKS_AT_FULL_EFFORT = 2  # of a network, each of which takes longer to place than a chain's
+_TASKS_AT_FULL_EFFORT = 5  # of a network, each of which takes longer to place than a chain's
 _HEAT = (0.15, 0.04)  # low, since the plan in force is nearly right
 _URGE, _STICK = 0.05, 0.05
 _SAME = 1e-6

@@ -28,8 +28,9 @@ def usable_period(plant: Plant, hint: float | None) -> float:
 class Grid:
     """Periods are counted from now. Each moment is rounded once, so errors do not add up."""
 
-    def __init__(self, now: float, period: float) -> None:
+    def __init__(self, now: float, period: float, least_process: int = 1) -> None:
         self.origin, self.period = to_ticks(now), to_ticks(period)
+        self.least_process = least_process  # in periods
 
     def length(self, time: float, least: int = 0) -> float:
         if math.isinf(time):
@@ -76,11 +77,13 @@ class Grid:
     def _step(self, step: Step) -> Step:
         rounded = replace(
             step,
-            process={unit: self.length(time, least=1) for unit, time in step.process.items()},
+            process={
+                unit: self.length(time, self.least_process) for unit, time in step.process.items()
+            },
             setup=self.length(step.setup),
             removal=self.length(step.removal),
             lags=tuple(map(self._lag, step.lags)),
-            process_max=step.process_max and self.length(step.process_max, least=1),
+            process_max=step.process_max and self.length(step.process_max, self.least_process),
         )
         needs = (self._need(need, rounded) for need in step.crew)
         flows = tuple(self._flow(flow, rounded.shortest_process) for flow in step.flows)

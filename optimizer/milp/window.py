@@ -41,9 +41,10 @@ class WindowResult(NamedTuple):
 
 def reoptimize(replanning: Replanning, start: Plan, period: float, nodes: int) -> WindowResult:
     problem, pins, horizon = replanning.problem, replanning.pins, replanning.rolling.horizon
-    grid = Grid(problem.now, period)
     if not problem.plant.is_flow_shop:
-        return _reorder_launches(replanning, start, grid, nodes)
+        # Rounded up, a network's many short steps would pass for its bottleneck.
+        return _reorder_launches(replanning, start, Grid(problem.now, period, 0), nodes)
+    grid = Grid(problem.now, period)
     coarse = grid.problem(problem)
     keeps_times = bool(problem.change_penalty) or problem.objective == "earliness_tardiness"
     floors = {key: time for key, time in grid.floors(start).items() if keeps_times or key in pins}
@@ -107,7 +108,8 @@ def _reorder_launches(replanning: Replanning, start: Plan, grid: Grid, nodes: in
         timetable.modes[coming] = -1
         engine = Engine(exact, standing=timetable)
         if (found := engine.decode(tied + order + coming[len(rows) :])) is not None:
-            plan = to_plan(exact, engine.timetable(found))
+            # An order alone packs less tightly than the search's plan, until it is searched too.
+            plan = replanning.search(explored, to_plan(exact, engine.timetable(found)))
     status: Status = "optimal" if incumbent.proven else "feasible"
     bound = incumbent.cost if incumbent.proven else min(incumbent.bound, incumbent.cost)
     return WindowResult(status, plan, incumbent.cost, bound, len(rows), explored)

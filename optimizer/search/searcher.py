@@ -19,6 +19,7 @@ from optimizer.search.specialists import specialist_for
 Found = TypeVar("Found")
 
 HEAT = (0.6, 0.08)
+NETWORK_HEAT = (1.0, 0.15)  # a move shifts more batches, so it must be allowed to cost more
 WINDOW_HEAT = (0.4, 0.06)
 MOST_AT_ONCE = 50  # batches; longer lists go by windows
 _COPIES_PER_WORK = 3e9
@@ -89,11 +90,12 @@ class Searcher:
 
     def _general(self, guide: Timetable, length: float) -> Timetable | None:
         if not self.by_windows:
+            heat = HEAT if self.instance.is_flow_shop else NETWORK_HEAT
             start = self.engine.imitate(guide) or first_candidate(self.engine)
             return (
                 None
                 if start is None
-                else self.engine.timetable(self._anneal(self.engine, start, length, HEAT))
+                else self.engine.timetable(self._anneal(self.engine, start, length, heat))
             )
         end = self.budget.elapsed() + length
         if self.incumbent.details.get("source") == "rules" and not self.instance.is_flow_shop:
