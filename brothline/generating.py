@@ -1,4 +1,4 @@
-"""Random scenarios, drawn as each of the four papers describes."""
+"""Random scenarios, drawn as each of the four papers describes, or shaped like a factory."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from brothline import arguments
+from brothline.enzyme_factory import enzyme_factory
 from brothline.files.faults import undefined
 from brothline.files.limits import MOST_ORDERS, MOST_SCHEDULE_ROWS, MOST_STAGES, MOST_UNITS
 from brothline.scenario import Scenario, load
@@ -103,6 +104,7 @@ FAMILIES: dict[str, Callable[..., Data]] = {
     "castro": _castro,
     "cheng": _cheng,
     "bellanger": _bellanger,
+    "enzyme-factory": enzyme_factory,
 }
 # The number of batches in each instance of the two sets of Gicquel et al.
 SETS = {"gicquel-a": [20] * 5 + [25] * 5 + [30] * 5 + [35] * 5, "gicquel-b": [30] * 50}
@@ -112,14 +114,15 @@ _LIMITS = {
     "units": (1, MOST_UNITS),
     "max_wait": (0, 10**6),
     "capacity": (1, 1000),
+    "recipes": (1, 1000),
 }
 
 
 def generate(family: str, seed: int = 0, **sizes: int) -> Scenario:
-    """One instance of `gicquel`, `castro`, `cheng` or `bellanger`.
+    """One instance of `gicquel`, `castro`, `cheng`, `bellanger` or `enzyme-factory`.
 
     All take `orders`; cheng also `stages`, `units` and `max_wait`; bellanger also
-    `units` and `capacity`.
+    `units` and `capacity`; enzyme-factory also `recipes`.
     """
     if not isinstance(family, str) or family not in FAMILIES:
         raise InputError(undefined("family", family, [*FAMILIES, *SETS]))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from optimizer.instance import Instance
 from optimizer.lowering import lower
-from plantmodel.contradiction import contradiction
+from plantmodel.link_times import contradiction
 from plantmodel.plant import Order, Plant
 from plantmodel.problem import Problem
 from plantmodel.recipe import Recipe, Step

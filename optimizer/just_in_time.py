@@ -19,7 +19,7 @@ def make_support_just_in_time(graph: TimeGraph, pinned: Collection[tuple[str, st
         # The step's own length keeps it on the data's grid, and clears most of what is in its way.
         for start in range(latest, max(earliest, latest - _TRIES * stride), -stride):
             graph.times[node] = start
-            if graph.is_clear_of_downtime(node, units) and _crews_suffice(graph, node):
+            if graph.is_clear_of_downtime(node) and _crews_suffice(graph, node):
                 break
         else:
             graph.times[node] = earliest

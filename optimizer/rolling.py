@@ -110,10 +110,18 @@ class Replanning:
     def listed(self, place: Callable[[Problem, Pins], Plan]) -> Plan:
         """The plan that a list gives, around all that is frozen."""
         try:
-            return place(self.problem, self.pins)
+            plan = place(self.problem, self.pins)
+            if self.problem.plant.is_flow_shop or not self._overholds_more(plan):
+                return plan
+            # No list describes how these batches get through in time, so they stay as they are.
+            begun = self.reference.only(self.problem.begun)
+            return place(self.problem, {**self.pins, **{(op.order, op.step): op for op in begun}})
         except NoPlanError:
             # Batches in progress can hold units for each other in a way that no list describes.
             return self.reference
+
+    def _overholds_more(self, plan: Plan) -> bool:
+        return score(self.problem, plan)[0] > score(self.problem, self.reference)[0]
 
     def retimed(self, plan: Plan, floors: Floors) -> Plan | None:
         """The plan's sequences in exact time, if they leave all that is frozen in place."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from heapq import heappop, heappush
 from itertools import pairwise
 from typing import NamedTuple
@@ -58,6 +58,13 @@ class _Timing(NamedTuple):
         return self.begun is not None and self.begun.end is not None
 
 
+def _load_key(operation: Operation, begun: Begun | None) -> Hashable:
+    """A step that is made again is not in the load that it was planned in and lost from."""
+    if begun is None:
+        return operation.units, operation.start
+    return begun.units, begun.start, "begun"
+
+
 class TimeGraph:
     """One node for each start still to come, and arcs for the least time between two of them.
 
@@ -78,14 +85,15 @@ class TimeGraph:
         self.ends: dict[str, list[Point]] = {}  # by order
         self._loads: dict[str, list[_Load]] = defaultdict(list)
         self.needs: dict[str, list[Need]] = defaultdict(list)
-        self._shared: dict[tuple[tuple[str, ...], float], list[Step]] = defaultdict(list)
-        self._by_slot: dict[tuple[tuple[str, ...], float], tuple[int, list[Point]]] = {}
+        self._shared: dict[Hashable, list[Step]] = defaultdict(list)
+        self._by_slot: dict[Hashable, tuple[int, list[Point]]] = {}
         self._changed: list[tuple[int, int]] = []
         for order in problem.orders:
             steps = problem.plant.recipes[order.recipe]
             for step, operation in zip(steps, plan.routes[order.id], strict=True):
                 if problem.plant.stages[step.stage].capacity > 1:
-                    self._shared[operation.units, operation.start].append(step)
+                    begun = problem.begun.get(order.id, {}).get(step.name)
+                    self._shared[_load_key(operation, begun)].append(step)
         for order in problem.orders:
             self._add_route(plan.routes[order.id], to_ticks(order.release), floors)
         for unit, loads in self._loads.items():
@@ -110,13 +118,23 @@ class TimeGraph:
             self._add_links(steps, step, timings, transfers, soft)
         for step, outflows in zip(steps, steps.outflows, strict=True):
             self._add_removal(step, timings[step.name], transfers[step.name])
-            if outflows and step.support and step.name not in begun and self._can_wait(step):
+            if (
+                outflows
+                and step.support
+                and step.name not in begun
+                and self._can_wait(steps, step, begun)
+            ):
                 self.supports.append(((order, step.name), step))
 
-    def _can_wait(self, step: Step) -> bool:
-        """Starting it later takes no unit for longer."""
+    def _can_wait(self, steps: Recipe, step: Step, begun: Mapping[str, Begun]) -> bool:
+        """Starting it later keeps nothing waiting that cannot be made later too."""
+        sources = (steps[steps.position[flow.source]] for flow in step.flows)
         alone = self.problem.plant.stages[step.stage].capacity == 1
-        return alone and step.continues is None and not any(flow.holds for flow in step.flows)
+        return (
+            alone
+            and step.continues is None
+            and all(s.support and s.name not in begun for s in sources)
+        )
 
     def _add_step(
         self,
@@ -128,12 +146,12 @@ class TimeGraph:
     ) -> _Timing:
         units = earlier[step.continues].units if step.continues else operation.units
         units = begun.units if begun else units
-        if members := self._shared.get((operation.units, operation.start)):
+        if members := self._shared.get(key := _load_key(operation, begun)):
             setup = max(member.setup for member in members)
             process = max(member.process_on(units) for member in members)
         else:
             setup, process = step.setup, step.process_on(units)
-        slot = operation.units, operation.start if members else len(self._by_slot)
+        slot = key if members else len(self._by_slot)
         if slot not in self._by_slot:
             self._by_slot[slot] = self._node_for(operation, begun), []
         node, frees = self._by_slot[slot]
@@ -338,13 +356,12 @@ class TimeGraph:
                     # Later uses will move too, and may then be clear of it.
                     break
 
-    def is_clear_of_downtime(self, node: int, units: tuple[str, ...]) -> bool:
+    def is_clear_of_downtime(self, node: int) -> bool:
         return not any(
             self._windows(downtime, self.at(load.begin), max(map(self.at, load.frees)))
             for downtime in self.problem.downtime
-            if downtime.unit in units
-            for load in self._loads[downtime.unit]
-            if load.begin.node == node
+            for load in self._loads.get(downtime.unit or "", ())
+            if any(point.node == node for point in (load.begin, *load.frees))
         )
 
     def fixed_needs(self, crew: str, until: int) -> list[Need]:

@@ -118,7 +118,7 @@ def test_a_gantt_chart_tells_the_phases_apart(solution, study):
         "removal",
         "downtime",
     }
-    traces = bl.gantt(study, "static", 1).data
+    traces = [t for t in bl.gantt(study, "static", 1).data if t.type == "bar"]
     assert [t.name for t in traces] == [
         "setup",
         "processing",
@@ -172,3 +172,60 @@ def test_a_gantt_chart_that_is_cut_short_says_so(solution, monkeypatch):
     figure = bl.gantt(solution)
     assert figure.layout.title.text.endswith("(the first 3 of 12 rows)")
     assert [len(trace.x) for trace in figure.data if trace.name == "processing"] == [3]
+
+
+@pytest.fixture(scope="module")
+def suite():
+    scenario = bl.load("antibody-suite")
+    scenario = scenario.vary({"orders": scenario.to_dict()["orders"][:3]})
+    return bl.solve(scenario, method="search", work_limit=0.01)
+
+
+def named(figure, name):
+    return next(trace for trace in figure.data if trace.name == name)
+
+
+@pytest.mark.parametrize(("color", "count"), [("batch", 3), ("recipe", 2)])
+def test_a_gantt_chart_is_coloured_by_batch_or_recipe(suite, color, count):
+    bars = named(bl.gantt(suite, color=color), "processing")
+    assert len(set(bars.marker.color)) == count
+    assert len(set(zip(bars.customdata, bars.marker.color, strict=True))) == 3
+
+
+def test_a_gantt_chart_marks_due_dates_as_met_or_missed():
+    figure = bl.gantt(bl.solve(line(), work_limit=1))
+    marks = [
+        (named(figure, name).customdata, named(figure, name).x)
+        for name in ("due, met", "due, missed")
+    ]
+    assert marks == [(("A",), (14,)), (("B",), (14,))]
+
+
+def test_following_a_batch_names_its_steps_and_draws_its_links(suite):
+    figure = bl.gantt(suite, follow="L02")
+    bars = named(figure, "processing")
+    steps = [step.name for step in suite.scenario.plant.recipes["MabA"]]
+    assert sorted(bars.text[index] for index in bars.selectedpoints) == sorted(steps)
+    assert (len(named(figure, "flow").x), len(named(figure, "lag").x)) == (3 * 9, 3 * 2)
+    with pytest.raises(bl.InputError, match='order "L9" is not defined'):
+        bl.gantt(suite, follow="L9")
+
+
+def test_a_recipe_is_drawn_from_its_launch_with_support_just_in_time():
+    figure = bl.plot(bl.load("antibody-suite"), "recipe", "MabA")
+    assert named(figure, "support").base == (68, 364, 386)
+    assert named(figure, "processing").base[:4] == (0, 72, 144, 360)
+    assert named(bl.plot(line(), "recipe"), "processing").x == (10, 4)
+    with pytest.raises(bl.InputError, match="name the recipe to draw"):
+        bl.plot("antibody-suite", "recipe")
+
+
+def test_a_click_in_the_report_follows_a_batch(browser, suite, tmp_path):
+    page = browser.new_context(offline=True).new_page()
+    page.goto(bl.report(suite, tmp_path / "report.html").as_uri())
+    bars = page.locator(".chart").first.locator(".trace.bars").nth(1).locator(".point path")
+    faded = "paths => paths.filter(path => path.style.opacity < 0.2).length"
+    bars.nth(2).hover(force=True)
+    bars.nth(2).click(force=True)
+    page.wait_for_function("document.querySelector('.chart').data[1].selectedpoints")
+    assert bars.evaluate_all(faded) == 24

@@ -11,7 +11,7 @@ from brothline.cli.source import Source, with_source
 from brothline.cli.terminal import say
 from plantmodel.errors import InputError
 
-Size = Annotated[int | None, typer.Option(metavar="N", help="[default: as in the paper]")]
+Size = Annotated[int | None, typer.Option(metavar="N", help="[default: as in the family]")]
 
 
 def new(
@@ -62,7 +62,8 @@ def generate(
     family: Annotated[
         str,
         typer.Argument(
-            help="gicquel, castro, cheng, bellanger, or the sets gicquel-a and gicquel-b."
+            help="gicquel, castro, cheng, bellanger or enzyme-factory; or the set gicquel-a or "
+            "gicquel-b."
         ),
     ],
     out: Annotated[
@@ -78,8 +79,9 @@ def generate(
     max_wait: Size = None,
     capacity: Size = None,
     overwrite: o.Overwrite = False,
+    recipes: Size = None,
 ) -> None:
-    """Draw random instances as a paper describes them."""
+    """Draw random instances as a paper describes them, or in the shape of an enzyme factory."""
     from brothline import arguments
     from brothline.generating import generate_set
 
@@ -90,6 +92,7 @@ def generate(
         "units": units,
         "max_wait": max_wait,
         "capacity": capacity,
+        "recipes": recipes,
     }
     scenarios = generate_set(
         family, seed, count, **{k: v for k, v in given.items() if v is not None}

@@ -14,6 +14,19 @@ BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = (
     "#CC79A7",
 )
 GREY, DARK = "#BBBBBB", "#333333"
+# For batches and recipes: dark enough for white labels, and alternating in lightness.
+PALETTE = (
+    BLUE,
+    VERMILION,
+    GREEN,
+    "#882255",
+    "#B8860B",
+    "#332288",
+    PURPLE,
+    "#117733",
+    "#666666",
+    "#44AA99",
+)
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star", "cross")
 
 

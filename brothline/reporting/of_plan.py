@@ -1,12 +1,13 @@
 """The report of one plan."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from brothline.changes import changes_of
 from brothline.phrasing import CHANGE_HEADER, change_cells, figure, moment, plan_finding
 from brothline.pictures.gantt import plan_gantt
+from brothline.pictures.recipe import recipe_chart
 from brothline.reporting.page import Grid, Section, write_page
 from brothline.reporting.reasons import reasons
 from brothline.scenario import Scenario
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from brothline.solution import Solution
 
 _MOST_ROWS = 50
+_MOST_RECIPES = 3
+FOLLOW_HINT = "Click a bar to follow its batch, and again to see all."
 
 
 def write_plan_report(solution: "Solution", path: Path) -> Path:
@@ -26,10 +29,11 @@ def write_plan_report(solution: "Solution", path: Path) -> Path:
     sections = [
         _late_orders(scenario, plan),
         _bottleneck(scenario, plan),
-        Section("The plan", charts=[plan_gantt(solution)]),
+        Section("The plan", FOLLOW_HINT, charts=[plan_gantt(solution)]),
     ]
     if solution.previous is not None:
         sections.append(_changes(solution))
+    sections += _networks(scenario)
     return write_page(
         path,
         scenario.name,
@@ -37,6 +41,16 @@ def write_plan_report(solution: "Solution", path: Path) -> Path:
         _overhold(scenario, plan, solution.now),
         sections,
     )
+
+
+def _networks(scenario: Scenario) -> list[Section]:
+    counts = Counter(order.recipe for order in scenario.orders)
+    names = [name for name, _ in counts.most_common() if not scenario.plant.is_chain(name)]
+    text = "Each as its links time it, on the fastest units and with no other batch in the way."
+    if len(names) > _MOST_RECIPES:
+        text += f" These are the {_MOST_RECIPES} most ordered of {len(names)}."
+    charts = [recipe_chart(scenario, name) for name in names[:_MOST_RECIPES]]
+    return [Section("The recipes", text, charts=charts)] if charts else []
 
 
 def _overhold(scenario: Scenario, plan: Plan, now: float) -> list[str]:

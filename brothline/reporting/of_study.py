@@ -17,7 +17,7 @@ from brothline.phrasing import (
 )
 from brothline.pictures import comparisons
 from brothline.pictures.gantt import replans_gantt
-from brothline.reporting.of_plan import bottleneck_section
+from brothline.reporting.of_plan import FOLLOW_HINT, bottleneck_section
 from brothline.reporting.page import Grid, Section, write_page
 from brothline.reporting.reasons import reasons
 
@@ -51,7 +51,7 @@ def write_study_report(study: "Study", path: Path) -> Path:
         ),
         Section(
             "One run",
-            "Move the slider to see each plan beside what then happened.",
+            f"Move the slider to see each plan beside what then happened. {FOLLOW_HINT}",
             charts=[replans_gantt(study, best)],
         ),
     ]

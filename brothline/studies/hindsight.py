@@ -9,7 +9,7 @@ from optimizer.diagnosis import impossible_order
 from optimizer.methods import run_inside
 from plantmodel import disruptions as script
 from plantmodel.clock import to_ticks, to_time
-from plantmodel.contradiction import contradiction
+from plantmodel.link_times import contradiction
 from plantmodel.plant import UNUSED, Downtime, Order
 from plantmodel.problem import Problem
 from plantmodel.recipe import Flow, Recipe, Step

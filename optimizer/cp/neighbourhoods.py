@@ -49,9 +49,8 @@ class Neighbourhoods:
         first = np.clip(
             self.random.integers(-size // 2, len(starts) - size // 2), 0, len(starts) - size
         )
-        return (self.current.starts >= starts[first]) & (
-            self.current.starts <= starts[first + size - 1]
-        )
+        since, until = int(starts[first]), int(starts[first + size - 1])
+        return (self.current.starts >= since) & (self.current.starts <= until)
 
     def _of_batches(self, share: float) -> Mask:
         count = len(self.instance.batches)

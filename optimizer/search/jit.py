@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 from numba.extending import overload
 from numpy.typing import NDArray
 

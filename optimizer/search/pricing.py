@@ -37,4 +37,4 @@ def price(data: Tables, placed: Ints, batch: int, slot: int) -> float:
         cost += prices[batch, t.SHIFT] * moved
     if data.batches[batch, t.STARTED]:
         cost += prices[batch, t.OVERHOLD] * overhold(data, placed, batch)
-    return cost
+    return float(cost)

@@ -40,7 +40,7 @@ def roll(
         rows = queue[done : done + stride + WIDTH - STRIDE]
         ahead = done + len(rows)
         part = restrict(instance, rows, booked, since)
-        delay = bottlenecks and bottlenecks.delay_prices(rows, queue[ahead:])
+        delay = bottlenecks.delay_prices(rows, queue[ahead:]) if bottlenecks else None
         engine = Engine(part, _TASTE._replace(delay=delay))
         budget.spend(_WORK_TO_BUILD)
         best = engine.decode(range(len(rows)))

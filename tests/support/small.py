@@ -29,6 +29,22 @@ def line(orders=("A", "B"), grow=None, filter=None, stage=None, units=(1, 1), **
     )
 
 
+def network(steps, orders="A", units=None, **more):
+    """One recipe P. Each stage that it names has one unit, unless `units` says otherwise."""
+    stages = dict.fromkeys((step.get("stage", name) for name, step in steps.items()), 1)
+    return bl.Scenario(
+        {
+            "stages": [{"name": name, "units": n} for name, n in (stages | (units or {})).items()],
+            "recipes": {"P": steps},
+            "orders": [
+                {"id": order, "recipe": "P", "due": 0, "weight": len(orders) - number}
+                for number, order in enumerate(orders)
+            ],
+            **more,
+        }
+    )
+
+
 def best_plan(scenario):
     solution = bl.solve(scenario, work_limit=2)
     assert solution.status == "optimal"
@@ -41,11 +57,9 @@ def play(scenario, policy="static", plan=None, seed=0):
     return run
 
 
-def times(run, order, stage, attempt=1):
+def times(run, order, step, attempt=1):
     """setup_start, start, end, transfer and free of one executed step."""
-    row = next(
-        r for r in run.operations if (r.order, r.stage, r.attempt) == (order, stage, attempt)
-    )
+    row = next(r for r in run.operations if (r.order, r.step, r.attempt) == (order, step, attempt))
     return row.setup_start, row.start, row.end, row.transfer, row.free
 
 

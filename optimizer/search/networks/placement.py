@@ -316,7 +316,7 @@ def settle(
             )
             placed[batch, index, JOINS] = NEVER
     started, staying = data.batches[batch, t.STARTED], NEVER
-    found = stands > 0
+    found = bool(stands)
     for attempt in range(data.layout[first, n.PATTERN_ONLY], 0 if stands else 3):
         if started:
             soft = n.WAIT_AHEAD if attempt == 1 else n.WAIT_BEGUN

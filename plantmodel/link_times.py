@@ -1,4 +1,4 @@
-"""Whether a recipe's links can all hold at once, whatever units and crews there are."""
+"""What a recipe's links alone imply, whatever units and crews there are."""
 
 import math
 
@@ -22,9 +22,45 @@ def contradiction(recipe: Recipe) -> str | None:
 
 
 def _contradicting_steps(recipe: Recipe) -> list[str]:
-    """The steps on a circle of gaps that adds up to more than nothing, by Bellman and Ford."""
+    """The steps on a circle of gaps that adds up to more than nothing."""
+    gaps = _gaps(recipe)
+    last, pushed_by = _settle(dict.fromkeys((m for gap in gaps for m in gap[:2]), 0), gaps)
+    trail = []
+    while last is not None and last not in trail:
+        trail.append(last)
+        last = pushed_by.get(last)
+    names = {name for name, _ in trail[0 if last is None else trail.index(last) :]}
+    return [step.name for step in recipe if step.name in names]
+
+
+def natural_starts(recipe: Recipe) -> dict[str, int]:
+    """In ticks, by step: each as early as its links allow, and support steps just in time.
+
+    The links must not contradict each other.
+    """
     gaps = _gaps(recipe)
     times = dict.fromkeys((moment for gap in gaps for moment in gap[:2]), 0)
+    _settle(times, gaps)
+    late = {
+        step.name for step, out in zip(recipe, recipe.outflows, strict=True) if step.support and out
+    }
+    # Backward in time, the latest moments are the earliest, so the same pass finds them.
+    end = max(times.values())
+    mirrored = {
+        moment: -(end if moment[0] in late or moment[1] == "transfer" else time)
+        for moment, time in times.items()
+    }
+    _settle(mirrored, [(second, first, length) for first, second, length in gaps])
+    return {step.name: -mirrored[step.name, "start"] for step in recipe}
+
+
+def _settle(
+    times: dict[Moment, int], gaps: list[Gap]
+) -> tuple[Moment | None, dict[Moment, Moment]]:
+    """Push the times until all gaps hold, by Bellman and Ford.
+
+    Returns a moment that never settles, if there is one, and what pushed each moment last.
+    """
     pushed_by: dict[Moment, Moment] = {}
     for _ in range(len(times) + 1):
         last = None
@@ -32,13 +68,8 @@ def _contradicting_steps(recipe: Recipe) -> list[str]:
             if times[first] + length > times[second] + _ROUNDING:
                 times[second], pushed_by[second], last = times[first] + length, first, second
         if last is None:
-            return []
-    trail = []
-    while last is not None and last not in trail:
-        trail.append(last)
-        last = pushed_by.get(last)
-    names = {name for name, _ in trail[0 if last is None else trail.index(last) :]}
-    return [step.name for step in recipe if step.name in names]
+            break
+    return last, pushed_by
 
 
 def _gaps(recipe: Recipe) -> list[Gap]:
