@@ -29,7 +29,26 @@ def by_brothline(
     }
 
 
+def by_plain_cp_sat(scenario: bl.Scenario, seconds: float) -> dict[str, float]:
+    """Our CP model on 8 workers, with no plan from the search to start from."""
+    from optimizer.budget import Budget
+    from optimizer.cp.solving import run_cp
+    from optimizer.incumbent import Incumbent
+    from optimizer.lowering import lower
+
+    budget = Budget(seconds)
+    run_cp(incumbent := Incumbent(lower(scenario.problem), budget), workers=8)
+    return {
+        "cost": incumbent.cost,
+        "bound": incumbent.bound,
+        "proven": incumbent.proven,
+        "seconds": budget.elapsed(),
+    }
+
+
 def by_peer(scenario: bl.Scenario, seconds: float, peer: str) -> dict[str, float]:
+    if peer == "cp-sat":
+        return by_plain_cp_sat(scenario, seconds)
     if peer == "cp":
         return by_brothline(scenario, seconds, "cp", None)
     from pyjobshop_peer import solve_with_pyjobshop
@@ -41,12 +60,14 @@ def by_peer(scenario: bl.Scenario, seconds: float, peer: str) -> dict[str, float
 
 def summarise(table: pd.DataFrame) -> pd.DataFrame:
     table = table.assign(
-        to_best=100 * (table["cost"] - table["best"]) / table["best"],
+        planned=table["cost"] < math.inf,
+        to_best=(100 * (table["cost"] - table["best"]) / table["best"]).replace(math.inf, math.nan),
         to_bound=100 * (table["cost"] - table["bound"]) / table["cost"].clip(lower=1e-9),
         at_best=table["cost"] <= table["best"] + 1e-6,
     )
     return table.groupby(["family", "solver"], sort=False).agg(
         instances=("cost", "size"),
+        planned=("planned", "sum"),
         proven=("proven", "sum"),
         at_best=("at_best", "sum"),
         mean_gap_to_best=("to_best", "mean"),
@@ -64,16 +85,17 @@ def main() -> None:
     parser.add_argument(
         "--time-limit", type=float, action="append", help="may be repeated; default 10"
     )
-    parser.add_argument("--peer", choices=["pyjobshop", "cp", "none"], default="pyjobshop")
+    parser.add_argument(
+        "--peer", choices=["pyjobshop", "cp", "cp-sat", "none"], default="pyjobshop"
+    )
     parser.add_argument("--peer-time-limit", type=float, default=10)
     parser.add_argument("--method", default="auto")
     parser.add_argument("--only", nargs="+", help="instance names")
     parser.add_argument("--keep", type=Path, help="a folder for the schedules")
     options, rows = parser.parse_args(), []
     for folder in options.folders:
-        for name, best, _ in pd.read_csv(
-            folder / "reference.csv", dtype={"instance": str}
-        ).values.tolist():
+        reference = pd.read_csv(folder / "reference.csv", dtype={"instance": str})
+        for name, best in reference[["instance", "best"]].values.tolist():
             if options.only and name not in options.only:
                 continue
             scenario, runs = bl.load(folder / f"{name}.toml"), {}

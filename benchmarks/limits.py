@@ -26,9 +26,25 @@ def line(orders: int, stages: int = 3, units: int = 2, recipes: int = 3, **more:
     }
 
 
+def network(orders: int, steps: int = 200) -> Data:
+    """Each step takes flows from the one before, and has lags behind the four before that."""
+    recipe = {
+        f"t{n}": {
+            "stage": f"s{n % 10}",
+            "process": 3 + n % 5,
+            "fill": min(n, 1),
+            "after": [f"t{n - 1}"][:n],
+            "lags": [{"step": f"t{m}", "max": 200} for m in range(max(0, n - 5), n - 1)],
+        }
+        for n in range(steps)
+    }
+    return line(orders, stages=10, units=4, recipes=1) | {"recipes": {"R0": recipe}}
+
+
 CASES = {
     "50,000 orders": lambda: line(50_000),
     "100 stages": lambda: line(1_500, stages=100),
+    "200 steps": lambda: network(750),
     "2,000 units": lambda: line(1_000, stages=4, units=500, recipes=1_000),
     "changeovers": lambda: line(1_400, recipes=1_400, changeovers={"s0": {"R1": {"R2": 3}}}),
     "outages": lambda: line(

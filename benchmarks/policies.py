@@ -27,9 +27,24 @@ def describe(study: bl.Study) -> None:
         )
 
 
+def troubled_factory(factory: bl.Scenario) -> bl.Scenario:
+    """A spread of 10%, 4% contamination, and the second fermenter out for five days."""
+    spreads = [
+        {"stage": s, "distribution": "lognormal", "cv": 0.1} for s in ("ferment", "microfilter")
+    ]
+    fermenter = factory.plant.stages["ferment"].units[1]
+    return factory.vary(
+        {
+            "uncertainty.durations": spreads,
+            "uncertainty.contamination": [{"stage": "ferment", "probability": 0.04}],
+            "disruptions": [{"kind": "breakdown", "at": 400, "unit": fermenter, "duration": "5 d"}],
+        }
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["scenarios", "books", "nervousness"])
+    parser.add_argument("part", choices=["scenarios", "books", "nervousness", "factory"])
     parser.add_argument("--scenario", action="append")
     parser.add_argument("--policy", action="append")
     parser.add_argument("--replications", type=int, default=100)
@@ -38,6 +53,8 @@ def main() -> None:
         scenario, count = bl.load(name), options.replications
         if options.part == "scenarios":
             describe(bl.run(scenario, options.policy or ALL, count, seed=1))
+        elif options.part == "factory":
+            describe(bl.run(troubled_factory(scenario), options.policy or ALL, count, seed=1))
         elif options.part == "books":
             for seed in (101, 102, 103):
                 orders = bl.generate("gicquel", seed).to_dict()["orders"]

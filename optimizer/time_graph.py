@@ -350,19 +350,22 @@ class TimeGraph:
     def _avoid_downtime(self) -> None:
         for downtime in self.problem.downtime:
             for load in self._loads.get(downtime.unit or "", ()):
-                taken = self.at(load.begin), max(map(self.at, load.frees))
-                if not load.begun and (windows := self._windows(downtime, *taken)):
+                if not load.begun and (windows := self.runs_into(load, downtime)):
                     self.require(Point(0, windows[0][1]), load.begin)
                     # Later uses will move too, and may then be clear of it.
                     break
 
-    def is_clear_of_downtime(self, node: int) -> bool:
-        return not any(
-            self._windows(downtime, self.at(load.begin), max(map(self.at, load.frees)))
-            for downtime in self.problem.downtime
-            for load in self._loads.get(downtime.unit or "", ())
-            if any(point.node == node for point in (load.begin, *load.frees))
-        )
+    def runs_into(self, load: _Load, downtime: Downtime) -> list[tuple[int, int]]:
+        return self._windows(downtime, self.at(load.begin), max(map(self.at, load.frees)))
+
+    def downtime_by_node(self) -> dict[int, list[tuple[_Load, Downtime]]]:
+        """The uses of units that have downtime, under each start that moves them."""
+        found = defaultdict(list)
+        for downtime in self.problem.downtime:
+            for load in self._loads.get(downtime.unit or "", ()):
+                for node in {point.node for point in (load.begin, *load.frees)}:
+                    found[node].append((load, downtime))
+        return found
 
     def fixed_needs(self, crew: str, until: int) -> list[Need]:
         """The crew's work under way, and its absences up to a time."""

@@ -197,6 +197,17 @@ def test_where_no_plan_exists_the_youngest_batch_is_given_up(policy):
     assert (run.kpi.fallbacks, run.kpi.unfinished_orders) == (0, 0)
 
 
+def test_dispatch_keeps_a_started_batch_that_a_list_would_let_spoil():
+    """Placed in the order written, `slow` would take the unit that `quick` needs at once."""
+    steps = {
+        "grow": {"process": 5, "spoil_after": 0},
+        "slow": {"stage": "s", "process": 4, "after": [{"step": "grow", "max_wait": 2}]},
+        "quick": {"stage": "s", "process": 1, "after": [{"step": "grow", "max_wait": 0}]},
+    }
+    run = play(network(steps), bl.Policy("dispatch", every=2))
+    assert (run.kpi.lost_batches, run.kpi.makespan) == (0, 10)
+
+
 @pytest.fixture(scope="module")
 def suite():
     scenario = bl.load("antibody-suite")

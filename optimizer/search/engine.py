@@ -12,13 +12,13 @@ from optimizer.search import tables as t
 from optimizer.search.annealing import Cooling, Workspace, anneal
 from optimizer.search.decoding import decode
 from optimizer.search.jit import Generator
+from optimizer.search.networks import patterns
 from optimizer.search.networks.tables import Pattern, with_networks
 from optimizer.search.solution import CHOICE, COLUMNS, FINISH, FLOOR, LAG, MODE, START, Solution
 from plantmodel.clock import NEVER, TICKS_PER_UNIT, to_time
 
 _MOST_WINDOWS = 200_000  # of recurring downtime
 _MOST_BY_CONSTRAINTS = 20  # batches, for CP-SAT to time them all where no list finds a place
-_CONSTRAINT_WORK = 0.2
 _NO_STOP = np.zeros(1, np.int64)
 
 
@@ -43,12 +43,6 @@ class Candidate:
 
 def _copy(solution: Solution) -> Solution:
     return Solution(*(array.copy() for array in solution))
-
-
-def _by_constraints(instance: Instance) -> tuple[Timetable | None, bool]:
-    from optimizer.cp.solving import any_timetable
-
-    return any_timetable(instance, _CONSTRAINT_WORK)
 
 
 class Engine:
@@ -137,25 +131,22 @@ class Engine:
     def _add_patterns(self) -> bool:
         """Give each kind that has not begun one way to fit, for when task by task finds none."""
         instance = self.instance
-        tied = self._tied_rows()
-        for row, batch in {b.kind: (r, b) for r, b in enumerate(instance.batches)}.values():
-            if row not in tied:
-                alone = replace(instance, batches=(batch._replace(opens=0, previous_launch=None),))
-                engine = Engine(alone)
-                found = engine.decode([0], aided=False)
-                timetable = _by_constraints(alone)[0] if found is None else engine.timetable(found)
-                if timetable is not None:
-                    starts, _, modes = (array[0].tolist() for array in timetable)
-                    self._patterns[batch.kind] = Pattern(starts, modes, found is None)
+        for batch in {
+            batch.kind: batch for batch in instance.batches if not batch.is_tied
+        }.values():
+            batch = batch._replace(opens=0, previous_launch=None)
+            engine = Engine(replace(instance, batches=(batch,)))
+            if (found := engine.decode([0], aided=False)) is not None:
+                starts, _, modes = (array[0].tolist() for array in engine.timetable(found))
+                self._patterns[batch.kind] = Pattern(starts, modes, only=False)
+            elif pattern := patterns.pattern_by_constraints(instance, batch):
+                self._patterns[batch.kind] = pattern
         self._build(self.data.horizon)
         return bool(self._patterns)
 
-    def _tied_rows(self) -> list[int]:
-        return [row for row, batch in enumerate(self.instance.batches) if batch.is_tied]
-
     def _stand_tied(self) -> bool:
         """Batches in progress can need each other's units in turn, which no list describes."""
-        rows = self._tied_rows()
+        rows = [row for row, batch in enumerate(self.instance.batches) if batch.is_tied]
         return bool(rows) and self._standing is None and self._stand(rows)
 
     def _stand_all(self) -> bool:
@@ -163,8 +154,10 @@ class Engine:
         return not self.refuted and count <= _MOST_BY_CONSTRAINTS and self._stand(range(count))
 
     def _stand(self, rows: Sequence[int]) -> bool:
+        from optimizer.cp.solving import any_timetable
+
         part = replace(self.instance, batches=tuple(self.instance.batches[row] for row in rows))
-        found, self.refuted = _by_constraints(part)
+        found, self.refuted = any_timetable(part, patterns.WORK)
         self.deadlocked = self.refuted and all(batch.in_progress for batch in part.batches)
         if found is None:
             return False
