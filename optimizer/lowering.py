@@ -1,7 +1,7 @@
 """From a problem to an instance. Batches in progress keep their units and what they have done."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 from optimizer.instance import Batch, Instance
@@ -51,6 +51,7 @@ class _Lowering:
         self.pinned_orders = {order for order, _ in pins}
         self.pools = Pools(problem, single_units)
         self.fresh: dict[str, tuple[int, Tasks]] = {}
+        self.open_tasks: dict[Hashable, tuple[list[tuple[str, ...]], Task]] = {}
         self.kind_count = 0
         self.held_units: set[str] = set()
         self.sharing: dict[tuple[str, ...], list[Step]] = {}
@@ -114,11 +115,14 @@ class _Lowering:
         if own is not None:
             choices, task = [own.units], self._set_up_task(step, before, own)
         else:
-            kept_from = begun.get(step.continues or "")
-            settled = kept_from or pin
-            choices = [settled.units] if settled else self.pools.unit_choices(step)
-            task = self._open_task(step, before, choices)
-        if self.problem.started(order.id) and not self.problem.launched(order.id):
+            settled = begun.get(step.continues or "") or pin
+            key = order.recipe, step.name, settled and settled.units
+            if key not in self.open_tasks:
+                choices = [settled.units] if settled else self.pools.unit_choices(step)
+                self.open_tasks[key] = choices, self._open_task(step, before, choices)
+            choices, task = self.open_tasks[key]
+        is_unreleased = order.release > self.problem.now and not self.problem.launched(order.id)
+        if is_unreleased and self.problem.started(order.id):
             task = task._replace(earliest=max(task.earliest, self.pools.since_now(order.release)))
         if pin is not None:
             start = self.pools.since_now(pin.start)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from optimizer.budget import Budget
 from optimizer.incumbent import Incumbent
 from optimizer.instance import Floats, Instance, Timetable
 from optimizer.lowering import Pins, lower
-from optimizer.repair import frozen, repair
+from optimizer.repair import frozen, repair, shared_setups
 from optimizer.retiming import Floors, planned_starts, retime
 from optimizer.search.engine import Candidate, Engine, Taste
 from optimizer.search.jit import generator
@@ -83,9 +84,19 @@ def _network_share(instance: Instance) -> float:
 class Replanning:
     def __init__(self, problem: Problem, rolling: Rolling) -> None:
         self.problem, self.rolling = problem, rolling
-        self.on_plan = is_valid(problem, problem.previous)
-        self.reference = problem.previous if self.on_plan else repair(problem, self._floors())
-        self.pins: Pins = frozen(problem, self.reference, rolling.freeze)
+        # A list needs the repaired plan only to tell it what is frozen.
+        is_free = not rolling.freeze and not shared_setups(problem)
+        self.pins: Pins = {} if is_free else frozen(problem, self.reference, rolling.freeze)
+
+    @cached_property
+    def reference(self) -> Plan:
+        """The plan in force, repaired if it no longer holds."""
+        problem = self.problem
+        return (
+            problem.previous
+            if is_valid(problem, problem.previous)
+            else repair(problem, self._floors())
+        )
 
     def _floors(self) -> dict[tuple[str, str], float]:
         """Work is pulled forward unless it is frozen, or moving it has a price."""

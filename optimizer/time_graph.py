@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import pairwise
 from typing import NamedTuple
@@ -45,17 +46,16 @@ class _Load(NamedTuple):
     reserved: bool  # it continues, directly or not, a step that has begun
 
 
-class _Timing(NamedTuple):
+@dataclass(slots=True)
+class _Timing:
     start: Point
     end: Point
     units: tuple[str, ...]
     frees: list[Point]  # of its load
     removal: int  # likewise
     begun: Begun | None
-
-    @property
-    def started(self) -> bool:
-        return self.begun is not None and self.begun.end is not None
+    started: bool
+    flows_over: list[Point]  # of those that hold its units
 
 
 def _load_key(operation: Operation, begun: Begun | None) -> Hashable:
@@ -86,7 +86,7 @@ class TimeGraph:
         self._loads: dict[str, list[_Load]] = defaultdict(list)
         self.needs: dict[str, list[Need]] = defaultdict(list)
         self._shared: dict[Hashable, list[Step]] = defaultdict(list)
-        self._by_slot: dict[Hashable, tuple[int, list[Point]]] = {}
+        self._by_load: dict[Hashable, tuple[int, list[Point]]] = {}
         self._changed: list[tuple[int, int]] = []
         for order in problem.orders:
             steps = problem.plant.recipes[order.recipe]
@@ -111,19 +111,13 @@ class TimeGraph:
             timings[step.name] = timing
             if not timing.started:
                 floor = max(release, to_ticks(floors.get((order, step.name), 0.0)))
-                self.require(Point(0, floor), timing.start)
+                self._add_arc(0, timing.start.node, floor)
+            self._add_links(steps, step, timings, soft)
         self.ends[order] = [timing.end for timing in timings.values()]
-        transfers = {name: [timing.end] for name, timing in timings.items()}
-        for step in steps:
-            self._add_links(steps, step, timings, transfers, soft)
         for step, outflows in zip(steps, steps.outflows, strict=True):
-            self._add_removal(step, timings[step.name], transfers[step.name])
-            if (
-                outflows
-                and step.support
-                and step.name not in begun
-                and self._can_wait(steps, step, begun)
-            ):
+            self._add_removal(step, timings[step.name])
+            is_movable = step.support and outflows and step.name not in begun
+            if is_movable and self._can_wait(steps, step, begun):
                 self.supports.append(((order, step.name), step))
 
     def _can_wait(self, steps: Recipe, step: Step, begun: Mapping[str, Begun]) -> bool:
@@ -146,35 +140,36 @@ class TimeGraph:
     ) -> _Timing:
         units = earlier[step.continues].units if step.continues else operation.units
         units = begun.units if begun else units
-        if members := self._shared.get(key := _load_key(operation, begun)):
-            setup = max(member.setup for member in members)
+        if self._shared and (members := self._shared.get(key := _load_key(operation, begun))):
+            setup, removal = max(m.setup for m in members), max(m.removal for m in members)
             process = max(member.process_on(units) for member in members)
+            if key not in self._by_load:
+                self._by_load[key] = self._node_for(operation, begun), []
+            node, frees = self._by_load[key]
+            is_first = not any(load.frees is frees for load in self._loads.get(units[0], ()))
         else:
-            setup, process = step.setup, step.process_on(units)
-        slot = key if members else len(self._by_slot)
-        if slot not in self._by_slot:
-            self._by_slot[slot] = self._node_for(operation, begun), []
-        node, frees = self._by_slot[slot]
-        start, end = Point(node, 0), Point(node, to_ticks(process))
-        begin = Point(node, -to_ticks(setup))
-        if begun is not None and begun.start is not None and begun.end is not None:
-            start = Point(0, to_ticks(begun.start))
+            setup, process, removal = step.setup, step.process_on(units), step.removal
+            node, frees, is_first = self._node_for(operation, begun), [], True
+        if begun is None or begun.start is None or begun.end is None:
+            start, end, started = Point(node, 0), Point(node, to_ticks(process)), False
+        else:
+            start, started = Point(0, to_ticks(begun.start)), True
             end = Point(node, to_ticks(begun.end) - (self.now if node else 0))
         if node:
             self.nodes[operation.order, step.name] = units, node
-        removal = begun.removal if begun else max(member.removal for member in members or [step])
-        timing = _Timing(start, end, units, frees, to_ticks(removal), begun)
+        cleaning = to_ticks(begun.removal if begun else removal)
+        timing = _Timing(start, end, units, frees, cleaning, begun, started, [])
         if begun is not None and begun.transfer is not None:
             return timing
-        if not frees:
+        begin = Point(node, -to_ticks(setup))
+        if is_first:
             is_kept = step.name in reserved
             load = _Load(begin, frees, operation.recipe, bool(begun), bool(step.continues), is_kept)
             for unit in units:
                 self._loads[unit].append(load)
-        frees.append(Point(end.node, end.offset + timing.removal))
-        if begun is None:
+        if step.crew and begun is None:
             self._add_needs(step, "setup", begin, units)
-        if not timing.started:
+        if step.crew and not started:
             self._add_needs(step, "process", start, units)
         if begun is not None:
             repaired = max(to_ticks(self.problem.unit_ready.get(unit, 0.0)) for unit in units)
@@ -197,41 +192,40 @@ class TimeGraph:
         return node
 
     def _add_links(
-        self,
-        steps: Recipe,
-        step: Step,
-        timings: Mapping[str, _Timing],
-        transfers: Mapping[str, list[Point]],
-        soft: bool,
+        self, steps: Recipe, step: Step, timings: Mapping[str, _Timing], soft: bool
     ) -> None:
         own = timings[step.name]
-
-        def limit(source: str, since: Point, until: Point, most: float, firm: bool = False) -> None:
-            if most == math.inf:
-                return
-            if soft and (timings[source].started or not firm):
-                before = steps[steps.position[source]]
-                is_aside = before.support or not any(before.least_gaps())
-                if timings[source].started or not is_aside or not self.optional_limits:
-                    return
-                self.has_optional_limits = True
-            self.require(until, since, -to_ticks(most))
-
         for number, flow in enumerate(step.flows):
+            source = timings[flow.source]
             begins, over = self._flow_points(own, number, flow)
             if begins is not None:
-                self.require(timings[flow.source].end, begins, to_ticks(flow.min_wait))
-                limit(flow.source, timings[flow.source].end, begins, flow.max_wait)
+                self.require(source.end, begins, to_ticks(flow.min_wait))
+                if flow.max_wait < math.inf and (
+                    not soft or self._keeps(steps, flow.source, source)
+                ):
+                    self.require(begins, source.end, -to_ticks(flow.max_wait))
             if over is not None and flow.holds:
-                transfers[flow.source].append(over)
+                source.flows_over.append(over)
         if own.started:
             return
         for lag in step.lags:
-            since = timings[lag.source].start if lag.from_start else timings[lag.source].end
+            source = timings[lag.source]
+            since = source.start if lag.from_start else source.end
             self.require(since, own.start, to_ticks(lag.least))
-            limit(lag.source, since, own.start, lag.most, lag.ties)
+            is_firm = not soft or (lag.ties and not source.started)
+            if lag.most < math.inf and (is_firm or self._keeps(steps, lag.source, source)):
+                self.require(own.start, since, -to_ticks(lag.most))
         if step.continues is not None:
             self.require(timings[step.continues].end, own.start)
+
+    def _keeps(self, steps: Recipe, name: str, timing: _Timing) -> bool:
+        """Whether a wait after this step keeps its limit, though the batch has started."""
+        if timing.started or not self.optional_limits:
+            return False
+        step = steps[steps.position[name]]
+        is_aside = step.support or not (step.flows or step.lags or step.continues)
+        self.has_optional_limits |= is_aside
+        return is_aside
 
     def _flow_points(
         self, taker: _Timing, number: int, flow: Flow
@@ -239,24 +233,28 @@ class TimeGraph:
         """When the flow begins, and when it is over, as far as a plan can move these."""
         node = taker.end.node
         if taker.begun is None or not taker.started:
-            over = taker.end if flow.duration is None else Point(node, to_ticks(flow.until(0.0)))
-            return Point(node, to_ticks(flow.offset)), over
+            begins = Point(node, to_ticks(flow.offset)) if flow.offset else taker.start
+            if flow.duration is None:
+                return begins, taker.end
+            return begins, Point(node, to_ticks(flow.until(0.0))) if flow.duration else begins
+        if not taker.begun.drains:
+            return None, None
         due, drained = dict(taker.begun.awaits).get(number), dict(taker.begun.drains).get(number)
         return (
             None if due is None else Point(node, to_ticks(due) - self.now),
             None if drained is None else Point(node, to_ticks(drained) - self.now),
         )
 
-    def _add_removal(self, step: Step, timing: _Timing, transfers: list[Point]) -> None:
-        """It begins at the last of `transfers`: the step's own end, and its flows' ends."""
+    def _add_removal(self, step: Step, timing: _Timing) -> None:
+        """It begins once the flows that hold the units are over, none of which precedes the end."""
         begun = timing.begun
         if begun is not None and begun.transfer is not None:
             return
-        moments = transfers[1:] or transfers
+        moments = timing.flows_over or [timing.end]
         drained = [Point(0, to_ticks(begun.drained))] if begun and begun.drained else []
-        length = timing.removal
-        timing.frees.extend(Point(p.node, p.offset + length) for p in transfers[1:] + drained)
-        if any(need.phase == "removal" for need in step.crew):
+        for node, offset in moments + drained:
+            timing.frees.append(Point(node, offset + timing.removal))
+        if step.crew and any(need.phase == "removal" for need in step.crew):
             # Its crew needs one moment to count from, so the flow planned to end last stays last.
             last = max(moments, key=lambda point: self.planned[point.node] + point.offset)
             for other in moments + drained:
@@ -273,10 +271,10 @@ class TimeGraph:
                 self.needs[need.crew].append(Need(begin, length, need.size, planned))
 
     def _add_node(self, planned: float) -> int:
+        """Arcs are kept as they are added, so a node is only pushed on once it has moved."""
         self.times.append(self.now)
         self.planned.append(to_ticks(planned))
         self.arcs.append([])
-        heappush(self._changed, (self.planned[-1], len(self.times) - 1))
         return len(self.times) - 1
 
     def _add_sequence(self, unit: str, loads: list[_Load]) -> None:
@@ -284,7 +282,9 @@ class TimeGraph:
         stage = next(stage.name for stage in plant.stages.values() if unit in stage.units)
 
         def changeover(before: str, load: _Load) -> int:
-            return 0 if load.continues else to_ticks(plant.changeover(stage, before, load.recipe))
+            if load.continues or stage not in plant.changeovers:
+                return 0
+            return to_ticks(plant.changeover(stage, before, load.recipe))
 
         loads.sort(
             key=lambda load: (not load.begun, not load.reserved, self.planned[load.begin.node])
@@ -304,11 +304,13 @@ class TimeGraph:
 
     def require(self, first: Point, second: Point, gap: int = 0) -> None:
         """`second` comes at least `gap` after `first`."""
-        length = first.offset + gap - second.offset
-        self.arcs[first.node].append((second.node, length))
-        if self.times[first.node] + length > self.times[second.node]:
-            self.times[second.node] = self.times[first.node] + length
-            heappush(self._changed, (self.planned[second.node], second.node))
+        self._add_arc(first.node, second.node, first.offset + gap - second.offset)
+
+    def _add_arc(self, source: int, target: int, length: int) -> None:
+        self.arcs[source].append((target, length))
+        if (time := self.times[source] + length) > self.times[target]:
+            self.times[target] = time
+            heappush(self._changed, (self.planned[target], target))
 
     def settle(self) -> bool:
         for _ in range(_MOST_ROUNDS + len(self.times)):

@@ -100,10 +100,13 @@ def _coverage(problem: Problem, plan: Plan) -> Iterator[Breach]:
 
 def _route(problem: Problem, order: Order, route: list[_Entry]) -> Iterator[Breach]:
     by_name = {entry.step.name: entry for entry in route}
-    first = min([entry.operation.start for entry in route if not entry.started], default=math.inf)
-    if first < order.release - TOLERANCE and not problem.launched(order.id):
-        yield Breach("release", f"{order.id} starts at {first:g}, before {order.release:g}")
     soft = problem.started(order.id)
+    if not (soft and problem.launched(order.id)):
+        first = min(
+            [e.operation.start for e in route if not (soft and e.started)], default=math.inf
+        )
+        if first < order.release - TOLERANCE:
+            yield Breach("release", f"{order.id} starts at {first:g}, before {order.release:g}")
     emptied = {name: entry.operation.end for name, entry in by_name.items()}
     for entry in route:
         operation, step, begun = entry
@@ -119,7 +122,7 @@ def _route(problem: Problem, order: Order, route: list[_Entry]) -> Iterator[Brea
                 emptied[flow.source] = max(emptied[flow.source], over)
             if begins is not None and problem.plant.connections:
                 yield from _pipes(problem, by_name[flow.source], entry)
-        for lag in () if entry.started else step.lags:
+        for lag in step.lags if step.lags and not entry.started else ():
             yield from _lag(by_name[lag.source], entry, lag, soft)
         if step.continues is not None and not entry.started:
             yield from _continuation(by_name[step.continues], entry)
@@ -249,8 +252,9 @@ def _load(problem: Problem, unit: str, load: list[_Entry]) -> Iterator[Breach]:
         orders = ", ".join(entry.operation.order for entry in load)
         yield Breach("overlap", f"{unit} holds {orders} at once from {first.start:g}")
         return
-    setup = process = removal = leaves = 0.0
-    for operation, step, _ in load:
+    step, leaves = load[0].step, first.transfer
+    setup, process, removal = step.setup, step.process_on(first.units), step.removal
+    for operation, step, _ in load[1:]:
         setup, removal = max(setup, step.setup), max(removal, step.removal)
         process = max(process, step.process_on(operation.units))
         leaves = max(leaves, operation.transfer)
@@ -274,7 +278,7 @@ def _load(problem: Problem, unit: str, load: list[_Entry]) -> Iterator[Breach]:
 
 
 def _crew(problem: Problem, crew: str, entries: list[_Entry]) -> Iterator[Breach]:
-    planned = [span for entry in entries for span in _crew_spans(crew, entry)]
+    planned = [span for entry in entries if entry.step.crew for span in _crew_spans(crew, entry)]
     if not planned:
         return
     # Each change is (time, planned work, work under way, members away).

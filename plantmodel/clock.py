@@ -1,5 +1,7 @@
 """Whole-number time, so that solvers and the simulator never compare rounded sums."""
 
+from functools import lru_cache
+
 # Divisible by 10^6 and by 86,400: six decimals, and seconds written in days, are exact.
 TICKS_PER_UNIT = 432_000_000
 
@@ -10,6 +12,7 @@ MAX_TIME = 10_000_000.0
 NEVER = 2**60
 
 
+@lru_cache(maxsize=4096)  # the same few recipe times are converted in every replan
 def to_ticks(time: float) -> int:
     ticks = time * TICKS_PER_UNIT
     return NEVER if ticks >= NEVER else round(ticks)

@@ -78,7 +78,7 @@ class _Forecast:
             ready = self._finish(seen, "setup", self._resumes(seen), seen.worked)
         if seen.start is not None and end is None:
             end = self._finish(seen, "process", self._resumes(seen), seen.worked)
-        removal = max(step.removal for _, step in self._members(seen))
+        removal = max([step.removal for _, step in self._members(seen)])
         times = seen.start, end, seen.transfer, seen.free
         return Begun(seen.units, seen.setup_start, ready, removal, *times, support=seen.support)
 
@@ -136,7 +136,9 @@ class _Forecast:
 
     def _members(self, seen: Progress) -> list[tuple[str, Step]]:
         """The recipe and step of each batch in its load."""
-        names = zip(seen.load or (seen.recipe,), seen.load_steps or (seen.step,), strict=True)
+        if not seen.load:
+            return [(seen.recipe, self.snapshot.plant.step(seen.recipe, seen.step))]
+        names = zip(seen.load, seen.load_steps, strict=True)
         return [(recipe, self.snapshot.plant.step(recipe, step)) for recipe, step in names]
 
     def _finish(self, seen: Progress, phase: Phase, resumes: float, worked: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from plantmodel.plan import Plan
@@ -64,12 +65,19 @@ class Problem:
 
     def started(self, order: str) -> bool:
         """Wait limits are hard until any step starts. After that, a plan may have to break them."""
-        return any(step.start is not None for step in self.begun.get(order, {}).values())
+        return order in self._started
 
     def launched(self, order: str) -> bool:
         """Whether a step that makes product has started."""
-        begun = self.begun.get(order, {})
-        return any(step.start is not None and not step.support for step in begun.values())
+        return self._started.get(order, False)
+
+    @cached_property
+    def _started(self) -> dict[str, bool]:
+        """The orders that have started, and whether each is launched."""
+        started = {
+            o: [s for s in own.values() if s.start is not None] for o, own in self.begun.items()
+        }
+        return {o: not all(step.support for step in steps) for o, steps in started.items() if steps}
 
     @property
     def downtime(self) -> tuple[Downtime, ...]:

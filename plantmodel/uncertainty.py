@@ -117,19 +117,29 @@ class Uncertainty:
     def _spreads(self) -> dict[tuple[Place, str | None, Phase], Distribution]:
         return {((d.stage, d.step), d.recipe, d.phase): d.distribution for d in self.durations}
 
+    @cached_property
+    def _phases(self) -> set[Phase]:
+        return {spread.phase for spread in self.durations}
+
+    @cached_property
+    def _risks(self) -> dict[Place, float]:
+        return {(risk.stage, risk.step): risk.probability for risk in self.contamination}
+
     def spread(
         self, stage: str, recipe: str, phase: Phase, step: str | None = None
     ) -> Distribution | None:
         """An entry for the step wins over one for its stage; then, one that names the recipe."""
         spreads = self._spreads
-        for place in _places(stage, step) if spreads else ():
+        for place in _places(stage, step) if phase in self._phases else ():
             if found := spreads.get((place, recipe, phase)) or spreads.get((place, None, phase)):
                 return found
         return None
 
     def contamination_at(self, stage: str, step: str | None = None) -> float:
-        risks = {(risk.stage, risk.step): risk.probability for risk in self.contamination}
-        return next((risks[place] for place in _places(stage, step) if place in risks), 0.0)
+        for place in _places(stage, step):
+            if place in self._risks:
+                return self._risks[place]
+        return 0.0
 
 
 def _places(stage: str, step: str | None) -> tuple[Place, ...]:

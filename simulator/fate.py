@@ -48,10 +48,10 @@ class Fate:
             share = self.luck.uniform("duration", *_key(order.id, attempt, step, remakes), phase)
             passed = spread.share_below(to_time(done) / nominal) if done else 0.0
             length *= spread.factor(passed + share * (1 - passed)) if passed < 1 else 0.0
-        if phase == "process" and attempt == 1 and not remakes:
+        if phase == "process" and attempt == 1 and not remakes and order.id in self._delays:
             length += sum(
                 delay.by
-                for delay in self._delays.get(order.id, ())
+                for delay in self._delays[order.id]
                 if delay.stage in (None, step.stage) and delay.step in (None, step.name)
             )
         if to_ticks(length) < done:

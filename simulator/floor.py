@@ -1,6 +1,7 @@
 """The plant floor: batches moving through units by the plan in force."""
 
 from collections.abc import Callable, Iterator
+from operator import itemgetter
 
 import simpy
 
@@ -11,7 +12,13 @@ from plantmodel.recipe import Phase
 from plantmodel.snapshot import Event
 from simulator.fate import Fate
 from simulator.remaking import remake, steps_to_remake
-from simulator.starting import changed_over, group_around, lag_overhold, start_time
+from simulator.starting import (
+    changed_over,
+    group_around,
+    lag_overhold,
+    start_time,
+    unfinished_source,
+)
 from simulator.state import Batch, Feed, Load, Outcome, Unit, Visit, Work
 from simulator.workshop import Workshop, crew_spans, feed_spans
 
@@ -95,32 +102,37 @@ class Floor:
 
     def advance(self) -> None:
         """Start all that can start now: waiting work first, then in the plan's order."""
-        moved, may_swap = True, not self.plant.is_flow_shop
+        moved = True
         while moved:
             moved = False
-            for work in [work for work in self.workshop.waiting if work.feeds]:
-                self._supply(work)
+            for work in self.workshop.waiting[:]:
+                if work.feeds:
+                    self._supply(work)
             while self.workshop.waiting and self.workshop.resume():
                 pass
-            due: list[tuple[int, Load]] = []
-            for unit in self.units.values():
-                load = unit.load or (unit.queue[0] if unit.queue else None)
-                if may_swap and unit.load and unit.load.start is not None and unit.queue:
-                    load = unit.queue[0]
-                if (
-                    load is not None
-                    and load.work is None
-                    and load.start is None
-                    and not load.emptied
-                ):
-                    when = load.planned_start if load is unit.load else load.planned_setup
-                    due.append((when, load))
-            due.sort(key=lambda entry: entry[0])
-            for _, load in due:
+            for load in self._next_loads():
                 needs_setup = load.setup_start is None and any(v.step.setup for v in load.visits)
                 if self._try_setup(load) if needs_setup else self._try_process(load):
                     moved = True
                     break
+
+    def _next_loads(self) -> list[Load]:
+        """Each unit's next load to set up or to start, by their planned times."""
+        due: list[tuple[int, Load]] = []
+        now, may_swap = self.now, not self.plant.is_flow_shop
+        for unit in self.units.values():
+            load = unit.load
+            if load is None or (may_swap and load.start is not None):
+                load = unit.queue[0] if unit.queue else None
+            if load is None or load.work or load.start is not None or load.emptied:
+                continue
+            awaited = load.awaited
+            if load.setup_from <= now and not (
+                awaited and awaited.end is None and awaited.is_active
+            ):
+                due.append((load.planned_start if load is unit.load else load.planned_setup, load))
+        due.sort(key=itemgetter(0))
+        return [load for _, load in due]
 
     def _alarm(self, load: Load, time: int) -> None:
         if time not in load.alarms:
@@ -135,6 +147,7 @@ class Floor:
                 return False
             ready = max(ready, changed_over(self.plant, unit, load, unit.last_use))
         if ready > self.now:
+            load.setup_from = ready
             self._alarm(load, ready)
             return False
         work = self._work(load, "setup")
@@ -153,7 +166,8 @@ class Floor:
 
     def _try_process(self, load: Load) -> bool:
         """Start the load, with all those that must start in the same instant."""
-        if (group := group_around(load, self.units)) is None:
+        load.awaited = unfinished_source(load)
+        if load.awaited or (group := group_around(load, self.units)) is None:
             return False
         ready = 0
         for member in group:
@@ -198,7 +212,7 @@ class Floor:
             visit.batch.launch = self.now
             self.log("launch", visit.batch.order.id, visit.queued.units[0])
         for feed in visit.inflows:
-            if not to_ticks(feed.flow.offset):
+            if not feed.flow.offset:
                 self._begin_flow(feed)
         self._end_lags(visit)
 
@@ -301,7 +315,8 @@ class Floor:
                 self.lose(visit, "contamination", load.units[0])
         if load.work is not work:
             return
-        self._end_flows(work)
+        if work.feeds:
+            self._end_flows(work)
         if work.done < work.length or work.due_feeds():
             return
         load.work = None
@@ -332,8 +347,9 @@ class Floor:
         if all(member.transfer is not None for member in load.visits):
             if load.work is not None:
                 self.workshop.drop(load.work)
-            load.emptied, load.work = True, self._work(load, "removal")
-            if load.work.length:
+            load.emptied = True
+            if any(member.step.removal for member in load.visits):
+                load.work = self._work(load, "removal")
                 self.workshop.waiting.append(load.work)
             else:
                 self._free_units(load)
@@ -407,5 +423,6 @@ class Floor:
 
     def _unqueue(self, visit: Visit, load: Load) -> None:
         load.visits.remove(visit)
+        load.setup_from = 0  # the setup may have been for this batch only
         for name in () if load.visits else load.units:
             self.units[name].queue.remove(load)

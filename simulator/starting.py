@@ -16,6 +16,15 @@ def changed_over(plant: Plant, unit: Unit, load: Load, last_use: tuple[str, int]
     return since + to_ticks(plant.changeover(unit.stage, before, first.batch.order.recipe))
 
 
+def unfinished_source(load: Load) -> Visit | None:
+    """A step that must end before the load can start, and has not."""
+    for visit in load.visits:
+        for feed in visit.inflows:
+            if feed.source.end is None and not feed.flow.offset and visit.is_active:
+                return feed.source
+    return None
+
+
 def tied_to(visit: Visit) -> list[Visit]:
     """The steps that start together with this one, itself included."""
     tied = [visit]
@@ -33,12 +42,12 @@ def start_time(load: Load, group: list[Load]) -> int | None:
     for visit in load.active:
         if not visit.step.support and visit.batch.launch is None:
             ready = max(ready, load.planned_start)
-        for source, since, least, _ in _links(visit):
+        for source, since, least, most in _links(visit):
             if since is not None:
-                ready = max(ready, since + least)
+                ready, pressing = max(ready, since + least), min(pressing, since + most)
             elif least or source is None or source.queued not in group:
                 return None
-        for tied in tied_to(visit):
+        for tied in tied_to(visit)[1:]:
             for _, since, _, most in _links(tied):
                 pressing = pressing if since is None else min(pressing, since + most)
     return max(ready, pressing)
@@ -97,8 +106,11 @@ def group_around(load: Load, units: Mapping[str, Unit]) -> list[Load] | None:
 
 
 def _starting_first(visit: Visit) -> list[Visit]:
-    sources = (visit.batch.visit(g.source) for g in visit.step.lags if g.from_start and not g.least)
-    return tied_to(visit) + [source for source in sources if source.start is None]
+    needed = tied_to(visit)
+    for lag in visit.step.lags:
+        if lag.from_start and not lag.least and visit.batch.visit(lag.source).start is None:
+            needed.append(visit.batch.visit(lag.source))
+    return needed
 
 
 def _instant_takers(load: Load) -> list[Visit] | None:

@@ -86,10 +86,13 @@ class Load:
     work: "Work | None" = None
     emptied: bool = False  # every batch has left, or is lost
     alarms: tuple[int, int] = (-1, -1)  # the planned times for which a wake-up is set
+    # Why it could not begin when it was last tried, so that it is not tried at every event.
+    setup_from: int = 0
+    awaited: Visit | None = None
 
     @property
     def active(self) -> list[Visit]:
-        return [visit for visit in self.visits if visit.is_active]
+        return [v for v in self.visits if v.batch.outcome is None and not v.discarded]
 
 
 class FeedSpan(NamedTuple):
@@ -134,11 +137,15 @@ class Work:
 
     def due_feeds(self) -> list[Feed]:
         """The flows without which the work cannot go on."""
+        if not self.feeds:
+            return []
         spans = (span for span in self.feeds if span.begin <= self.done and span.taker.is_active)
         return [span.feed for span in spans if span.feed.begun is None]
 
     def next_mark(self) -> int:
         """The amount of work done at which something next changes."""
+        if not (self.spans or self.findings or self.feeds):
+            return self.length
         marks = [at for span in self.spans for at in span[:2]] + [at for at, _ in self.findings]
         marks += [at for span in self.feeds for at in span[:2]]
         return min([self.length, *(mark for mark in marks if mark > self.done)])

@@ -1,7 +1,6 @@
 """Running phases against the clock: they pause for repairs, and wait for crews and flows."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Mapping
 
 import simpy
@@ -78,11 +77,11 @@ class Workshop:
 
     def can_staff(self, works: list[Work]) -> bool:
         """Whether all can start at once, or else with the whole of a crew that is too small."""
-        demands = sum((Counter(work.demand()) for work in works), Counter[str]())
+        demands = [work.demand() for work in works if work.spans]
         return all(
-            crew.busy + min(demands[name], crew.size) <= crew.size - crew.away
-            for name, crew in self.crews.items()
-            if demands[name]
+            crew.busy + min(need, crew.size) <= crew.size - crew.away
+            for name, crew in (self.crews.items() if demands else ())
+            if (need := sum(demand.get(name, 0) for demand in demands))
         )
 
     def resume(self) -> bool:
