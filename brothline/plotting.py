@@ -88,11 +88,14 @@ def plot(
     Of a scenario: `plot(scenario, "recipe", name)` draws a recipe on a time axis. The name may
     also be given as `recipe`, and is not needed where there is only one.
     """
+    arguments.one_of("chart", kind, [*_OF_ALL, "differences", *_BY_POLICY, "recipe"])
     if kind == "recipe":
         if policy is not None and recipe is not None:
             raise InputError("the recipe chart takes the name of one recipe, and no policy.")
         scenario = study.scenario if isinstance(study, Study | Solution) else as_scenario(study)
-        return _figure(recipe_chart(scenario, _recipe(scenario, recipe or policy)))
+        return _figure(
+            recipe_chart(scenario, _recipe(scenario, policy if recipe is None else recipe))
+        )
     if not isinstance(study, Study):
         hint = (
             'Of a scenario it draws a "recipe"'
@@ -102,7 +105,6 @@ def plot(
         raise InputError(f"plot takes a study, not {type(study).__name__}. {hint}.")
     if recipe is not None:
         raise InputError('`recipe` goes with the chart "recipe" only.')
-    arguments.one_of("chart", kind, [*_OF_ALL, "differences", *_BY_POLICY, "recipe"])
     if kind == "differences":
         return _figure(comparisons.differences(study, policy))
     if kind in _BY_POLICY:

@@ -11,6 +11,7 @@ from optimizer.retiming import retime
 from plantmodel.plan import Result
 
 _MOST_TO_RETIME = 500  # batches; longer lists come from the search, which packs them itself
+_MOST_STEPS_TO_RETIME = 2_000  # likewise, of networks
 _SLACK = 1e-6  # relative: what solvers' rounding may add to a bound
 
 
@@ -88,7 +89,10 @@ class Incumbent:
         problem = self.instance.problem
         plan = to_plan(self.instance, self.timetable)
         fresh = self.instance.complete and not (problem.begun or problem.previous.routes)
-        if fresh and self.instance.regular and len(problem.orders) <= _MOST_TO_RETIME:
+        is_short = len(problem.orders) <= _MOST_TO_RETIME and (
+            self.instance.is_flow_shop or self.instance.is_task.sum() <= _MOST_STEPS_TO_RETIME
+        )
+        if fresh and self.instance.regular and is_short:
             # Tardiness leaves early work free to drift. Early starts leave room for trouble.
             early = retime(problem, plan)
             plan = early if early and problem.cost(early) <= problem.cost(plan) else plan
