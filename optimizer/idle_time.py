@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.time_graph import Point, TimeGraph
+from optimizer.settling import Point
+from optimizer.time_graph import TimeGraph
 from plantmodel.checker import is_valid
 from plantmodel.clock import TICKS_PER_UNIT, to_ticks
 from plantmodel.plan import Plan

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from optimizer.assignment import to_plan, to_timetable
 from optimizer.lowering import Pins, lower
-from optimizer.retiming import Floors, planned_starts, retime
+from optimizer.retiming import planned_starts, retime
 from optimizer.search.engine import Engine
 from optimizer.search.priorities import RULES, in_progress_first
 from optimizer.tasks import Tasks
+from optimizer.time_graph import Floors
 from plantmodel.amendment import additions
 from plantmodel.checker import is_valid
 from plantmodel.clock import to_ticks

@@ -7,8 +7,6 @@ from optimizer.time_graph import Floors, TimeGraph
 from plantmodel.plan import Plan
 from plantmodel.problem import Problem
 
-__all__ = ["Floors", "planned_starts", "retime"]
-
 
 def retime(
     problem: Problem,

@@ -12,11 +12,12 @@ from optimizer.incumbent import Incumbent
 from optimizer.instance import Floats, Instance, Timetable
 from optimizer.lowering import Pins, lower
 from optimizer.repair import frozen, repair, shared_setups
-from optimizer.retiming import Floors, planned_starts, retime
+from optimizer.retiming import planned_starts, retime
 from optimizer.search.engine import Candidate, Engine, Taste
 from optimizer.search.jit import generator
 from optimizer.search.priorities import in_progress_first
 from optimizer.search.searcher import MOST_AT_ONCE, Searcher
+from optimizer.time_graph import Floors
 from plantmodel.checker import is_valid
 from plantmodel.clock import to_ticks
 from plantmodel.errors import NoPlanError

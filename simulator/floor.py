@@ -11,11 +11,11 @@ from plantmodel.plant import Order, Plant
 from plantmodel.recipe import Phase
 from plantmodel.snapshot import Event
 from simulator.fate import Fate
+from simulator.flows import Flows
 from simulator.remaking import remake, steps_to_remake
 from simulator.starting import (
     changed_over,
     group_around,
-    lag_overhold,
     start_time,
     unfinished_source,
 )
@@ -38,7 +38,7 @@ class Floor:
         self.batches: list[Batch] = []
         self.events: list[Event] = []
         self.on_process: Callable[[Visit], None] = lambda visit: None
-        self._deadlines: dict[Feed, int] = {}  # when what waits for each flow spoils
+        self.flows = Flows(self)
 
     @property
     def now(self) -> int:
@@ -107,7 +107,7 @@ class Floor:
             moved = False
             for work in self.workshop.waiting[:]:
                 if work.feeds:
-                    self._supply(work)
+                    self.flows.supply(work)
             while self.workshop.waiting and self.workshop.resume():
                 pass
             for load in self._next_loads():
@@ -127,14 +127,13 @@ class Floor:
             if load is None or load.work or load.start is not None or load.emptied:
                 continue
             awaited = load.awaited
-            if load.setup_from <= now and not (
-                awaited and awaited.end is None and awaited.is_active
-            ):
+            is_waiting = awaited is not None and awaited.end is None and awaited.is_active
+            if load.setup_from <= now and not is_waiting:
                 due.append((load.planned_start if load is unit.load else load.planned_setup, load))
         due.sort(key=itemgetter(0))
         return [load for _, load in due]
 
-    def _alarm(self, load: Load, time: int) -> None:
+    def alarm(self, load: Load, time: int) -> None:
         if time not in load.alarms:
             load.alarms = load.alarms[1], time
             self.wake_at(time)
@@ -148,7 +147,7 @@ class Floor:
             ready = max(ready, changed_over(self.plant, unit, load, unit.last_use))
         if ready > self.now:
             load.setup_from = ready
-            self._alarm(load, ready)
+            self.alarm(load, ready)
             return False
         work = self._work(load, "setup")
         if not self.workshop.try_start(work):
@@ -175,7 +174,7 @@ class Floor:
                 return False
             ready = max(ready, time, *self._changeovers(member))
         if ready > self.now:
-            self._alarm(load, ready)
+            self.alarm(load, ready)
             return False
         if not all(map(self.workshop.in_order, group)):
             return False
@@ -213,60 +212,8 @@ class Floor:
             self.log("launch", visit.batch.order.id, visit.queued.units[0])
         for feed in visit.inflows:
             if not feed.flow.offset:
-                self._begin_flow(feed)
-        self._end_lags(visit)
-
-    def _supply(self, work: Work) -> None:
-        """Begin the flows that the work has reached, as far as their sources are ready."""
-        for feed in work.due_feeds():
-            if feed.source.end is not None:
-                ready = feed.source.end + to_ticks(feed.flow.min_wait)
-                if ready > self.now:
-                    self._alarm(work.load, ready)
-                elif self.workshop.in_order(work.load):
-                    self._begin_flow(feed)
-        self._end_flows(work)
-        if work.due_feeds():
-            work.starved_since = self.now if work.starved_since is None else work.starved_since
-        elif work.starved_since is not None:
-            work.load.visits[0].starved += self.now - work.starved_since
-            work.starved_since = None
-
-    def _begin_flow(self, feed: Feed) -> None:
-        self._end_wait(feed)
-        feed.begun = self.now
-        if feed.flow.duration == 0:
-            self._end_flow(feed)
-
-    def _end_flows(self, work: Work) -> None:
-        is_over = work.done == work.length and not work.due_feeds()
-        for _, end, feed, taker in work.feeds:
-            reached = is_over if feed.flow.duration is None else end <= work.done
-            if reached and taker.is_active and feed.begun is not None and not feed.over:
-                self._end_flow(feed)
-
-    def _end_flow(self, feed: Feed) -> None:
-        feed.over = True
-        self._leave_if_empty(feed.source)
-
-    def _leave_if_empty(self, visit: Visit) -> None:
-        if visit.end is not None and not any(feed.holds_source for feed in visit.outflows):
-            self._leave(visit)
-
-    def _end_wait(self, feed: Feed) -> None:
-        source = feed.source
-        assert source.end is not None and source.load is not None
-        self._deadlines.pop(feed, None)
-        self._overhold(source, source.load, self.now - source.end - to_ticks(feed.flow.max_wait))
-
-    def _end_lags(self, visit: Visit) -> None:
-        if visit.step.lags and visit.queued is not None:
-            self._overhold(visit, visit.queued, lag_overhold(visit, self.now))
-
-    def _overhold(self, visit: Visit, load: Load, excess: int) -> None:
-        if excess > 0:
-            visit.overhold += excess
-            self.log("overhold", visit.batch.order.id, load.units[0], f"{to_time(excess):.6g}")
+                self.flows.begin(feed)
+        self.flows.end_lags(visit)
 
     def _work(self, load: Load, phase: Phase, done: int = 0) -> Work:
         visits = load.visits if phase == "removal" else load.active
@@ -291,23 +238,6 @@ class Floor:
         load.work = self._work(load, phase, done)
         self.workshop.waiting.append(load.work)
 
-    def recall_waits(self, batch: Batch) -> None:
-        """Account for the waits of a batch that began before the simulation did."""
-        for visit in (visit for visit in batch.visits if visit.start is not None):
-            visit.overhold += lag_overhold(visit, visit.start or 0)
-            for feed in visit.outflows if visit.end is not None else ():
-                left = visit.transfer if feed.begun is None and batch.outcome else feed.begun
-                if left is not None:
-                    visit.overhold += max(0, left - (visit.end or 0) - to_ticks(feed.flow.max_wait))
-                elif batch.outcome is None:
-                    self._begin_wait(feed, visit.end or 0)
-
-    def _begin_wait(self, feed: Feed, since: int) -> None:
-        limit = to_ticks(feed.flow.max_wait + feed.source.step.spoil_after)
-        if limit < NEVER:
-            self._deadlines[feed] = since + limit
-            self.wake_at(since + limit)
-
     def _reach_mark(self, work: Work) -> None:
         load = work.load
         for at, visit in work.findings:
@@ -316,7 +246,7 @@ class Floor:
         if load.work is not work:
             return
         if work.feeds:
-            self._end_flows(work)
+            self.flows.end_reached(work)
         if work.done < work.length or work.due_feeds():
             return
         load.work = None
@@ -336,10 +266,10 @@ class Floor:
             del self.live[batch.order.id]
             self.log("done", batch.order.id, load.units[0])
         for feed in visit.outflows:
-            self._begin_wait(feed, self.now)
-        self._leave_if_empty(visit)
+            self.flows.begin_wait(feed, self.now)
+        self.flows.leave_if_empty(visit)
 
-    def _leave(self, visit: Visit) -> None:
+    def leave(self, visit: Visit) -> None:
         load = visit.load
         if load is None or visit.transfer is not None:
             return
@@ -362,7 +292,7 @@ class Floor:
 
     def spoil(self) -> bool:
         """Lose the batches that have run out of time and could not move on. Say if any did."""
-        spoilt = [feed.source for feed, deadline in self._deadlines.items() if deadline <= self.now]
+        spoilt = self.flows.spoilt()
         for visit in spoilt:
             if visit.is_active and visit.load is not None:
                 self.lose(visit, "spoilage", visit.load.units[0])
@@ -371,21 +301,14 @@ class Floor:
     def close(self, reason: str) -> None:
         """The run ends here. Waits that are still going on count as far as they got."""
         for batch in self.live.values():
-            self._end_waits(batch.visits)
+            self.flows.end_waits(batch.visits)
         if self.live:
             self.log("cutoff", detail=reason)
 
-    def _end_waits(self, visits: list[Visit]) -> None:
-        for visit in visits:
-            for feed in visit.outflows if visit.end is not None else ():
-                if feed.begun is None:
-                    self._end_wait(feed)
-
     def contents(self, unit: str) -> list[Visit]:
         load = self.units[unit].load
-        return (
-            [v for v in load.active if v.start is not None and v.transfer is None] if load else []
-        )
+        inside = load.active if load else ()
+        return [visit for visit in inside if visit.start is not None and visit.transfer is None]
 
     def lose(self, visit: Visit, cause: str, unit: str) -> None:
         """A support step is made again if it can be. Any other loss ends the attempt."""
@@ -394,10 +317,10 @@ class Floor:
         if (spent := steps_to_remake(visit)) is None:
             self.lose_batch(visit.batch, cause, unit)
             return
-        self._end_waits(spent)
+        self.flows.end_waits(spent)
         for old in spent:
             old.discarded = True
-            self._leave(old)
+            self.leave(old)
         remake(spent)
         self._queue_loads()
         self.log("support_lost", visit.batch.order.id, unit, cause)
@@ -414,10 +337,10 @@ class Floor:
         """End a batch where it is. Its units, those set up for it too, go to removal."""
         batch.outcome = outcome
         del self.live[batch.order.id]
-        self._end_waits(batch.visits)
+        self.flows.end_waits(batch.visits)
         for visit in batch.visits:
             if visit.load is not None:
-                self._leave(visit)
+                self.leave(visit)
             elif visit.queued is not None:
                 self._unqueue(visit, visit.queued)
 

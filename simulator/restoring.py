@@ -47,7 +47,7 @@ def restore(floor: Floor, orders: Iterable[Order], records: Records) -> None:
         starts = [v.start for v in batch.visits if v.start is not None and not v.step.support]
         batch.launch = min(starts, default=None)
         batch.outcome, batch.created = attempt.outcome, 0
-        floor.recall_waits(batch)
+        floor.flows.recall_waits(batch)
         if attempt.outcome is not None:
             del floor.live[attempt.order]
         next_attempt[attempt.order] = attempt.number + 1 if attempt.outcome == "lost" else 0
