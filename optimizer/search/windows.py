@@ -15,6 +15,8 @@ WIDTH = 24
 STRIDE = 8
 _WORK_TO_BUILD = 0.002  # one window
 _WRAP_UP = 100  # batches that still go by windows, unsearched, when the time is up
+# Batches. A few windows see most of what lies behind them, and a price would only distort them.
+_MOST_WITHOUT_PRICES = 4 * WIDTH
 _TASTE = Taste(urge=0.02)  # time saved in one window helps all those after it
 
 
@@ -31,7 +33,8 @@ def roll(
     timetable = guide.copy()
     booked: list[Booking] = []
     lead = max(batch.lead + max(task.earliest for task in batch.tasks) for batch in batches)
-    bottlenecks = None if instance.is_flow_shop else Bottlenecks(instance, guide)
+    is_long = not instance.is_flow_shop and len(batches) > _MOST_WITHOUT_PRICES
+    bottlenecks = Bottlenecks(instance, guide) if is_long else None
     since = done = 0
     while done < len(queue):
         if budget.over() and len(queue) - done > _WRAP_UP:
