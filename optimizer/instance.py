@@ -183,8 +183,11 @@ class Instance:
 
     @cached_property
     def _launches(self) -> NDArray[np.bool_]:
-        masks = {k: np.isin(np.arange(self.depth), own.launchers) for k, own in self.kinds.items()}
-        return np.array([masks[batch.kind] for batch in self.batches])
+        mask = np.zeros((len(self.batches), self.depth), bool)
+        for row, batch in enumerate(self.batches):
+            for index in batch.tasks.launchers:
+                mask[row, index] = True
+        return mask
 
     def completions(self, timetable: Timetable) -> Ints:
         return np.asarray(np.where(self.is_task, timetable.ends, 0).max(axis=1))
