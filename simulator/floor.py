@@ -77,12 +77,12 @@ class Floor:
 
     def _queue_loads(self) -> None:
         """In the plan's order; but a unit is kept for the step that continues its last one."""
-        loads: dict[tuple[tuple[str, ...], int], Load] = {}
+        loads: dict[tuple[tuple[str, ...], int, int], Load] = {}
         kept: set[Load | None] = set()
         for visit in (visit for batch in self.live.values() for visit in batch.visits):
             if (operation := visit.planned) is None:
                 continue
-            key = operation.units, to_ticks(operation.start)
+            key = operation.units, to_ticks(operation.start), visit.alone_since
             if visit.load is not None:
                 visit.load.planned_start = key[1]
                 continue
@@ -96,9 +96,9 @@ class Floor:
                     kept.add(visit.queued)
         for unit in self.units.values():
             unit.queue.clear()
-        for load in sorted(loads.values(), key=lambda load: (load not in kept, load.planned_start)):
-            for name in load.units:
-                self.units[name].queue.append(load)
+        for key in sorted(loads, key=lambda key: (loads[key] not in kept, key[1], key[2])):
+            for name in key[0]:
+                self.units[name].queue.append(loads[key])
 
     def advance(self) -> None:
         """Start all that can start now: waiting work first, then in the plan's order."""
@@ -318,6 +318,11 @@ class Floor:
             self.lose_batch(visit.batch, cause, unit)
             return
         self.flows.end_waits(spent)
+        if cause == "spoilage" and visit.remakes:
+            # Supplies for one shared load could spoil in turn for ever, each waiting for the other.
+            for feed in visit.outflows:
+                if self.plant.stages[feed.target.step.stage].capacity > 1:
+                    feed.target.alone_since = self.now
         for old in spent:
             old.discarded = True
             self.leave(old)

@@ -41,7 +41,10 @@ def start_time(load: Load, group: list[Load]) -> int | None:
     ready, pressing = 0, load.planned_start
     for visit in load.active:
         if not visit.step.support and visit.batch.launch is None:
-            ready = max(ready, load.planned_start)
+            # The planned time is that of the shared load, which a step on its own has given up.
+            is_alone = visit.alone_since >= 0
+            launch = to_ticks(visit.batch.order.release) if is_alone else load.planned_start
+            ready = max(ready, launch)
         for source, since, least, most in _links(visit):
             if since is not None:
                 ready, pressing = max(ready, since + least), min(pressing, since + most)

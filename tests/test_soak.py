@@ -5,7 +5,7 @@ from support.soak import soak
 
 # Each of these once led to a fault of its own kind.
 TELLING = [121, 292, 390, 482, 637, 922, 1055, 1124, 1962, 10428]
-TELLING_NETWORKS = [12, 23, 206]
+TELLING_NETWORKS = [12, 23, 206, 5077]
 
 
 @pytest.mark.parametrize("seed", [*range(48), *TELLING])

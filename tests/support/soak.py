@@ -46,6 +46,8 @@ def soak(seed, networks=False):
         return {"impossible": 1}
     _assert_replayed(scenario, solution)
     troubled = with_trouble(scenario, seed)
+    if networks and _has_impossible_recipe(scenario):
+        return {"impossible": 1}  # as a rush order, no policy could place it
     runs = [_checked_run(troubled, solution.plan, policy, seed) for policy in POLICIES]
     _assert_hindsight_bounds(troubled, solution.plan, runs, seed)
     runs.append(_taken_up(troubled, runs[seed % len(runs)], seed))
@@ -55,6 +57,16 @@ def soak(seed, networks=False):
         "deadlocks": sum(event.kind == "deadlock" for run in runs for event in run.events),
         "unfinished runs": sum(run.kpi.unfinished_orders > 0 for run in runs),
     }
+
+
+def _has_impossible_recipe(scenario):
+    data = scenario.to_dict()
+    unordered = set(data["recipes"]) - {order["recipe"] for order in data["orders"]}
+    alone = ({**data, "orders": [{"id": "X", "recipe": r, "due": 1}]} for r in sorted(unordered))
+    with suppress(bl.InputError):
+        solutions = (bl.solve(bl.Scenario(one), method="search", work_limit=0.01) for one in alone)
+        return any(solution.status == "infeasible" for solution in solutions)
+    return True
 
 
 def _without_loads(scenario):
