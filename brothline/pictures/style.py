@@ -17,7 +17,7 @@ GREY, DARK = "#BBBBBB", "#333333"
 # For batches and recipes: dark enough for white labels, and alternating in lightness.
 PALETTE = (
     BLUE,
-    VERMILION,
+    "#663300",
     GREEN,
     "#882255",
     "#B8860B",
