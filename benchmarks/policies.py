@@ -15,6 +15,7 @@ def describe(study: bl.Study) -> None:
     columns = ["mean", "low", "high", "on_time_rate", "lost_batches", "overhold", "nervousness"]
     print(f"\n{study.scenario.name}, {study.replications} replications")
     print(table[[*columns, "replans", "fallbacks", "seconds"]].round(2).to_string())
+    print(f"unfinished orders: {study.table('kpis')['unfinished_orders'].sum()}")
     for baseline in ("right_shift", "static", "search", "milp"):
         if baseline in study.policies:
             print(study.compare(baseline).round(3).to_string(index=False), flush=True)
