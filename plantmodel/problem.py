@@ -8,6 +8,8 @@ from typing import NamedTuple
 from plantmodel.plan import Plan
 from plantmodel.plant import Downtime, Objective, Order, Plant
 
+_TRADED_SHELF_LIFE = 0.5  # Of the time until a batch spoils. The rest is kept for overruns.
+
 
 class Awaited(NamedTuple):
     """A flow into a running step that has yet to begin, and for which the step would pause."""
@@ -62,6 +64,7 @@ class Problem:
     previous: Plan = field(default_factory=Plan)
     strict: bool = False  # not even work that has begun may run into downtime
     change_penalty: float = 0.0  # per unit of time that a launch moves from `previous`
+    overhold_price: float = 0.0  # per unit of time; with none, the least overhold comes first
     running: bool = False  # things may have gone wrong, so a pin may have to give way
 
     def started(self, order: str) -> bool:
@@ -110,6 +113,12 @@ class Problem:
                 unit_ready[unit] = max(setup.ready, unit_ready.get(unit, 0.0))
         begun = {order: own for order, own in begun.items() if own}
         return replace(self, begun=begun, unit_ready=unit_ready)
+
+    def priced_overhold(self, recipe: str) -> float:
+        """How much overhold a batch may trade for its price. Any more comes before all costs."""
+        if not self.overhold_price:
+            return 0.0
+        return _TRADED_SHELF_LIFE * min(step.spoil_after for step in self.plant.recipes[recipe])
 
     def cost(self, plan: Plan) -> float:
         return plan.cost(self.objective, self.orders)

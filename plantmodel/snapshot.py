@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from plantmodel.costs import Costs
 from plantmodel.plan import Plan
 from plantmodel.plant import Downtime, Objective, Order, Plant
 from plantmodel.uncertainty import Uncertainty
@@ -65,6 +66,7 @@ class Snapshot:
         events: All that has happened so far.
         trigger: Why the policy is asked: "start", "periodic", or kinds of event joined by "+".
         seed: For the policy's own draws. They are independent of the plant's.
+        costs: The prices of a `lost_batch`, and of `overhold`, `overtime` and `change` by time.
     """
 
     plant: Plant
@@ -82,6 +84,7 @@ class Snapshot:
     events: tuple[Event, ...] = ()
     trigger: str = "start"
     seed: int = 0
+    costs: Costs = field(default_factory=Costs)
 
     def launched(self, order: str) -> bool:
         """Whether a step that makes an order's product has started.

@@ -49,7 +49,7 @@ def plan_with(snapshot: Snapshot, kind: str, **settings: object) -> Plan:
     table = settings_table({"kind": kind, **settings}, kind)
     if table.method is not None:
         arguments.one_of("method", table.method, METHODS)
-        require_fit(table.method, replan_problem(snapshot, table.change_penalty))
+        require_fit(table.method, replan_problem(snapshot, table.price_of_change(snapshot.costs)))
     if timing := table.model_fields_set & TRIGGER_KEYS:
         raise InputError(f"`{min(timing)}` says when a policy is asked. Give it to `Policy`.")
     answer = builtin.BuiltIn(builtin.Settings(table))(snapshot)

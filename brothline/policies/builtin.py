@@ -1,6 +1,6 @@
 """A policy that comes with Brothline: a module of `kinds`, and the settings it runs with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import NamedTuple
 
@@ -17,7 +17,9 @@ class Settings(NamedTuple):
 
     def replanning(self, snapshot: Snapshot) -> Replanning:
         table = self.table
-        problem = replan_problem(snapshot, table.change_penalty)
+        problem = replan_problem(snapshot, table.price_of_change(snapshot.costs))
+        if table.weighs_costs:
+            problem = replace(problem, overhold_price=snapshot.costs.overhold)
         rolling = Rolling(table.horizon, table.freeze, table.effort)
         return Replanning(problem, rolling, snapshot.uncertainty)
 

@@ -102,7 +102,8 @@ def _require_method(scenario: Scenario, table: PolicyTable, name: str) -> None:
     if table.method not in METHODS:
         raise InputError(f"policy {name}: {undefined('method', table.method, METHODS)}")
     # Any time after 0 makes it a replan, which some methods cannot take.
-    replan = replace(scenario.problem, now=1.0, change_penalty=table.change_penalty)
+    penalty = table.price_of_change(scenario.costs)
+    replan = replace(scenario.problem, now=1.0, change_penalty=penalty)
     require_fit(table.method, replan)
 
 

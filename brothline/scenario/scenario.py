@@ -21,6 +21,7 @@ from brothline.scenario.dotted_paths import assign
 from brothline.scenario.layers import TABLE_FILES, find, merged, read_layers
 from brothline.scenario.tables.policy_table import POLICY_KINDS
 from brothline.scenario.validation import validate
+from plantmodel.costs import Costs
 from plantmodel.errors import BrothlineWarning, InputError
 from plantmodel.problem import Problem
 from plantmodel.snapshot import Snapshot
@@ -41,6 +42,7 @@ class Scenario:
         calendar: Converts between dates and times.
         period: The grid that the scenario asks of the MILP, in time units, or None.
         objective: "tardiness", "earliness_tardiness" or "makespan".
+        costs: The prices of a `lost_batch`, and of `overhold`, `overtime` and `change` by time.
         plant: Its `stages`, `recipes`, `crews`, `changeovers`, `downtime` and `connections`.
         orders: The open orders, with each `quantity` split into its batches.
         statuses: By id, what the order list says of orders that are running, done or cancelled.
@@ -86,6 +88,7 @@ class Scenario:
         self.calendar = Calendar(file.time_unit, file.start, file.time_zone)
         self.files = file.files
         self.objective = file.objective
+        self.costs = Costs(**dict(file.costs))
         self.policies = file.policies
         batches = batches_by_order(file)
         self.orders = tuple(batch for order in file.orders for batch in batches[order.id])
@@ -117,7 +120,9 @@ class Scenario:
     @property
     def snapshot(self) -> Snapshot:
         """What a planner knows at time 0, before there is a plan."""
-        return Snapshot(self.plant, self.orders, self.objective, uncertainty=self.uncertainty)
+        return Snapshot(
+            self.plant, self.orders, self.objective, uncertainty=self.uncertainty, costs=self.costs
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The whole scenario as plain data, with `extends` merged and every time a number."""

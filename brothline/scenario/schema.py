@@ -225,6 +225,15 @@ class UncertaintyTable(Table):
     contamination: list[RiskTable] = []
 
 
+class CostsTable(Table):
+    """Prices in the units of the objective. A run's `cost` is its objective plus these."""
+
+    lost_batch: Amount = 0.0
+    overhold: Amount = 0.0
+    overtime: Amount = 0.0
+    change: Amount = 0.0
+
+
 class FilesTable(Table):
     """How to read CSV and Excel files where they leave room for doubt."""
 
@@ -248,6 +257,7 @@ class ScenarioFile(Table):
     recipes: Annotated[ByName[ByName[StepTable]], Field(min_length=1)]
     orders: Annotated[list[OrderTable], Field(max_length=MOST_ORDERS)]
     late_penalty: Amount = 0.0
+    costs: CostsTable = CostsTable()
     batch_sizes: ByName[Quantity] = {}
     pins: list[PinTable] = []
     calendars: Annotated[ByName[WrittenCalendar], Field(max_length=MOST_CALENDARS)] = {}

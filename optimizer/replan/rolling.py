@@ -56,7 +56,7 @@ class Rolling:
 
 
 class _Score(NamedTuple):
-    """Lower is better, and overhold counts first."""
+    """Lower is better, and the overhold that has no price counts first."""
 
     overhold: float
     cost: float
@@ -65,11 +65,14 @@ class _Score(NamedTuple):
 def _score(problem: Problem, plan: Plan, smoothing: Floats | None = None) -> _Score:
     """Both parts are rounded, so that equal plans tie."""
     overhold = 0.0
+    cost = problem.cost(plan) + problem.change_penalty * problem.launch_shift(plan)
     for order, begun in problem.begun.items():
         route = plan.routes[order]
         steps = problem.plant.recipes[route[0].recipe]
-        overhold += sum(wait.excess for wait in overholds(steps, route, begun))
-    cost = problem.cost(plan) + problem.change_penalty * problem.launch_shift(plan)
+        excess = sum(wait.excess for wait in overholds(steps, route, begun))
+        priced = min(excess, problem.priced_overhold(route[0].recipe))
+        overhold += excess - priced
+        cost += problem.overhold_price * priced
     if smoothing is not None:
         cost += smoothing_cost(problem, plan, smoothing)
     return _Score(round(overhold / _ROUNDING) * _ROUNDING, round(cost / _ROUNDING) * _ROUNDING)

@@ -14,7 +14,7 @@ import numpy as np
 from optimizer.instance.instance import Batch, Instance, Ints
 from optimizer.instance.tasks import Task, Tasks
 from optimizer.search.compiling.record_arrays import Table, table_of
-from plantmodel.clock import NEVER, TICKS_PER_UNIT
+from plantmodel.clock import NEVER, TICKS_PER_UNIT, to_ticks
 
 _OVERHOLD_FACTOR = 100  # times all other prices together, so that the least overhold comes first
 _BACKOFFS_PER_LEAD = 16  # More keep a pinned batch nearer to just in time, by more tries.
@@ -83,7 +83,9 @@ class BatchRow(NamedTuple):
     early_price: float
     makespan_price: float
     shift_price: float  # on moving its launch from the plan in force
-    overhold_price: float
+    overhold_price: float  # on the first `priced_overhold`
+    priced_overhold: int
+    overhold_penalty: float  # on the rest
     # The engine fills in these four from its preferences.
     completion_preference: float = 0.0
     shift_preference: float = 0.0
@@ -178,7 +180,8 @@ def _batch_rows(
     is_makespan = instance.problem.objective == "makespan"
     weights = sum(max(batch.order.weight, batch.order.early_weight) for batch in batches)
     weights += sum(batch.order.late_penalty for batch in batches)
-    overhold_price = _OVERHOLD_FACTOR * (weights + len(batches) * change_penalty + 1)
+    weights += instance.problem.overhold_price
+    overhold_penalty = _OVERHOLD_FACTOR * (weights + len(batches) * change_penalty + 1)
     kind_index = {kind: index for index, kind in enumerate(instance.kinds)}
     reuses_crew = {kind: _reuses_crew(instance, tasks) for kind, tasks in instance.kinds.items()}
     waited_for = {row for own in instance.predecessors.values() for row in own}
@@ -213,7 +216,9 @@ def _batch_rows(
             early_price=0 if is_makespan else batch.order.early_weight / TICKS_PER_UNIT,
             makespan_price=1 / TICKS_PER_UNIT if is_makespan else 0,
             shift_price=change_penalty / TICKS_PER_UNIT,
-            overhold_price=overhold_price / TICKS_PER_UNIT,
+            overhold_price=instance.problem.overhold_price / TICKS_PER_UNIT,
+            priced_overhold=to_ticks(instance.problem.priced_overhold(batch.order.recipe)),
+            overhold_penalty=overhold_penalty / TICKS_PER_UNIT,
         )
         rows.append(row)
     return rows

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from brothline.scenario.tables.values import Amount, Count, Duration, Factor, Length, Table
+from plantmodel.costs import Costs
 
 
 class PolicyKind(NamedTuple):
@@ -19,6 +20,7 @@ _ROLLING_KEYS = TRIGGER_KEYS | {"horizon", "freeze", "change_penalty", "effort"}
 POLICY_KINDS = {
     "static": PolicyKind(set()),
     "right_shift": PolicyKind(TRIGGER_KEYS | {"pull_forward"}),
+    "keep_order": PolicyKind(TRIGGER_KEYS | {"freeze"}),
     "dispatch": PolicyKind(TRIGGER_KEYS | {"rule", "freeze"}, plans_start=True),
     "search": PolicyKind(_ROLLING_KEYS | {"method"}),
     "milp": PolicyKind(_ROLLING_KEYS | {"nodes"}),
@@ -45,6 +47,15 @@ class PolicyTable(Table):
     method: str | None = None
     nodes: Count = 20
     futures: Annotated[int, Field(ge=2, le=100_000)] = 200
+
+    @property
+    def weighs_costs(self) -> bool:
+        return "change_penalty" in POLICY_KINDS[self.kind].keys
+
+    def price_of_change(self, costs: Costs) -> float:
+        """Its own `change_penalty`, or else the scenario's price if its kind can weigh one."""
+        is_default = self.weighs_costs and "change_penalty" not in self.model_fields_set
+        return costs.change if is_default else self.change_penalty
 
     @model_validator(mode="after")
     def _keys_of_kind(self) -> Self:

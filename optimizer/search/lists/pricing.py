@@ -38,7 +38,9 @@ def price(tables: Tables, batch: BatchRow, state: BatchState, placed: Placements
     if batch.previous_launch != NEVER:
         cost += batch.shift_price * abs(state.launch - batch.previous_launch)
     if batch.started:
-        cost += batch.overhold_price * overhold(tables, batch, placed)
+        excess = overhold(tables, batch, placed)
+        priced = min(excess, batch.priced_overhold)
+        cost += batch.overhold_price * priced + batch.overhold_penalty * (excess - priced)
     return cost
 
 
