@@ -78,7 +78,7 @@ def _score(problem: Problem, plan: Plan, smoothing: Floats | None = None) -> _Sc
     return _Score(round(overhold / _ROUNDING) * _ROUNDING, round(cost / _ROUNDING) * _ROUNDING)
 
 
-def _first_list(
+def first_list(
     instance: Instance, preferences: Preferences, guide: Timetable, guide_holds: bool
 ) -> tuple[Engine, Candidate | None]:
     """The better of the guide itself and its order packed anew, and the engine that placed it.
@@ -207,7 +207,7 @@ class Replanning:
         guide = to_timetable(instance, start_plan or self.reference)
         smoothing = self.smoothing if smoothing is None else smoothing
         preferences = _TIE_BREAKS._replace(due_date_smoothing=smoothing)
-        engine, start = _first_list(instance, preferences, guide, guide_holds=padded is None)
+        engine, start = first_list(instance, preferences, guide, guide_holds=padded is None)
         if start is None:
             return None
         positions = len(instance.batches)
