@@ -1,6 +1,16 @@
 """The prices that turn a run's side effects into the units of its objective."""
 
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass
+from typing import Any
+
+# By price, the KPI that it multiplies.
+PRICED_KPIS = {
+    "lost_batch": "lost_batches",
+    "overhold": "overhold",
+    "overtime": "overtime",
+    "change": "nervousness",
+}
 
 
 @dataclass(frozen=True)
@@ -22,3 +32,8 @@ class Costs:
     def __bool__(self) -> bool:
         """Whether anything has a price."""
         return any(astuple(self))
+
+    def parts(self, kpis: Mapping[str, Any]) -> dict[str, Any]:
+        """What each priced KPI adds to the objective, by its name. A KPI may be a whole column."""
+        prices = ((kpi, getattr(self, price)) for price, kpi in PRICED_KPIS.items())
+        return {kpi: price * kpis[kpi] for kpi, price in prices if price}

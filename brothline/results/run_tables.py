@@ -32,7 +32,7 @@ COLUMNS: dict[str, dict[str, type]] = {
         **dict.fromkeys(("overhold", "nervousness"), float),
         **dict.fromkeys(("replans", "fallbacks"), int),
         **dict.fromkeys(("solve_seconds", "weighted_earliness", "duration"), float),
-        **dict.fromkeys(("overtime", "late_penalties"), float),
+        **dict.fromkeys(("overtime", "late_penalties", "cost"), float),
     },
     "orders": {
         **dict.fromkeys(("order", "recipe"), str),
@@ -67,7 +67,7 @@ COLUMNS: dict[str, dict[str, type]] = {
 
 
 def up_to_date(table: str, row: tuple[Any, ...]) -> tuple[Any, ...]:
-    """A row from before there were calendars and penalties, with the columns that it lacks."""
+    """A row from before calendars, penalties or prices, with the columns that it lacks."""
     if len(row) == len(COLUMNS[table]):
         return row
     cells = dict(zip(COLUMNS[table], row, strict=False))
@@ -75,4 +75,7 @@ def up_to_date(table: str, row: tuple[Any, ...]) -> tuple[Any, ...]:
         return (*row, cells["transfer"])
     if table == "orders":
         return (*row, cells["weight"] * cells["tardiness"])
-    return (*row, 0.0, 0.0) if table == "kpis" else row
+    if table == "kpis":
+        lacking = {"overtime": 0.0, "late_penalties": 0.0, "cost": cells["objective"]}
+        return (*row, *(value for name, value in lacking.items() if name not in cells))
+    return row

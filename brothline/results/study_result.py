@@ -78,7 +78,9 @@ class StudyResult:
     @cached_property
     def kpis(self) -> DataFrame:
         """A row for each policy and replication, with its cost and its other figures."""
-        return self.table("kpis")
+        table = self.table("kpis")
+        # A run from before there were prices has none to add.
+        return table if "cost" in table else table.assign(cost=table["objective"])
 
     @cached_property
     def orders(self) -> DataFrame:

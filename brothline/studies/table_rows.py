@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from brothline.results.run_tables import Rows
+from brothline.results.run_tables import COLUMNS, Rows
 from plantmodel.clock import to_time
 from plantmodel.plan import cost_of
 from plantmodel.plant import ON_TIME
@@ -111,19 +111,27 @@ def _kpi_row(simulation: Simulation, last_attempts: list[Batch]) -> tuple[Any, .
     placed = _placed_orders(counted)
     late = _placed_orders(batch for batch in counted if _tardiness(simulation, batch))
     unfinished = _placed_orders(batch for batch in counted if batch.outcome != "done")
-    return (
-        *(objectives[simulation.start.objective], tardiness, makespan),
-        len(late),
-        len(placed - late - unfinished) / len(placed) if placed else 1.0,
-        len(unfinished),
-        sum(batch.outcome == "lost" for batch in floor.batches),
-        to_time(sum(v.overhold for b in floor.batches for v in b.discarded + b.visits)),
-        sum(replan.shift for replan in replans),
-        len(replans),
-        sum(replan.error is not None for replan in replans),
-        *(sum(replan.seconds for replan in replans), earliness, to_time(floor.now)),
-        *(to_time(floor.overtime), penalties),
-    )
+    visits = (visit for batch in floor.batches for visit in batch.discarded + batch.visits)
+    kpis = {
+        "objective": objectives[simulation.start.objective],
+        "weighted_tardiness": tardiness,
+        "makespan": makespan,
+        "late_orders": len(late),
+        "on_time_rate": len(placed - late - unfinished) / len(placed) if placed else 1.0,
+        "unfinished_orders": len(unfinished),
+        "lost_batches": sum(batch.outcome == "lost" for batch in floor.batches),
+        "overhold": to_time(sum(visit.overhold for visit in visits)),
+        "nervousness": sum(replan.shift for replan in replans),
+        "replans": len(replans),
+        "fallbacks": sum(replan.error is not None for replan in replans),
+        "solve_seconds": sum(replan.seconds for replan in replans),
+        "weighted_earliness": earliness,
+        "duration": to_time(floor.now),
+        "overtime": to_time(floor.overtime),
+        "late_penalties": penalties,
+    }
+    kpis["cost"] = kpis["objective"] + sum(simulation.start.costs.parts(kpis).values())
+    return tuple(kpis[name] for name in COLUMNS["kpis"])
 
 
 def _operation_rows(batch: Batch, now: int) -> Iterator[tuple[Any, ...]]:
