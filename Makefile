@@ -3,8 +3,10 @@ BIN := .venv/bin
 
 .PHONY: run test quick lint docs
 
+POLICIES := static right_shift keep_order dispatch lookahead
+
 run: .venv/.base
-	$(BIN)/brothline run scenarios/fermenter-failure.toml --policy static --policy right_shift --policy milp --replications 20
+	$(BIN)/brothline run scenarios/fermenter-failure.toml $(POLICIES:%=--policy %) --replications 20
 
 # Many tests start a process, which is slow where Python may not write its bytecode itself.
 test: .venv/.test

@@ -67,6 +67,8 @@ class Snapshot:
         trigger: Why the policy is asked: "start", "periodic", or kinds of event joined by "+".
         seed: For the policy's own draws. They are independent of the plant's.
         costs: The prices of a `lost_batch`, and of `overhold`, `overtime` and `change` by time.
+        plan_was_given: Whether the run began from the planner's own plan. Then even a change at
+            the start counts as nervousness.
     """
 
     plant: Plant
@@ -85,6 +87,7 @@ class Snapshot:
     trigger: str = "start"
     seed: int = 0
     costs: Costs = field(default_factory=Costs)
+    plan_was_given: bool = False
 
     def launched(self, order: str) -> bool:
         """Whether a step that makes an order's product has started.

@@ -60,8 +60,9 @@ class Controller:
         launches = {}
         if plan is not None:
             cost = problem.cost(plan)
-            # Nobody has seen the nominal plan of a policy that makes its own.
-            shift = 0.0 if snapshot.trigger == "start" else problem.launch_shift(plan)
+            # Nobody has seen the nominal plan of a policy that makes its own, unless they gave it.
+            is_unseen = snapshot.trigger == "start" and not snapshot.plan_was_given
+            shift = 0.0 if is_unseen else problem.launch_shift(plan)
             launches = _moved_launches(snapshot.plan, plan)
             self._planned_steps += sum(map(len, plan.routes.values()))
             if self._planned_steps > MOST_KEPT_STEPS:

@@ -170,11 +170,12 @@ class Simulation:
     def _follow(self, plan: Plan) -> None:
         # A copy, so that a policy cannot change the plan in force behind the checker's back.
         self._plan = Plan({order: tuple(route) for order, route in plan.routes.items()})
+        replaces_unseen = self.floor.now == self.began and not self.start.plan_was_given
         for order, route in self._plan.routes.items():
             batch = self.floor.live[order]
             for visit, operation in zip(batch.visits, route, strict=True):
                 visit.planned = operation
-            if (order, batch.attempt) not in self.first_routes or self.floor.now == self.began:
+            if (order, batch.attempt) not in self.first_routes or replaces_unseen:
                 self.first_routes[order, batch.attempt] = route
         if self._has_clean_holds:
             drop_replaced_setups(self.floor, self._plan)

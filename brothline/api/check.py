@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from brothline.api.solution import Solution
-from brothline.formats.schedule import plan_from_frame, read_schedule
-from brothline.inputs import arguments
+from brothline.planning.given_plan import read_given
 from brothline.scenario.scenario import Scenario, as_scenario
 from plantmodel import checker
-from plantmodel.errors import InputError
-from plantmodel.plan import Plan, labelled
+from plantmodel.plan import Plan
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -40,30 +37,12 @@ def check(
 
     Args:
         scenario: A `Scenario`, a scenario file, or the name of a bundled one.
-        schedule: A solution, a `Plan`, a DataFrame with a schedule's columns, or a CSV or Excel
-            file with them.
+        schedule: A solution, a `Plan`, a DataFrame with a schedule's columns, a CSV or Excel
+            file with them, or a plan's folder.
     """
     scenario = as_scenario(scenario)
-    plan, breaches = as_plan(scenario, schedule)
+    plan, breaches, *_ = read_given(scenario, schedule)
     breaches += checker.check(scenario.problem, plan)
     is_complete = all(breach.rule != "orders" for breach in breaches)
     cost = scenario.problem.cost(plan) if is_complete else None
     return Verdict([str(breach) for breach in breaches], cost)
-
-
-def as_plan(
-    scenario: Scenario, schedule: Solution | Plan | DataFrame | str | Path
-) -> tuple[Plan, list[checker.Breach]]:
-    if isinstance(schedule, str | os.PathLike):
-        path = arguments.path("schedule", schedule)
-        recipes = {order.id: order.recipe for order in scenario.orders}
-        return read_schedule(path, scenario.plant, recipes, scenario.files, scenario.calendar)
-    if isinstance(schedule, Solution):
-        return schedule.plan or Plan(), []
-    if isinstance(schedule, Plan):
-        return labelled(schedule, scenario.plant), []
-    if not hasattr(schedule, "columns"):
-        raise InputError(
-            f"a schedule is a solution, a DataFrame or a file, not {type(schedule).__name__}."
-        )
-    return plan_from_frame(schedule, scenario.plant), []

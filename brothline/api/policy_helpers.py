@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from brothline.inputs import arguments
+from brothline.planning.solving import default_change_penalty
 from brothline.policies import builtin
 from brothline.policies.choice import settings_table
 from brothline.scenario.tables.policy_table import POLICY_KINDS, TRIGGER_KEYS
@@ -12,6 +13,7 @@ from optimizer.methods import METHODS, require_fit
 from optimizer.replan.commitments import replan_problem
 from optimizer.replan.repair import in_order
 from optimizer.replan.rolling import Replanning, Rolling
+from plantmodel.costs import Costs
 from plantmodel.errors import InputError
 from plantmodel.plan import Plan, Result
 from plantmodel.plant import Order
@@ -47,9 +49,14 @@ def plan_with(snapshot: Snapshot, kind: str, **settings: object) -> Plan:
     arguments.require("snapshot", snapshot, Snapshot, "a Snapshot")
     arguments.one_of("policy", kind, POLICY_KINDS)
     table = settings_table({"kind": kind, **settings}, kind)
-    if table.method is not None:
-        arguments.one_of("method", table.method, METHODS)
-        require_fit(table.method, replan_problem(snapshot, table.price_of_change(snapshot.costs)))
+    if (method := table.method) is not None:
+        arguments.one_of("method", method, METHODS)
+        if "change_penalty" not in settings:
+            # Without a plan in force, no launch can move.
+            costs = snapshot.costs if snapshot.plan.routes else Costs()
+            price = default_change_penalty(method, costs)
+            table = settings_table({"kind": kind, "change_penalty": price, **settings}, kind)
+        require_fit(method, replan_problem(snapshot, table.change_penalty))
     if timing := table.model_fields_set & TRIGGER_KEYS:
         raise InputError(f"`{min(timing)}` says when a policy is asked. Give it to `Policy`.")
     answer = builtin.BuiltIn(builtin.Settings(table))(snapshot)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from brothline.api.check import as_plan
 from brothline.api.solution import Solution, as_solution
 from brothline.inputs import arguments
+from brothline.planning.given_plan import read_given
 from brothline.planning.plant_state import Down, Time, read_records
 from brothline.planning.replanning import replan_records
-from brothline.planning.solving import OnProgress, Solving
+from brothline.planning.solving import OnProgress, Solving, default_change_penalty
 from brothline.scenario.scenario import Scenario, as_scenario
 from plantmodel.errors import InputError
 
@@ -25,7 +25,7 @@ def replan(
     *,
     plan: Solution | DataFrame | str | Path | None = None,
     down: Down | None = None,
-    change_penalty: float = 0.0,
+    change_penalty: float | None = None,
     time_limit: float | None = None,
     method: str = "auto",
     seed: int = 0,
@@ -39,12 +39,13 @@ def replan(
         scenario: A `Scenario`, a scenario file, or the name of a bundled one.
         progress: A CSV or Excel file of what has happened so far.
         now: The time of that file: in time units, as text such as "2 d", or as a date.
-        plan: The old plan, as a solution, its schedule, or a schedule file. It is kept where
-            nothing is gained, and `changes` lists what moved. Default: none.
+        plan: The old plan, as a solution, its schedule, its folder, or a schedule file. It is kept
+            where nothing is gained, and `changes` lists what moved. Default: none.
         down: For each unit that is out of order, when it is expected back; or a pair, of when it
             failed and when it is back. None in place of the return means until further notice.
             Times are as for `now`. Default: no unit is down.
-        change_penalty: The cost of moving a launch by one time unit from `plan`. Default: 0.
+        change_penalty: The cost of moving a launch by one time unit from `plan`. Default: the
+            scenario's `costs.change`.
         time_limit: Seconds for all the solving. Default: 60, or none if there is a `work_limit`.
         method: As for `solve`. Default: "auto".
         seed: Seeds the search. Default: 0.
@@ -53,8 +54,10 @@ def replan(
         on_progress: A function that is called with each better cost and bound. Default: none.
     """
     scenario = as_scenario(scenario)
-    old = None if plan is None else as_plan(scenario, plan)[0]
+    old = None if plan is None else read_given(scenario, plan).plan
     records = read_records(scenario, progress, now, down, old)
+    if change_penalty is None:
+        change_penalty = 0.0 if old is None else default_change_penalty(method, scenario.costs)
     penalty = arguments.positive("change penalty", change_penalty, or_zero=True)
     if penalty and old is None:
         raise InputError("a change penalty needs the old plan.")

@@ -7,9 +7,12 @@ import weakref
 from pathlib import Path
 from typing import Any
 
+from pandas import DataFrame
+
 from brothline.api.solution import Solution
 from brothline.api.study import Study
 from brothline.formats.run_folder import folder_for
+from brothline.planning.given_plan import read_given
 from brothline.planning.plant_state import Down, Time, starting_records
 from brothline.policies.resolution import Choices
 from brothline.reporting.pages.study_page import write_study_report
@@ -31,7 +34,7 @@ def run(
     precision: float | str | None = None,
     hindsight: bool = False,
     cutoff: float | str | None = None,
-    plan: Solution | None = None,
+    plan: Solution | DataFrame | str | Path | None = None,
     progress: str | Path | None = None,
     now: Time | None = None,
     down: Down | None = None,
@@ -57,7 +60,8 @@ def run(
         hindsight: Whether to also plan each replication with its draws known. Default: no.
         cutoff: When a replication gives up on unfinished orders, in time units or as a date.
             Default: ten times the plan's length after the last scripted event.
-        plan: The solution that the policies start from. Default: one is made, by counted work.
+        plan: The plan that every policy starts from: a solution, its folder, a schedule file or a
+            DataFrame. Default: one is made, by counted work.
         progress: A progress file, to start from a running plant. Default: an empty plant.
         now: The time of that file, as for `replan`. Default: none, without `progress`.
         down: The units that are out of order then, as for `replan`. Default: none.
@@ -66,9 +70,10 @@ def run(
             all. Default: none.
     """
     scenario = as_scenario(scenario)
-    records = starting_records(scenario, progress, now, down)
+    given = None if plan is None else read_given(scenario, plan)
+    records = starting_records(scenario, progress, now, down, given.plan if given else None)
     request = Request(
-        scenario, policies, replications, seed, precision, hindsight, cutoff, plan, records
+        scenario, policies, replications, seed, precision, hindsight, cutoff, given, records
     )
     # With a single use, no state can pass on, and its owner can look at the policy afterwards.
     is_single_use = request.own_policies == request.replications == 1

@@ -9,7 +9,8 @@ from pathlib import Path
 from brothline.api.solution import Solution, as_solution
 from brothline.formats import run_folder
 from brothline.inputs import arguments
-from brothline.reporting.sentences import study_finding, study_scope
+from brothline.reporting.study_finding import study_finding
+from brothline.reporting.study_sentences import study_scope
 from brothline.results.study_result import StudyResult
 
 
@@ -24,6 +25,8 @@ class Study(StudyResult):
     Attributes:
         folder: That folder.
         scenario: The `Scenario` that was run.
+        plan_source: Where the `plan` came from, in words.
+        plan_repairs: If the plan was given, a sentence for each change that made it fit.
         policies: The names of the policies.
         replications: How many each policy had.
         seed: The seed of the random draws.
@@ -36,7 +39,9 @@ class Study(StudyResult):
         manifest = run_folder.read_finished_manifest(Path(folder))
         super().__init__(
             plan=manifest.nominal_result(),
-            policies=list(manifest.policies),
+            plan_source=manifest.nominal.source,
+            plan_repairs=manifest.nominal.repairs,
+            kinds={name: policy["kind"] for name, policy in manifest.policies.items()},
             replications=manifest.replications,
             seed=manifest.seed,
             cutoff=manifest.cutoff,
@@ -53,7 +58,7 @@ class Study(StudyResult):
 
     @cached_property
     def plan(self) -> Solution:
-        """The nominal plan that the policies started from."""
+        """The plan that the policies started from."""
         return as_solution(self._plan)
 
     def save(self, folder: str | Path) -> Path:

@@ -11,10 +11,12 @@ from typing import Any
 import pandas as pd
 from pandas import DataFrame
 
+from brothline.api.solution import Solution
 from brothline.api.study import Study
 from brothline.formats.run_folder import folder_for, holds_finished_run
 from brothline.inputs import arguments
 from brothline.inputs.limits import MOST_POINTS
+from brothline.planning.given_plan import read_given
 from brothline.policies.choice import Policy
 from brothline.policies.resolution import Choices, as_policies, kind_of
 from brothline.scenario.scenario import Scenario, as_scenario
@@ -40,6 +42,7 @@ def sweep(
     overwrite: bool = False,
     cluster: Any = None,
     on_progress: OnProgress | None = None,
+    plan: Solution | DataFrame | str | Path | None = None,
 ) -> DataFrame:
     """Repeat a run over every combination of some values, on common random numbers.
 
@@ -59,6 +62,7 @@ def sweep(
         cluster: A Dask client, or a scheduler's address, in place of `workers`. Default: none.
         on_progress: A function that is called with the number of tasks finished, and of tasks in
             all. Default: none.
+        plan: As for `run`. It must fit every combination. Default: one is made for each.
     """
     scenario = as_scenario(scenario)
     chosen = as_policies(policies)
@@ -72,8 +76,12 @@ def sweep(
         raise InputError(
             f"a sweep needs at least one value to vary, and at most {MOST_POINTS:,} combinations."
         )
+    given = None if plan is None else read_given(scenario, plan)
     # Every point is checked before the first one runs.
-    requests = [Request(*_varied(scenario, chosen, point), replications, seed) for point in points]
+    requests = [
+        Request(*_varied(scenario, chosen, point), replications, seed, plan=given)
+        for point in points
+    ]
     tables = []
     with start_workers(workers, cluster) as pool, folder_for(out) as root:
         folders = [

@@ -38,6 +38,13 @@ Policies = Annotated[
 Replications = Annotated[int | None, Option(metavar="N", help="Runs of each policy. [default: 20]")]
 Workers = Annotated[int | None, Option(metavar="N", help="Processes to use. [default: all cores]")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+StartingPlan = Annotated[
+    Path | None,
+    Option(
+        metavar="SCHEDULE",
+        help="Start every policy from this plan: its folder, or a CSV or Excel schedule.",
+    ),
+]
 Down = Annotated[
     list[str] | None,
     Option(

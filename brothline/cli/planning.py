@@ -11,7 +11,7 @@ import typer
 import brothline as bl
 from brothline.cli import options
 from brothline.cli.source import Source, with_source
-from brothline.cli.terminal import echo, echo_err, echo_table, status_line
+from brothline.cli.terminal import command_line, echo, echo_err, echo_table, status_line
 from brothline.reporting.sentences import (
     CHANGE_HEADER,
     change_cells,
@@ -53,7 +53,7 @@ def solve(
             threads=threads,
             on_progress=progress,
         )
-    _deliver(solution, folder, overwrite, as_json)
+    _deliver(solution, folder, overwrite, as_json, source.as_typed)
 
 
 @with_source
@@ -76,8 +76,12 @@ def replan(
     as_json: options.Json = False,
     down: options.Down = None,
     change_penalty: Annotated[
-        float, typer.Option(metavar="X", help="The cost of moving a launch by one time unit.")
-    ] = 0.0,
+        float | None,
+        typer.Option(
+            metavar="X",
+            help="The cost of moving a launch by one time unit. [default: costs.change]",
+        ),
+    ] = None,
     method: options.Method = "auto",
     time_limit: options.TimeLimit = None,
     seed: options.Seed = 0,
@@ -103,7 +107,12 @@ def replan(
             threads=threads,
             on_progress=show,
         )
-    _deliver(solution, folder, overwrite, as_json)
+    if plan is not None and change_penalty is None and loaded.costs.change and not as_json:
+        price = f"{exact(loaded.costs.change)} for each {loaded.time_unit}"
+        echo(f"Moving a launch costs {price}, by `costs.change`. --change-penalty 0 makes it free.")
+    state = ["--progress", str(progress), "--now", now]
+    state += [word for unit in down or () for word in ("--down", unit)]
+    _deliver(solution, folder, overwrite, as_json, [*source.as_typed, *state])
 
 
 def _show_changes(solution: "Solution") -> None:
@@ -139,8 +148,13 @@ def _live_line() -> Iterator[Callable[[float | None, float | None], None]]:
         yield progress
 
 
-def _deliver(whole: "Solution", folder: Path, overwrite: bool, as_json: bool) -> None:
-    """Save the plan and tell of it. If some orders cannot be made, it is that of the others."""
+def _deliver(
+    whole: "Solution", folder: Path, overwrite: bool, as_json: bool, plant: list[str]
+) -> None:
+    """Save the plan and tell of it. If some orders cannot be made, it is that of the others.
+
+    `plant` has the arguments with which `run` would simulate the same plant.
+    """
     from brothline.formats.plan_folder import write_keeping_earlier
     from brothline.reporting.pages.plan_page import write_plan_report
 
@@ -165,6 +179,8 @@ def _deliver(whole: "Solution", folder: Path, overwrite: bool, as_json: bool) ->
     if solution.unplannable:
         show(f"The plan leaves out {len(solution.unplannable)} order(s).")
         raise typer.Exit(1)
+    if not as_json:
+        echo(f"To see its risk: {command_line(['run', *plant, '--plan', str(folder)])}")
 
 
 def _print_json(solution: "Solution") -> None:

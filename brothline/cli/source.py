@@ -62,6 +62,15 @@ class Source(NamedTuple):
         names = ("encoding", "decimal", "date_order", "sheet", "columns")
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
+    @property
+    def as_typed(self) -> list[str]:
+        """The arguments that give another command the same scenario."""
+        words = [self.scenario]
+        for name, value in zip(self._fields[1:], self[1:], strict=True):
+            for own in value if isinstance(value, list) else filter(None, [value]):
+                words += [f"--{name.replace('_', '-')}", str(own)]
+        return words
+
     def load(self) -> "Scenario":
         from brothline.scenario.scenario import load
 

@@ -10,20 +10,14 @@ import brothline as bl
 from brothline.cli import options
 from brothline.cli.source import Source, with_source
 from brothline.cli.terminal import echo, echo_err, echo_table, progress_bar
-from brothline.reporting.sentences import (
-    SUMMARY_HEADER,
-    figure,
-    study_finding,
-    study_scope,
-    study_warnings,
-    summary_cells,
-)
+from brothline.reporting.sentences import figure
 from plantmodel.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from brothline.api.study import Study
+    from brothline.scenario.scenario import Scenario
 
 _INTERRUPTED = 130  # the exit code that shells give to Ctrl-C
 
@@ -39,7 +33,9 @@ def run(
     overwrite: options.Overwrite = False,
     precision: Annotated[
         str | None,
-        typer.Option(metavar="X|X%", help="Replicate until each mean is known to within this."),
+        typer.Option(
+            metavar="X|X%", help="Replicate until each mean cost is known to within this."
+        ),
     ] = None,
     hindsight: Annotated[
         bool, typer.Option("--hindsight", help="Also plan each replication with its draws known.")
@@ -55,15 +51,12 @@ def run(
     ] = None,
     down: options.Down = None,
     cluster: options.Cluster = None,
-    plan: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Start from the plan that `solve` saved here."),
-    ] = None,
+    plan: options.StartingPlan = None,
 ) -> None:
     """Simulate a scenario under several policies, and compare them."""
-    from brothline.api.solution import open_plan
     from brothline.api.study import Study
     from brothline.inputs import arguments
+    from brothline.planning.given_plan import read_given
     from brothline.planning.plant_state import starting_records
     from brothline.reporting.pages.study_page import write_study_report
     from brothline.studies.replication import carry_out, free_folder
@@ -71,8 +64,9 @@ def run(
     from brothline.studies.workers import start_workers
 
     loaded = source.load()
-    records = starting_records(loaded, progress, now, options.units_down(down))
-    first = None if plan is None else open_plan(plan)
+    first = None if plan is None else read_given(loaded, plan)
+    units = options.units_down(down)
+    records = starting_records(loaded, progress, now, units, first.plan if first else None)
     request = Request(
         loaded, policy, replications, seed, precision, hindsight, cutoff, first, records
     )
@@ -97,24 +91,42 @@ def run(
 
 def _show(study: "Study") -> None:
     from brothline.reporting.rule_figures import rule_figures
+    from brothline.reporting.study_finding import study_finding
+    from brothline.reporting.study_sentences import plan_simulated, study_scope, study_warnings
 
+    echo(f"{study_finding(study)}\n")
     echo(f"{study.scenario.name}. {study_scope(study)}\n")
-    echo_table(
-        ["policy", *SUMMARY_HEADER],
-        [[row["policy"], *summary_cells(row)] for row in study.summary().to_dict("records")],
-    )
+    _show_summary(study.scenario, study.summary(), ["policy"])
     if (rules := rule_figures(study)).rows:
         echo("")
         echo_table(rules.header, rules.rows)
-    echo(f"\n{study_finding(study)}")
+    echo(f"\n{plan_simulated(study)}")
     if study.has_hindsight:
-        known = study.hindsight.groupby("replication")["hindsight"].first().mean()
+        known = study.hindsight.groupby("replication")["hindsight_cost"].first().mean()
         echo(
             f"With each replication's draws known in advance, a plan of mean cost {figure(known)} "
             "was found."
         )
     for note in study_warnings(study):
         echo_err(f"Note: {note}")
+
+
+def _show_summary(scenario: "Scenario", table: "pd.DataFrame", keys: list[str]) -> None:
+    """A row for each value of the `keys`; and again with the parts of the cost, if it has any."""
+    from brothline.reporting.study_sentences import SUMMARY_HEADER, cost_parts, summary_cells
+
+    summary = table.to_dict("records")
+    names = [[str(row[key]) for key in keys] for row in summary]
+
+    def show(header: list[str], cells: list[list[str]]) -> None:
+        rows = [[*own, *figures] for own, figures in zip(names, cells, strict=True)]
+        echo_table([*keys, *header], rows, names=len(keys))
+
+    show(SUMMARY_HEADER, [summary_cells(row) for row in summary])
+    header, parts = cost_parts(scenario, summary)
+    if parts:
+        echo("")
+        show(header, parts)
 
 
 @with_source
@@ -133,6 +145,7 @@ def sweep(
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     cluster: options.Cluster = None,
+    plan: options.StartingPlan = None,
 ) -> None:
     """Repeat a run over values of the scenario or of its policies."""
     from brothline.io.disk.output import unused
@@ -153,15 +166,12 @@ def sweep(
                 overwrite=overwrite,
                 cluster=cluster,
                 on_progress=progress,
+                plan=plan,
             )
     except KeyboardInterrupt:
         echo_err(f"Interrupted. To go on, repeat it with --out {folder} and no --overwrite.")
         raise typer.Exit(_INTERRUPTED) from None
-    rows = [
-        [*(str(row[key]) for key in (*values, "policy")), *summary_cells(row)]
-        for row in table.to_dict("records")
-    ]
-    echo_table([*values, "policy", *SUMMARY_HEADER], rows, names=len(values) + 1)
+    _show_summary(loaded, table, [*values, "policy"])
     echo(f"\nTable: {_save(table, list(values), folder)}")
 
 

@@ -1,6 +1,9 @@
 """Output for people. Results go to standard output, all else to standard error."""
 
+import os
 import re
+import shlex
+import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,6 +22,12 @@ def echo(text: str = "") -> None:
 
 def echo_err(text: str) -> None:
     print(plain(text), file=sys.stderr)
+
+
+def command_line(arguments: list[str]) -> str:
+    """Quoted for the user's shell."""
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return join(["brothline", *arguments])
 
 
 def echo_table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:

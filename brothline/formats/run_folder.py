@@ -37,6 +37,8 @@ class Nominal(BaseModel):
     objective: float | None
     bound: float | None
     operations: list[SavedOperation]
+    source: str = "a plan that is saved with the run"  # older runs do not say where it came from
+    repairs: list[str] = []  # how it differs from the plan that was given
 
 
 class Manifest(BaseModel):
@@ -150,8 +152,6 @@ def _groups(
     group: Rows = []
     for policy in policies:
         for replication, rows in journal.read(name, policy, replications):
-            if name == "hindsight":
-                rows = [(*row[:3], row[0]) for row in rows]  # the cost again, as `hindsight`
             group += [(policy, replication, *up_to_date(name, row)) for row in rows]
             if len(group) >= _ROWS_PER_GROUP:
                 yield group

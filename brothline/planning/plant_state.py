@@ -12,6 +12,7 @@ from brothline.inputs.arguments import plain
 from brothline.inputs.faults import undefined
 from brothline.inputs.times import Calendar
 from brothline.io.tabular.names import match_name
+from brothline.planning.replanning import with_assumed_setups
 from brothline.scenario.disruptions.base import in_striking_order
 from brothline.scenario.downtime_ends import FURTHER_NOTICE
 from brothline.scenario.scenario import Scenario, note_running_orders
@@ -33,11 +34,16 @@ def read_records(
     if scenario.plant.calendars and time >= MOST_YEARS * scenario.calendar.duration("365 d"):
         raise InputError(f"now: calendars end {MOST_YEARS} years after `start`. Move `start` on.")
     units = _units_down(scenario, down, time)
-    return read_progress(arguments.path("progress", progress), scenario, time, units, old)
+    records = read_progress(arguments.path("progress", progress), scenario, time, units, old)
+    return with_assumed_setups(scenario, records, old)
 
 
 def starting_records(
-    scenario: Scenario, progress: str | Path | None, now: Time | None, down: Down | None
+    scenario: Scenario,
+    progress: str | Path | None,
+    now: Time | None,
+    down: Down | None,
+    plan: Plan | None = None,
 ) -> Records | None:
     """For a run. None if it starts from an empty plant."""
     if progress is None and now is None and down is None:
@@ -45,7 +51,7 @@ def starting_records(
         return None
     if progress is None or now is None:
         raise InputError("to start from a running plant, give both `progress` and `now`.")
-    records = read_records(scenario, progress, now, down)
+    records = read_records(scenario, progress, now, down, plan)
     if past := [e for e in in_striking_order(scenario.disruptions) if e.at < records.now]:
         left_out = f"{len(past)} scripted disruption(s) before now are left out"
         warnings.warn(f"{left_out}: the progress file says what happened.", BrothlineWarning, 3)

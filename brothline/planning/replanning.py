@@ -26,15 +26,11 @@ def replan_records(
     old: Plan | None = None,
     change_penalty: float = 0.0,
 ) -> PlanResult:
-    broken = units_out(records.outages, records.now)
-    snapshot, stranded = without_stranded(records.applied_to(scenario.snapshot), broken)
-    snapshot = replace(snapshot, plan=_still_usable(old or Plan(), snapshot, records))
-    if not records.has_setups:
-        snapshot = _assume_planned_setups(snapshot)
+    snapshot, stranded = running_plant(scenario, records, old)
     problem = forecast(snapshot, change_penalty, by_recipe=True)
 
     def solve(part: Problem) -> PlanResult:
-        result = _with_finished_orders(_solve_in_progress(scenario, part, how), part, records)
+        result = with_finished_orders(_solve_in_progress(scenario, part, how), part, records)
         return replace(result, now=records.now, previous=old)
 
     if stranded:
@@ -45,6 +41,16 @@ def replan_records(
     else:
         result = solve(problem)
     return with_the_rest(result, problem, solve, stranded)
+
+
+def running_plant(
+    scenario: Scenario, records: Records, old: Plan | None
+) -> tuple[Snapshot, dict[str, str]]:
+    """Its snapshot; and the orders that cannot go on and are left out, with the causes."""
+    broken = units_out(records.outages, records.now)
+    snapshot, stranded = without_stranded(records.applied_to(scenario.snapshot), broken)
+    usable = _still_usable(old or Plan(), snapshot, records)
+    return replace(snapshot, plan=usable, plan_was_given=old is not None), stranded
 
 
 def _still_usable(old: Plan, snapshot: Snapshot, records: Records) -> Plan:
@@ -69,14 +75,18 @@ def _fits_recipe(route: tuple[Operation, ...], order: Order, plant: Plant) -> bo
     )
 
 
-def _assume_planned_setups(snapshot: Snapshot) -> Snapshot:
-    snapshot, assumed = with_planned_setups(snapshot)
-    if assumed:
-        names = ", ".join(f"{setup.order} in {' and '.join(setup.units)}" for setup in assumed)
-        cause = "the progress file has no column setup_start, so these setups"
-        message = f"{cause} are taken to have begun as the old plan has them: {names}."
-        warnings.warn(message, BrothlineWarning, stacklevel=4)
-    return snapshot
+def with_assumed_setups(scenario: Scenario, records: Records, old: Plan | None) -> Records:
+    """Where the records say nothing of setups, those that the old plan has under way are added."""
+    if records.has_setups or old is None:
+        return records
+    snapshot, assumed = with_planned_setups(running_plant(scenario, records, old)[0])
+    if not assumed:
+        return records
+    names = ", ".join(f"{setup.order} in {' and '.join(setup.units)}" for setup in assumed)
+    cause = "the progress file has no column setup_start, so these setups"
+    message = f"{cause} are taken to have begun as the old plan has them: {names}."
+    warnings.warn(message, BrothlineWarning, stacklevel=4)
+    return records.with_progress({s.order: snapshot.progress[s.order] for s in assumed})
 
 
 def _solve_in_progress(scenario: Scenario, problem: Problem, how: Solving) -> PlanResult:
@@ -117,7 +127,7 @@ def _given_way(scenario: Scenario, problem: Problem, possible: Problem) -> Itera
                 yield f"{order.id} cannot start {step} within its clean hold, and is set up anew."
 
 
-def _with_finished_orders(result: PlanResult, problem: Problem, records: Records) -> PlanResult:
+def with_finished_orders(result: PlanResult, problem: Problem, records: Records) -> PlanResult:
     """They join the plan, its cost and its bound."""
     if result.plan is None or result.objective is None:
         return replace(result, bound=None)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from brothline.inputs import arguments
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
+from plantmodel.costs import Costs
 from plantmodel.errors import BrothlineWarning
 from plantmodel.problem import Problem
 
@@ -76,6 +77,18 @@ def solve_problem(scenario: Scenario, problem: Problem, how: Solving) -> PlanRes
         explanation=str(details.pop("explanation", "")),
         details=details,
     )
+
+
+def default_change_penalty(method: str, costs: Costs) -> float:
+    """The scenario's price of a change, unless the method cannot weigh one."""
+    from optimizer.methods import METHODS
+
+    takes = METHODS[arguments.one_of("method", method, METHODS)].takes
+    if costs.change and "change penalty" not in takes:
+        message = f"method {method} cannot weigh `costs.change`, so it moves launches freely."
+        warnings.warn(message, BrothlineWarning, stacklevel=3)
+        return 0.0
+    return costs.change
 
 
 def _limits(how: Solving) -> tuple[float, float]:

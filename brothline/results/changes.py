@@ -1,10 +1,11 @@
 """What a new plan changes against an old one."""
 
+import math
 from typing import NamedTuple
 
 from brothline.results.plan_result import PlanResult
 from plantmodel.checker import TOLERANCE
-from plantmodel.plan import Operation
+from plantmodel.plan import Operation, Plan
 
 
 class Change(NamedTuple):
@@ -33,6 +34,15 @@ def changes_of(solution: PlanResult) -> list[Change]:
     # An order that has shipped has left the list, and its past is no change.
     removed = [op for op in before.values() if op.order in listed or op.end >= now]
     return [*found, *(_change(op, "removed", op, None) for op in removed)]
+
+
+def largest_move(old: Plan, new: Plan) -> float:
+    """Of any time of any step. It is infinite if the plans differ in their steps or units."""
+    before, after = ({(op.order, op.step, *sorted(op.units)): op for op in p} for p in (old, new))
+    if before.keys() != after.keys():
+        return math.inf
+    pairs = (zip(before[key][4:], after[key][4:], strict=True) for key in before)
+    return max((abs(a - b) for times in pairs for a, b in times), default=0.0)
 
 
 def _difference(old: Operation, new: Operation) -> str:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from brothline.results.crews import short_handed
 from brothline.results.orders import known_batches
+from brothline.scenario.checks.prices import idle_prices
 from brothline.scenario.scenario import Scenario
 from plantmodel.clock import to_time
 from plantmodel.plan import Plan
@@ -57,11 +58,20 @@ def _jumps(scenario: Scenario, since: float, until: float) -> dict[str, float]:
             tardiness[batch.part_of or batch.id] += batch.weight * closure
             penalty[batch.part_of or batch.id] += batch.late_penalty
     cost = max((tardiness[order] + penalty[order] for order in penalty), default=0.0)
+    objective = closure if scenario.objective == "makespan" else cost
     return {
-        "objective": closure if scenario.objective == "makespan" else cost,
+        "objective": objective,
+        "cost": objective + _priced_jump(scenario, closure),
         "weighted_tardiness": max(tardiness.values(), default=0.0),
         **dict.fromkeys(("makespan", "duration"), closure),
     }
+
+
+def _priced_jump(scenario: Scenario, closure: float) -> float:
+    """It can also spoil a batch, and keep one waiting or put off its launch for the closure."""
+    amounts = {"lost_batch": 1.0, "overhold": closure, "change": closure}
+    idle = idle_prices(scenario.plant, scenario.uncertainty, scenario.disruptions)
+    return sum(getattr(scenario.costs, p) * size for p, size in amounts.items() if p not in idle)
 
 
 def _longest_closure(plant: Plant, since: float, until: float) -> float:

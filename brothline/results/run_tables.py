@@ -61,8 +61,13 @@ COLUMNS: dict[str, dict[str, type]] = {
     },
     "causes": {**dict.fromkeys(("order", "cause", "where"), str), "time": float},
     "plans": {"time": float, **_SCHEDULE, "step": str},
-    # `hindsight` repeats `objective`, under the name that it has beside the policies' costs.
-    "hindsight": {"objective": float, "bound": float, "status": str, "hindsight": float},
+    "hindsight": {
+        **dict.fromkeys(("objective", "bound"), float),
+        "status": str,
+        "hindsight": float,  # repeats `objective`, under the name that it has beside the policies'
+        "lost_batches": int,
+        "cost": float,
+    },
 }
 
 
@@ -75,6 +80,8 @@ def up_to_date(table: str, row: tuple[Any, ...]) -> tuple[Any, ...]:
         return (*row, cells["transfer"])
     if table == "orders":
         return (*row, cells["weight"] * cells["tardiness"])
+    if table == "hindsight":
+        return (*row[:3], cells["objective"], None, cells["objective"])
     if table == "kpis":
         lacking = {"overtime": 0.0, "late_penalties": 0.0, "cost": cells["objective"]}
         return (*row, *(value for name, value in lacking.items() if name not in cells))

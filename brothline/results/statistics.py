@@ -106,3 +106,12 @@ def share_interval(successes: int, trials: int, confidence: float = 0.95) -> tup
         return math.nan, math.nan
     interval = binomtest(successes, trials).proportion_ci(confidence, method="exact")
     return float(interval.low), float(interval.high)
+
+
+def is_mostly_above(differences: ArrayLike, significance: float) -> bool:
+    """The sign test. It also holds for counts that differ by the same in every replication."""
+    from scipy.special import bdtr
+
+    values = np.asarray(differences, float)
+    above, below = int((values > _SAME).sum()), int((values < -_SAME).sum())
+    return above > below and bool(bdtr(below, above + below, 0.5) <= significance / 2)

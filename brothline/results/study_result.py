@@ -15,10 +15,12 @@ from brothline.results.orders import rolled_up
 from brothline.results.plan_result import PlanResult
 from brothline.results.run_tables import COLUMNS
 from brothline.results.utilisation import utilisation
+from brothline.scenario.tables.policy_table import BASELINES
 from plantmodel.errors import InputError
 from plantmodel.plan import Plan
 
 Filter = tuple[str, str, Any]  # a column, a comparison such as "==", and a value
+MADE_FOR_THE_RUN = "a plan that was made for this run"  # as a `plan_source`
 
 
 class StudyResult:
@@ -27,7 +29,9 @@ class StudyResult:
     def __init__(
         self,
         plan: PlanResult,
-        policies: list[str],
+        plan_source: str,
+        plan_repairs: list[str],
+        kinds: dict[str, str],
         replications: int,
         seed: int,
         cutoff: float,
@@ -36,7 +40,10 @@ class StudyResult:
     ) -> None:
         self.scenario = plan.scenario
         self._plan = plan
-        self.policies = policies
+        self.plan_source = plan_source
+        self.plan_repairs = plan_repairs
+        self.policies = list(kinds)
+        self._baselines = [name for name, kind in kinds.items() if kind in BASELINES]
         self.replications = replications
         self.seed = seed
         self.cutoff = cutoff
@@ -49,8 +56,16 @@ class StudyResult:
 
     @property
     def best_policy(self) -> str:
-        """The name of the policy with the lowest mean objective."""
-        return str(self.kpis.groupby("policy", sort=False)["objective"].mean().idxmin())
+        """The name of the policy with the lowest mean cost."""
+        return self._cheapest(self.policies)
+
+    @property
+    def best_baseline(self) -> str | None:
+        """The cheapest policy of kind static, right_shift, keep_order or dispatch, or None."""
+        return self._cheapest(self._baselines) if self._baselines else None
+
+    def _cheapest(self, policies: list[str]) -> str:
+        return str(self.kpis.groupby("policy")["cost"].mean()[policies].idxmin())
 
     def table(self, name: str, first: int | None = None, **equal: str | int) -> DataFrame:
         """One table, or a part of it. Only that part is read.
@@ -116,42 +131,52 @@ class StudyResult:
     def hindsight(self) -> DataFrame:
         """Each policy's cost beside that of a plan made with all the draws known in advance.
 
-        They are `policy_objective` and `hindsight`. `objective` repeats the first here, and the
-        second in `table("hindsight")`, which has no policies.
+        They are `policy_cost` and `hindsight_cost`, which differ by `avoidable`. Without the
+        prices, they are `policy_objective` and `hindsight`. `objective` repeats the first here,
+        and the second in `table("hindsight")`, which has no policies.
         """
         known = self.table("hindsight").assign(hindsight=lambda table: table["objective"])
-        known = known[["replication", "hindsight", "bound", "status"]]
-        runs = self.kpis[["policy", "replication", "objective", "unfinished_orders"]]
+        known["hindsight_cost"] = known["cost" if "cost" in known else "objective"]
+        known = known[["replication", "hindsight", "bound", "status", "hindsight_cost"]]
+        runs = self.kpis[["policy", "replication", "objective", "unfinished_orders", "cost"]]
         both = runs.merge(known, on="replication")
         # A run that was cut off has not paid for all its orders.
         both["bound"] = both["bound"].mask(both.pop("unfinished_orders") > 0)
+        own, least = both.pop("cost"), both.pop("hindsight_cost")
         return both.assign(
-            avoidable=both["objective"] - both["hindsight"], policy_objective=both["objective"]
+            avoidable=own - least,
+            policy_objective=both["objective"],
+            policy_cost=own,
+            hindsight_cost=least,
         )
 
     @cached_property
     def _evidence(self) -> Evidence:
         return evidence_for(self.scenario, self._plan.plan or Plan(), self._plan.now)
 
-    def summary(self, metric: str = "objective", confidence: float = 0.95) -> DataFrame:
+    def summary(self, metric: str = "cost", confidence: float = 0.95) -> DataFrame:
         """Per policy: the metric's mean, interval, P90 and CVaR, and the other KPIs' means.
 
-        Where the replications are `too_few` for an interval that holds, its ends are NaN.
+        Where the replications are `too_few` for an interval that holds, its ends are NaN. The mean
+        `cost` is the sum of `objective`, `lost_batch_cost`, `overhold_cost`, `overtime_cost` and
+        `change_cost`.
 
         Args:
-            metric: A column of `kpis`. Default: "objective".
+            metric: A column of `kpis`. Default: "cost".
             confidence: Of the interval, between 0 and 1. Default: 0.95.
         """
-        return summaries.summary(self.kpis, metric, confidence, self._evidence)
+        table = summaries.summary(self.kpis, metric, confidence, self._evidence)
+        return summaries.with_cost_parts(table, self.scenario.costs)
 
     def compare(
-        self, baseline: str | None = None, metric: str = "objective", confidence: float = 0.95
+        self, baseline: str | None = None, metric: str = "cost", confidence: float = 0.95
     ) -> DataFrame:
         """Each policy minus the baseline, paired by replication and corrected for their number.
 
         Args:
-            baseline: A policy's name. Default: "right_shift" if it was run, else the first.
-            metric: A column of `kpis`. Default: "objective".
+            baseline: A policy's name, such as `best_baseline`. Default: "right_shift" if it was
+                run, else the first.
+            metric: A column of `kpis`. Default: "cost".
             confidence: Of all the intervals together, between 0 and 1. Default: 0.95.
         """
         usual = "right_shift" if "right_shift" in self.policies else self.policies[0]
@@ -167,6 +192,22 @@ class StudyResult:
             confidence: Of the interval, between 0 and 1. Default: 0.95.
         """
         return summaries.on_time(rolled_up(self.scenario, self.orders), confidence)
+
+    def forecast(self, policy: str | None = None) -> DataFrame:
+        """Per policy and order: when it is `due`, was `planned`, and is likely to be complete.
+
+        It is complete by `p50`, `p80` and `p95` in that share of the replications, and `on_time`
+        is its chance of meeting `due`. Times are in time units, and infinite if after the cut-off.
+        If the scenario has a start, each has a twin such as `p95_date`. `too_few` marks a `p95`
+        that needs more replications. An order with a quantity is complete when its last batch is.
+
+        Args:
+            policy: Only this policy. Default: all.
+        """
+        only = (
+            {} if policy is None else {"policy": arguments.one_of("policy", policy, self.policies)}
+        )
+        return summaries.forecast(self.scenario, self.table("orders", None, **only), self._evidence)
 
     def utilisation(self) -> DataFrame:
         """Per policy and unit: mean time in each phase and broken, and the shares of the run."""

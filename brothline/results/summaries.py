@@ -8,13 +8,20 @@ import pandas as pd
 from brothline.inputs import arguments
 from brothline.results import statistics
 from brothline.results.evidence import Evidence
+from brothline.results.orders import rolled_up, split_orders
+from brothline.scenario.scenario import Scenario
+from plantmodel.costs import PRICED_KPIS, Costs
 from plantmodel.errors import InputError
 
 _MEANS = ["on_time_rate", "lost_batches", "overhold", "nervousness", "unfinished_orders"]
 _MEANS += ["replans", "fallbacks", "solve_seconds"]
-_NEWER_MEANS = ["overtime", "late_penalties"]  # older runs lack them
+_NEWER_MEANS = ["overtime", "late_penalties", "objective", "cost"]  # older runs lack some
 _SHARES = {"on_time_rate"}  # at most 1. No KPI is below 0.
 _ROUNDING = 1e-9  # of the values compared
+
+QUANTILES = {"p50": 0.5, "p80": 0.8, "p95": 0.95}
+# With this many, 19 samples in 20 have a completion at or after the true 95% date.
+LEAST_FOR_P95 = 59
 
 
 def _require_confidence(confidence: float) -> None:
@@ -39,6 +46,12 @@ def summary(kpis: pd.DataFrame, metric: str, confidence: float, evidence: Eviden
             | {name: float(own[name].mean()) for name in _NEWER_MEANS if name in own}
         )
     return pd.DataFrame(rows)
+
+
+def with_cost_parts(table: pd.DataFrame, costs: Costs) -> pd.DataFrame:
+    """With what each price adds to the `objective`, as `lost_batch_cost` and so on."""
+    parts = costs.parts({str(name): column for name, column in table.items()})
+    return table.assign(**{f"{p}_cost": parts.get(kpi, 0.0) for p, kpi in PRICED_KPIS.items()})
 
 
 def compare(
@@ -68,6 +81,20 @@ def compare(
     return table
 
 
+def clearly_below(kpis: pd.DataFrame, policy: str, metric: str, evidence: Evidence) -> list[str]:
+    """The policies that have clearly less of a KPI than this one. The least comes first."""
+    values = kpis.pivot(index="replication", columns="policy", values=metric).astype(float)
+    paired = compare(kpis, policy, metric, 0.95, evidence)
+    is_exact = len(values) == 1 or not evidence.is_random
+    return [
+        row["policy"]
+        for row in paired[paired["difference"] < 0].sort_values("difference").to_dict("records")
+        if is_exact
+        or row["clear"]
+        or statistics.is_mostly_above(values[policy] - values[row["policy"]], 0.05 / len(paired))
+    ]
+
+
 def on_time(orders: pd.DataFrame, confidence: float) -> pd.DataFrame:
     """An unfinished order is not on time. Replications that cancel it do not count."""
     _require_confidence(confidence)
@@ -85,3 +112,40 @@ def on_time(orders: pd.DataFrame, confidence: float) -> pd.DataFrame:
         p90_tardiness=groups["tardiness"].quantile(0.9),
         replications=groups.size(),
     ).reset_index()
+
+
+def forecast(scenario: Scenario, orders: pd.DataFrame, evidence: Evidence) -> pd.DataFrame:
+    """From a run's `orders`, a row for each policy and order as it was placed."""
+    keys = ["policy", "order"]
+    wholes = split_orders(scenario)
+    batches = orders.assign(order=orders["order"].map(lambda batch: wholes.get(batch, batch)))
+    table = batches.groupby(keys, sort=False)[["recipe", "due"]].last()
+    runs = batches.groupby(keys)["replication"].nunique()
+    wanted = batches[batches["outcome"] != "cancelled"]
+    # A rush order is first planned when it arrives, so its plan differs between replications.
+    planned = wanted.groupby([*keys, "replication"])["planned_completion"].max()
+    table["planned"] = planned.groupby(keys).median()
+
+    rows = rolled_up(scenario, orders)
+    is_done = rows["outcome"] == "done"
+    groups = rows.assign(
+        completion=rows["completion"].where(is_done, np.inf),
+        on_time=is_done & (rows["tardiness"] == 0),
+        unfinished=~is_done,
+    ).groupby(keys)
+    for name, share in QUANTILES.items():
+        # A completion that really occurred, and the later of two, as this may become a promise.
+        table[name] = groups["completion"].quantile(share, interpolation="higher")
+    table["on_time"] = groups["on_time"].mean()
+    table["unfinished"] = groups["unfinished"].mean()
+    counts = groups.size().reindex(table.index, fill_value=0)
+    table["cancelled"] = 1 - counts / runs
+    table["replications"] = counts
+    can_vary = (groups["completion"].nunique() > 1).reindex(table.index, fill_value=False)
+    table["too_few"] = (can_vary | evidence.is_random) & counts.between(1, LEAST_FOR_P95 - 1)
+    table = table.reset_index()
+    table["rush"] = ~table["order"].isin({batch.part_of or batch.id for batch in scenario.orders})
+    for name in ("due", "planned", *QUANTILES) if scenario.start else ():
+        dates = [scenario.calendar.date_of(t) if np.isfinite(t) else None for t in table[name]]
+        table[f"{name}_date"] = pd.to_datetime(pd.Series(dates, dtype=object))
+    return table

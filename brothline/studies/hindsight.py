@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 from brothline.scenario.disruptions.base import in_striking_order
 from brothline.scenario.scenario import Scenario
@@ -30,10 +31,20 @@ _ORDERS_PER_WORK = 100
 _MOST_WORK = 50.0
 
 
+def hindsight_row(scenario: Scenario, sample_path: SamplePath, cutoff: float) -> tuple[Any, ...]:
+    """One plan has no overhold, overtime or changes, but it cannot avoid contamination."""
+    objective, bound, status = look_back(scenario, sample_path, cutoff)
+    recipes = scenario.plant.recipes
+    orders = _final_orders(scenario)
+    lost = sum(_surviving_attempt(recipes[o.recipe], o, sample_path).lost for o in orders)
+    cost = None if objective is None else objective + scenario.costs.lost_batch * lost
+    return objective, bound, status, objective, lost, cost
+
+
 def look_back(
     scenario: Scenario, sample_path: SamplePath, cutoff: float
 ) -> tuple[float | None, float | None, str]:
-    """The plan's cost; a bound on every policy's cost, if there is one; and the plan's status."""
+    """The plan's objective; a bound on every policy's, if there is one; and the plan's status."""
     problem = _known_problem(scenario, sample_path, cutoff)
     method, work = ("auto", _TINY_WORK) if is_tiny(problem) else ("search", _search_work(problem))
     # With the real times a pin may be impossible, and then gives way as it would in a run.
@@ -134,7 +145,7 @@ def _known_problem(scenario: Scenario, sample_path: SamplePath, cutoff: float) -
     orders = []
     recipes = {}
     for order in known:
-        steps, release = _surviving_attempt(plant.recipes[order.recipe], order, sample_path)
+        steps, release, _ = _surviving_attempt(plant.recipes[order.recipe], order, sample_path)
         recipes[names[order.id]] = steps
         orders.append(replace(order, recipe=names[order.id], release=release))
     before = {UNUSED: UNUSED} | {names[order.id]: order.recipe for order in known}
@@ -157,7 +168,13 @@ def _final_orders(scenario: Scenario) -> list[Order]:
     return list(orders.values())
 
 
-def _surviving_attempt(steps: Recipe, order: Order, path: SamplePath) -> tuple[Recipe, float]:
+class _Survivor(NamedTuple):
+    steps: Recipe
+    release: float
+    lost: int  # the attempts before it
+
+
+def _surviving_attempt(steps: Recipe, order: Order, path: SamplePath) -> _Survivor:
     """The real steps of the first attempt that is not contaminated, and when it can begin.
 
     The attempts before it take their time on the fastest units, but take no unit from others.
@@ -174,7 +191,7 @@ def _surviving_attempt(steps: Recipe, order: Order, path: SamplePath) -> tuple[R
         if not found_at:
             break
         release += min(found_at)
-    return real, release
+    return _Survivor(real, release, attempt - 1)
 
 
 def _realised(run: StepRun, path: SamplePath) -> Step:

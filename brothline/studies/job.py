@@ -22,6 +22,7 @@ class Job:
     seed: int
     cutoff: float
     records: Records = field(default_factory=Records)
+    plan_was_given: bool = False
 
     def with_policies(self, policies: dict[str, Policy]) -> "Job":
         return replace(self, policies=policies)
@@ -32,7 +33,7 @@ class Job:
 
     def simulation(self, policy: str, replication: int) -> Simulation:
         return Simulation(
-            replace(self.scenario.snapshot, plan=self.plan),
+            replace(self.scenario.snapshot, plan=self.plan, plan_was_given=self.plan_was_given),
             self.sample_path(replication),
             in_striking_order(self.scenario.disruptions),
             self.policies[policy],
@@ -42,10 +43,10 @@ class Job:
 
     def run(self, policy: str, replication: int) -> dict[str, Rows]:
         if policy == HINDSIGHT:
-            from brothline.studies.hindsight import look_back
+            from brothline.studies.hindsight import hindsight_row
 
             sample_path = self.sample_path(replication)
-            return {"hindsight": [look_back(self.scenario, sample_path, self.cutoff)]}
+            return {"hindsight": [hindsight_row(self.scenario, sample_path, self.cutoff)]}
         simulation = self.simulation(policy, replication)
         simulation.run()
         return tables_of(simulation, keep_plans=replication == 0)

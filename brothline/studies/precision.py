@@ -26,7 +26,7 @@ class Precision:
 
     def needs(self, costs: list[float], evidence: Evidence) -> int:
         """The replications that would reach it, going by these: at most twice as many."""
-        found = estimate(costs, evidence)
+        found = estimate(costs, evidence, "cost")
         if found.too_few:
             return evidence.least if len(costs) < evidence.least else 2 * len(costs)
         wanted = self.width * (abs(found.mean) if self.relative else 1)

@@ -16,7 +16,8 @@ from brothline.formats.schedule import plan_of, saved
 from brothline.inputs import arguments
 from brothline.io.disk.output import OVERWRITE, numbered
 from brothline.results.evidence import evidence_for
-from brothline.results.run_tables import HINDSIGHT, Task
+from brothline.results.run_tables import COLUMNS, HINDSIGHT, Task, up_to_date
+from brothline.results.study_result import MADE_FOR_THE_RUN
 from brothline.studies.cutoff import default_cutoff
 from brothline.studies.job import Job
 from brothline.studies.nominal import nominal_solution
@@ -95,7 +96,7 @@ def _earlier_run(request: Request, folder: Path, resumes_sweep: bool) -> Manifes
         return None
     manifest = run_folder.read_manifest(folder)
     if manifest.fingerprint != request.fingerprint:
-        raise holds("a run of another scenario, seed, version or policies")
+        raise holds("a run of another scenario, seed, version or policies, or from another plan")
     if manifest.replications > request.replications:
         raise holds(f"{manifest.replications} replications, more than asked")
     if manifest.complete and request.own_policies and not resumes_sweep:
@@ -106,7 +107,8 @@ def _earlier_run(request: Request, folder: Path, resumes_sweep: bool) -> Manifes
 def _new_manifest(request: Request) -> Manifest:
     """This makes the nominal plan, which can take a while."""
     scenario = request.scenario
-    nominal = request.plan or nominal_solution(scenario, request.records)
+    given = request.plan
+    nominal = given.result if given else nominal_solution(scenario, request.records)
     assert nominal.plan is not None
     cutoff = request.cutoff or default_cutoff(scenario, nominal.plan, request.now)
     require_bearable(scenario, nominal.plan, request.policies.values(), request.now, cutoff)
@@ -126,6 +128,8 @@ def _new_manifest(request: Request) -> Manifest:
             objective=nominal.objective,
             bound=nominal.bound,
             operations=saved(nominal.plan),
+            source=given.source if given else MADE_FOR_THE_RUN,
+            repairs=given.repairs if given else [],
         ),
     )
 
@@ -142,7 +146,10 @@ def _replicate(
     records = request.records or Records()
     open_orders = records.applied_to(request.scenario.snapshot).orders
     plan = plan_of(manifest.nominal.operations).only(order.id for order in open_orders)
-    job = Job(request.scenario, plan, request.policies, request.seed, manifest.cutoff, records)
+    is_given = request.plan is not None
+    job = Job(
+        request.scenario, plan, request.policies, request.seed, manifest.cutoff, records, is_given
+    )
     names = [*request.policies, HINDSIGHT] if manifest.hindsight else list(request.policies)
     count = request.replications
     if request.precision is not None:
@@ -174,10 +181,11 @@ def _needed(
 ) -> int:
     """The replications that the least certain policy needs, going by the first `count`."""
     evidence = evidence_for(request.scenario, plan_of(manifest.nominal.operations), request.now)
+    column = list(COLUMNS["kpis"]).index("cost")
     needs = []
     for policy in request.policies:
-        objectives = [objective for _, [(objective, *_)] in journal.read("kpis", policy, count)]
-        needs.append(precision.needs(objectives, evidence))
+        rows = (up_to_date("kpis", row) for _, [row] in journal.read("kpis", policy, count))
+        needs.append(precision.needs([row[column] for row in rows], evidence))
     return max(needs)
 
 

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from brothline.inputs import arguments
 from brothline.inputs.limits import MOST_REPLICATIONS
+from brothline.planning.given_plan import GivenPlan
+from brothline.planning.starting_plan import starting_plan
 from brothline.policies.resolution import Choices, resolve
-from brothline.results.plan_result import PlanResult
 from brothline.results.run_tables import HINDSIGHT
 from brothline.scenario.scenario import Scenario, as_scenario
 from brothline.studies.precision import USUAL_MOST, Precision
 from brothline.studies.workload import require_hindsight
 from brothline.version import __version__
-from plantmodel.checker import check
 from plantmodel.errors import InputError, UnsupportedError
 from plantmodel.in_progress.records import Records
 
@@ -21,7 +21,7 @@ DEFAULT_REPLICATIONS = 20
 
 
 class Request:
-    """The arguments are those of `run`, with its progress file read into `records`."""
+    """The arguments are those of `run`, with its plan read, and its progress file as `records`."""
 
     def __init__(
         self,
@@ -32,7 +32,7 @@ class Request:
         precision: float | str | None = None,
         hindsight: bool = False,
         cutoff: float | str | None = None,
-        plan: PlanResult | None = None,
+        plan: GivenPlan | None = None,
         records: Records | None = None,
     ) -> None:
         self.scenario = as_scenario(scenario)
@@ -50,12 +50,12 @@ class Request:
         if hindsight:
             require_hindsight(self.scenario)
         self.hindsight = hindsight
-        if records is not None and (hindsight or plan is not None):
-            raise UnsupportedError("a run from a progress file takes neither hindsight nor a plan.")
+        if records is not None and hindsight:
+            raise UnsupportedError("a run from a progress file takes no hindsight.")
         self.records = records
         self.now = records.now if records else 0.0
         self.cutoff = None if cutoff is None else self._checked_cutoff(cutoff)
-        self.plan = None if plan is None else self._checked_plan(plan)
+        self.plan = None if plan is None else starting_plan(self.scenario, plan, records)
         self.fingerprint = self._fingerprint()
 
     @property
@@ -69,13 +69,6 @@ class Request:
             raise InputError(f"cutoff: {cutoff!r} must lie after the start of the run.")
         return time
 
-    def _checked_plan(self, plan: object) -> PlanResult:
-        if not isinstance(plan, PlanResult) or plan.plan is None:
-            raise InputError("plan: give a solution that has a plan, as `solve` returns.")
-        if breaches := check(self.scenario.problem, plan.plan):
-            raise InputError(f"plan: it does not fit this scenario: {breaches[0]}.")
-        return plan
-
     def _fingerprint(self) -> str:
         """Requests with the same one give the same replications, so one can finish the other."""
         identity = (
@@ -83,7 +76,7 @@ class Request:
             self.descriptions,
             self.seed,
             self.cutoff,
-            list(self.plan.plan or ()) if self.plan else None,
+            sorted(self.plan.result.plan or ()) if self.plan else None,
             repr(self.records),
             __version__,
         )

@@ -40,6 +40,19 @@ class Records:
     def with_outages(self, plant: Plant) -> Plant:
         return replace(plant, downtime=plant.downtime + self.outages) if self.outages else plant
 
+    def with_progress(self, progress: Mapping[str, tuple[Progress, ...]]) -> "Records":
+        """With these steps, by order, in place of those of its attempt in progress."""
+        attempts = list(self.attempts)
+        for order, steps in progress.items():
+            last = max((n for n, a in enumerate(attempts) if a.order == order), default=None)
+            if last is not None and attempts[last].outcome is None:
+                attempts[last] = attempts[last]._replace(steps=steps)
+            else:
+                number = 1 if last is None else attempts[last].number + 1
+                numbered = tuple(step._replace(attempt=number) for step in steps)
+                attempts.append(Attempt(order, number, None, numbered))
+        return replace(self, attempts=tuple(attempts))
+
     def applied_to(self, fresh: Snapshot) -> Snapshot:
         closed = {a.order for a in self.attempts if a.outcome in ("done", "cancelled")}
         closed.update(self.gone)

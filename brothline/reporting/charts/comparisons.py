@@ -6,7 +6,7 @@ from pandas import DataFrame
 
 from brothline.reporting.charts import style
 from brothline.reporting.charts.style import Chart, points, text
-from brothline.reporting.sentences import TOO_FEW, cost_name
+from brothline.reporting.sentences import TOO_FEW, run_cost_name
 from brothline.results.study_result import StudyResult
 
 _MOST_REPLICATIONS = 2000  # in a box plot
@@ -31,7 +31,7 @@ _ONLY_IF_ANY = ("paused", "dirty")  # most plants have no such rules
 
 
 def _cost(study: StudyResult) -> str:
-    return f"{cost_name(study.scenario)} ({study.scenario.time_unit})"
+    return f"{run_cost_name(study.scenario)} ({study.scenario.time_unit})"
 
 
 def _error_bars(table: DataFrame, centre: str) -> dict[str, Any]:
@@ -50,7 +50,7 @@ def distribution(study: StudyResult) -> Chart:
     traces = []
     for index, policy in enumerate(study.policies):
         runs = study.kpis[study.kpis["policy"] == policy].head(_MOST_REPLICATIONS)
-        costs = runs["objective"].round(3).tolist()
+        costs = runs["cost"].round(3).tolist()
         box = {"type": "box", "orientation": "h", "name": text(policy), "boxmean": True}
         dots: dict[str, Any] = {
             "boxpoints": "all" if len(costs) <= _MOST_DOTS else "outliers",
@@ -69,7 +69,8 @@ def differences(study: StudyResult, baseline: str | None = None) -> Chart:
     trace = points(table["difference"], range(len(table)), {"color": style.BLUE, "size": 10})
     trace |= {"error_x": _error_bars(table, "difference"), "hoverinfo": "x"}
     baseline = table["baseline"].iloc[0] if len(table) else study.policies[0]
-    title = f"Against {baseline}, on the same random draws (95% intervals)"
+    which = ", the best baseline" * (baseline == study.best_baseline)
+    title = f"Against {baseline}{which}, on the same random draws (95% intervals)"
     axis = style.axis(f"difference in {_cost(study)}; left is better", rangemode="tozero")
     axis |= {"zeroline": True, "zerolinecolor": style.DARK}
     rows = style.named_rows(_names(table))

@@ -24,15 +24,27 @@ class Section(NamedTuple):
 
 
 def write_page(
-    path: Path, title: str, finding: str, notes: Sequence[str], sections: Sequence[Section]
+    path: Path,
+    title: str,
+    finding: str,
+    notes: Sequence[str],
+    sections: Sequence[Section],
+    basis: str = "",
 ) -> Path:
+    """`basis` says what the `finding` rests on."""
     from jinja2 import Environment, PackageLoader
 
     plotly = util.find_spec("plotly")
     assert plotly is not None
     script = (Path(str(plotly.origin)).parent / "package_data" / "plotly.min.js").read_text("utf-8")
     templates = Environment(loader=PackageLoader("brothline"), autoescape=True)
-    content = {"title": title, "finding": finding, "notes": notes, "sections": sections}
+    content = {
+        "title": title,
+        "finding": finding,
+        "basis": basis,
+        "notes": notes,
+        "sections": sections,
+    }
     page = templates.get_template("report.html").render(content, plotly=script, version=__version__)
     write_file(path, page.encode())
     return path

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,15 +12,17 @@ from brothline.reporting.charts.crews import executed_uses
 from brothline.reporting.charts.gantt import replans_gantt
 from brothline.reporting.pages.bottleneck import Shares, bottleneck_section
 from brothline.reporting.pages.crew_section import crew_sections
+from brothline.reporting.pages.forecast_section import forecast_section
 from brothline.reporting.pages.html_page import Grid, Section, write_page
 from brothline.reporting.pages.plan_page import FOLLOW_HINT
 from brothline.reporting.pages.reasons import reasons
 from brothline.reporting.rule_figures import rule_figures
-from brothline.reporting.sentences import (
+from brothline.reporting.sentences import figure
+from brothline.reporting.study_finding import study_finding
+from brothline.reporting.study_sentences import (
     SUMMARY_HEADER,
-    figure,
-    moment,
-    study_finding,
+    cost_parts,
+    plan_simulated,
     study_scope,
     study_warnings,
     summary_cells,
@@ -40,26 +43,48 @@ def write_study_report(study: StudyResult, path: Path) -> Path:
     best = study.best_policy
     fitting = _MOST_ORDER_ROWS // max(1, len(study.scenario.orders))
     count = min(study.replications, max(LEAST_REPLICATIONS, fitting))
-    orders = rolled_up(study.scenario, study.table("orders", first=count))
+    batches = study.table("orders", first=count)
+    orders = rolled_up(study.scenario, batches)
+    on_time = summaries.on_time(orders, 0.95)
     of_best = partial(study.table, first=count, policy=best)
     use = utilisation(of_best, study.scenario.plant, study.plan.now)
-    rows = [[row["policy"], *summary_cells(row)] for row in study.summary().to_dict("records")]
+    summary = study.summary().to_dict("records")
+    rows = [[row["policy"], *summary_cells(row)] for row in summary]
     charts = [comparisons.distribution(study)]
     if len(study.policies) > 1:
-        charts += [comparisons.differences(study), comparisons.nervousness(study)]
+        charts += [
+            comparisons.differences(study, study.best_baseline),
+            comparisons.nervousness(study),
+        ]
     hint = f"Move the slider to see each plan beside what then happened. {FOLLOW_HINT}"
     grid = Grid(["policy", *SUMMARY_HEADER], rows, figures=range(1, len(SUMMARY_HEADER) + 1))
     crews = list(executed_uses(study, best, 0).values())
     sections = [
-        _orders_at_risk(study, orders, count),
+        _orders_at_risk(study, orders, on_time, count),
         _bottleneck(study, use)._replace(charts=[comparisons.utilisation(study, best, use)]),
+        forecast_section(study, batches[batches["policy"] == best], on_time),
         Section("The policies", study_scope(study), grid, charts),
+        *_cost_parts(study, summary),
         *_rules(study),
         Section("One run", hint, charts=[replans_gantt(study, best)]),
         *crew_sections(study.scenario, crews, "In that run."),
     ]
-    notes = study_warnings(study)
-    return write_page(path, study.scenario.name, study_finding(study), notes, sections)
+    notes = [
+        *(f"The plan given: {repair}" for repair in study.plan_repairs),
+        *study_warnings(study),
+    ]
+    return write_page(
+        path, study.scenario.name, study_finding(study), notes, sections, plan_simulated(study)
+    )
+
+
+def _cost_parts(study: StudyResult, summary: list[dict[Any, Any]]) -> list[Section]:
+    header, cells = cost_parts(study.scenario, summary)
+    if not cells:
+        return []
+    rows = [[policy, *own] for policy, own in zip(study.policies, cells, strict=True)]
+    grid = Grid(["policy", *header], rows, range(1, len(header) + 1))
+    return [Section("What the cost is made of", "Means per replication, at the prices.", grid)]
 
 
 def _rules(study: StudyResult) -> list[Section]:
@@ -68,10 +93,11 @@ def _rules(study: StudyResult) -> list[Section]:
     return [Section("Under the plant's rules", "Means per replication.", grid)] if rows else []
 
 
-def _orders_at_risk(study: StudyResult, orders: pd.DataFrame, count: int) -> Section:
+def _orders_at_risk(
+    study: StudyResult, orders: pd.DataFrame, on_time: pd.DataFrame, count: int
+) -> Section:
     scenario = study.scenario
     best = study.best_policy
-    on_time = summaries.on_time(orders, 0.95)
     own = on_time[(on_time["policy"] == best) & (on_time["mean_tardiness"] > 0)]
     of_best = orders[orders["policy"] == best]
     worst = own.assign(cost=own["order"].map(of_best.groupby("order")["late_cost"].mean()))
@@ -83,10 +109,8 @@ def _orders_at_risk(study: StudyResult, orders: pd.DataFrame, count: int) -> Sec
     rows = []
     for row in worst.to_dict("records"):
         means = _mean_causes(study, causes[causes["order"] == row["order"]], row["replications"])
-        due = moment(scenario, row["due"])
-        figures = f"{row['probability']:.0%}", figure(row["mean_tardiness"])
         why = reasons(means, scenario.time_unit)
-        rows.append((row["order"], row["recipe"], due, *figures, why))
+        rows.append((row["order"], row["recipe"], figure(row["mean_tardiness"]), why))
     text = f"Under {best}, no order was ever late."
     if rows:
         text = (
@@ -94,10 +118,9 @@ def _orders_at_risk(study: StudyResult, orders: pd.DataFrame, count: int) -> Sec
             "times are means over the replications."
         )
     if count < study.replications:
-        text += f" This and the bottleneck are from the first {count} replications."
-    header = ["order", "recipe", "due", "on time", f"late ({scenario.time_unit})", "why"]
-    charts = [comparisons.on_time(study, on_time)] if len(own) else []
-    return Section("Orders at risk", text, Grid(header, rows, figures=range(2, 5)), charts)
+        text += f" This, the bottleneck and the forecast are from the first {count} replications."
+    header = ["order", "recipe", f"late ({scenario.time_unit})", "why"]
+    return Section("Orders at risk", text, Grid(header, rows, figures=range(2, 3)))
 
 
 def _mean_causes(study: StudyResult, causes: pd.DataFrame, replications: int) -> Iterator[Cause]:

@@ -10,7 +10,9 @@ from brothline.inputs.times import Calendar, parse_date
 from brothline.scenario import schema
 from brothline.scenario.batches import all_orders
 from brothline.scenario.checks.calendars import calendar_uses
+from brothline.scenario.checks.prices import idle_prices
 from brothline.scenario.disruptions.base import in_striking_order
+from brothline.scenario.translate import uncertainty_of
 from plantmodel.plant import Plant
 from plantmodel.recipe import Flow
 
@@ -31,6 +33,7 @@ def scenario_notes(
     yield from _idle_time_rules(file, plant)
     yield from _order_notes(file, calendar)
     yield from _penalty_notes(file)
+    yield from _price_notes(file, plant)
     yield from _quantity_notes(file)
     for index, outage in enumerate(file.downtime):
         yield from _last_day(index, written["downtime"][index])
@@ -109,6 +112,13 @@ def _penalty_notes(file: schema.ScenarioFile) -> Iterator[Fault]:
         yield Fault(("orders",), f"`late_penalty` has no effect without a `due`: {names}.")
     elif file.late_penalty and orders and all(order.due is None for order in orders):
         yield Fault(place, "it has no effect, since no order has a `due`.")
+
+
+def _price_notes(file: schema.ScenarioFile, plant: Plant) -> Iterator[Fault]:
+    idle = idle_prices(plant, uncertainty_of(file.uncertainty), file.disruptions)
+    for price, reason in idle.items():
+        if getattr(file.costs, price):
+            yield Fault(("costs", price), f"this price has no effect, since {reason}.")
 
 
 def _quantity_notes(file: schema.ScenarioFile) -> Iterator[Fault]:

@@ -67,6 +67,11 @@ class Disruption(Table):
         """After `for_each_batch`, the batch that it brings. No run ends before that comes."""
         return None
 
+    @property
+    def can_lose_batch(self) -> bool:
+        """Whether it can cost the price of a lost batch, other than by making one wait."""
+        return False
+
     def delays(self) -> list[Delay]:
         """The processing that it lengthens, in the plant and in hindsight alike."""
         return []

@@ -30,6 +30,10 @@ class BreakdownTable(TimedDisruption):
     def _estimate(self) -> float:
         return self.duration if self.estimate is None else self.estimate
 
+    @property
+    def can_lose_batch(self) -> bool:
+        return self.effect == "scrap"
+
     def strike(self, floor: Floor) -> Process:
         repair = Repair(floor.now, to_ticks(self.duration), self._estimate)
         yield from break_down(floor, self.unit, repair, self.effect)

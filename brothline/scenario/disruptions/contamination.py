@@ -18,6 +18,10 @@ class ContaminationTable(TimedDisruption):
     def references(self) -> References:
         return References(units=(self.unit,))
 
+    @property
+    def can_lose_batch(self) -> bool:
+        return True
+
     def strike(self, floor: Floor) -> None:
         floor.log(self.kind, floor.units[self.unit].order, self.unit)
         lose_contents(floor, self.unit, "contamination")

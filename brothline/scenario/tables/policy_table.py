@@ -26,6 +26,8 @@ POLICY_KINDS = {
     "milp": PolicyKind(_ROLLING_KEYS | {"nodes"}),
     "lookahead": PolicyKind(_ROLLING_KEYS | {"futures"}, plans_start=True),
 }
+# What a plant can do without optimizing. A report measures the others against the best of these.
+BASELINES = ("static", "right_shift", "keep_order", "dispatch")
 
 if TYPE_CHECKING:  # mypy cannot read a Literal that is made from a table
     KindName = str

@@ -51,6 +51,7 @@ def calls(tmp_path_factory):
         "summary": (study.summary, {}),
         "compare": (study.compare, {}),
         "on_time": (study.on_time, {}),
+        "forecast": (study.forecast, {}),
         "gantt": (bl.gantt, {"source": solution}),
         "crew_chart": (bl.crew_chart, {"source": bl.solve(line("A", crews={"staff": 1}))}),
         "plot": (bl.plot, {"study": study}),

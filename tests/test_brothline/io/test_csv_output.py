@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from support.small import line
 
 import brothline as bl
-from brothline.api.check import as_plan
 from brothline.io.spreadsheets.inert import make_inert, undo_inert
+from brothline.planning.given_plan import read_given
 
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\uff1d1+1", "lot;=1+1"]
 awkward_text = st.text("'\"=+-@;, \t\r\nA1") | st.text()
@@ -44,10 +44,10 @@ def test_no_cell_of_a_plan_folder_starts_a_formula(tmp_path, separator):
 def test_a_saved_schedule_reads_back_with_the_same_names(tmp_path, file):
     scenario = line([*FORMULAS, "'=1+1", "''=1+1", "'A", "A", "-5"])
     solution = bl.solve(scenario, work_limit=0.2)
-    assert as_plan(scenario, solution.save(tmp_path) / file) == (solution.plan, [])
+    assert read_given(scenario, solution.save(tmp_path) / file)[:2] == (solution.plan, [])
 
 
 def test_a_schedule_with_bare_names_reads_as_the_first_release_wrote_it(tmp_path):
     solution = bl.solve(scenario := line(["=A", "'=B", "'C"]), work_limit=0.2)
     solution.schedule.to_csv(tmp_path / "bare.csv", index=False)
-    assert as_plan(scenario, tmp_path / "bare.csv") == (solution.plan, [])
+    assert read_given(scenario, tmp_path / "bare.csv")[:2] == (solution.plan, [])

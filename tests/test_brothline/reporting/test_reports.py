@@ -5,7 +5,7 @@ import pytest
 from support.small import line
 
 import brothline as bl
-from brothline.api.check import as_plan
+from brothline.planning.given_plan import read_given
 from brothline.reporting.charts import gantt
 from brothline.reporting.pages.reasons import reasons
 
@@ -69,7 +69,11 @@ def test_the_run_report_draws_its_charts_offline_and_its_slider_works(browser, s
     assert page.locator(".chart").count() == 6
     assert page.locator("h1").inner_text() == NAMES[0]
     assert page.locator("#finding").inner_text().startswith("<i>mine</i> has the lowest mean")
-    assert page.locator("h2").all_inner_texts()[:2] == ["Orders at risk", "The bottleneck"]
+    assert page.locator("h2").all_inner_texts()[:3] == [
+        "Orders at risk",
+        "The bottleneck",
+        "Forecast",
+    ]
     assert (
         "lost to contamination in grow-1 and made again" in page.locator("table").first.inner_text()
     )
@@ -97,7 +101,7 @@ def test_names_stay_text_in_spreadsheets_and_a_schedule_reads_back_the_same(solu
     }
     assert sheet["K2"].is_date
     for name in ("schedule.csv", "schedule.xlsx"):
-        assert as_plan(SCENARIO, tmp_path / name) == (solution.plan, [])
+        assert read_given(SCENARIO, tmp_path / name)[:2] == (solution.plan, [])
     assert bl.open_plan(tmp_path).plan == solution.plan
 
 

@@ -93,7 +93,9 @@ def test_a_run_counts_a_split_order_once_and_says_what_is_penalty(cli):
     assert study.summary()["on_time_rate"].tolist() == [0.5]
     columns = ["order", "weight", "probability", "mean_tardiness"]
     assert study.on_time()[columns].values.tolist() == [["A", 3, 0, 1], ["B", 1, 1, 0]]
-    assert "why A P 2027-03-01 11:00 0% 1 " in page_text(study.folder / "report.html")
+    page = page_text(study.folder / "report.html")
+    assert "why A P 1 " in page
+    assert f"on time A P 2027-03-01 11:00 {'2027-03-01 12:00 ' * 4}0% " in page
 
 
 def test_a_runs_reasons_name_a_pin_and_the_whole_order_that_was_waited_for():

@@ -8,7 +8,8 @@ from support.samples import SHAPES, misses
 from support.small import line
 
 import brothline as bl
-from brothline.reporting.sentences import study_finding, study_scope
+from brothline.reporting.study_finding import study_finding
+from brothline.reporting.study_sentences import study_scope
 from brothline.results import statistics, summaries
 from brothline.results.evidence import Evidence, evidence_for
 from brothline.studies.precision import Precision

@@ -4,7 +4,7 @@ import pytest
 from support.small import line
 
 import brothline as bl
-from brothline.reporting.sentences import study_finding
+from brothline.reporting.study_finding import study_finding
 from brothline.results import statistics, summaries
 from brothline.results.evidence import Evidence
 

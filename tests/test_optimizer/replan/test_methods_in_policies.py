@@ -36,7 +36,7 @@ def test_every_bundled_scenario_runs_under_every_policy(name):
         scenario = scenario.vary({"orders": scenario.to_dict()["orders"][:6]})
     plan = bl.solve(scenario, method="search", work_limit=0.1).plan
     quick = [bl.Policy(kind, effort=0.05) for kind in ("search", "milp", "lookahead")]
-    for policy in ["static", "right_shift", "dispatch", *quick]:
+    for policy in ["static", "right_shift", "keep_order", "dispatch", *quick]:
         run = play(scenario, policy, plan)
         assert (run.kpi.fallbacks, run.kpi.unfinished_orders) == (0, 0)
 

@@ -1,0 +1,85 @@
+"""A plan that the user hands over: as a folder, a file, a solution or a DataFrame."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from brothline.formats import plan_folder
+from brothline.formats.schedule import plan_from_frame, read_schedule
+from brothline.inputs import arguments
+from brothline.results.changes import largest_move
+from brothline.results.plan_result import PlanResult
+from brothline.scenario.scenario import Scenario
+from plantmodel.checker import TOLERANCE, Breach
+from plantmodel.errors import BrothlineWarning, InputError
+from plantmodel.plan import Plan, labelled
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class GivenPlan(NamedTuple):
+    """It has been read, but not yet held against the scenario's rules."""
+
+    plan: Plan
+    breaches: list[Breach]  # among the rows of a file
+    path: Path | None = None
+    solution: PlanResult | None = None
+
+
+def read_given(
+    scenario: Scenario, schedule: PlanResult | Plan | DataFrame | str | Path
+) -> GivenPlan:
+    if isinstance(schedule, str | os.PathLike):
+        path = arguments.path("schedule", schedule)
+        if os.path.isdir(path):
+            return _from_folder(path)
+        if path.name == plan_folder.MANIFEST:
+            return _saved_in(path.parent)
+        return _from_file(scenario, path)
+    if isinstance(schedule, PlanResult):
+        return GivenPlan(schedule.plan or Plan(), [], solution=schedule)
+    if isinstance(schedule, Plan):
+        return GivenPlan(labelled(schedule, scenario.plant), [])
+    if not hasattr(schedule, "columns"):
+        raise InputError(
+            f"a schedule is a solution, a DataFrame or a file, not {type(schedule).__name__}."
+        )
+    return GivenPlan(plan_from_frame(schedule, scenario.plant), [])
+
+
+def _from_file(scenario: Scenario, path: Path) -> GivenPlan:
+    recipes = {order.id: order.recipe for order in scenario.orders}
+    read = read_schedule(path, scenario.plant, recipes, scenario.files, scenario.calendar)
+    return GivenPlan(*read, path)
+
+
+def _saved_in(folder: Path) -> GivenPlan:
+    solution = plan_folder.read_plan(folder)
+    return GivenPlan(solution.plan or Plan(), [], folder, solution)
+
+
+def _from_folder(folder: Path) -> GivenPlan:
+    """A planner who edits the schedule in a plan's folder must hear that it is not the one read."""
+    if not (folder / plan_folder.MANIFEST).exists():
+        advice = "Name the folder of a plan, or a schedule file"
+        raise InputError(f"{folder}: holds no results of `solve` or `replan`. {advice}.")
+    saved = _saved_in(folder)
+    assert saved.solution is not None
+    for path in (folder / "schedule.csv", folder / "schedule.xlsx"):
+        if path.exists() and not _holds(saved.solution.scenario, path, saved.plan):
+            cause = f"it has been changed, and the plan in {plan_folder.MANIFEST} is used"
+            warnings.warn(f"{path}: {cause}. To use this file, name it.", BrothlineWarning, 4)
+    return saved
+
+
+def _holds(scenario: Scenario, path: Path, plan: Plan) -> bool:
+    """Whether a schedule file still has this plan."""
+    try:
+        found = _from_file(scenario, path).plan
+    except InputError:
+        return False
+    return largest_move(plan, found) <= TOLERANCE

@@ -1,0 +1,124 @@
+"""What a run measured, and what to beware of, for the terminal and the report alike."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from brothline.reporting.sentences import (
+    OBJECTIVES,
+    TOO_FEW,
+    cost_meaning,
+    cost_name,
+    exact,
+    figure,
+)
+from brothline.results.evidence import AMPLE_REPLICATIONS, LEAST_REPLICATIONS
+from brothline.results.orders import has_penalties
+from brothline.results.study_result import MADE_FOR_THE_RUN, StudyResult
+from brothline.scenario.scenario import Scenario
+
+_PART_HEADINGS = {
+    "lost_batch_cost": "for lost batches",
+    "overhold_cost": "for overhold",
+    "overtime_cost": "for overtime",
+    "change_cost": "for changes",
+}
+
+SUMMARY_HEADER = ["cost", "95% interval", "P90", "on time", "lost", "overhold", "nervousness"]
+
+
+def summary_cells(row: Mapping[Any, Any]) -> list[str]:
+    interval = TOO_FEW if row["too_few"] else f"{figure(row['low'])} to {figure(row['high'])}"
+    counts = (figure(row[name]) for name in ("lost_batches", "overhold", "nervousness"))
+    return [
+        figure(row["mean"]),
+        interval,
+        figure(row["p90"]),
+        f"{row['on_time_rate']:.0%}",
+        *counts,
+    ]
+
+
+def cost_parts(
+    scenario: Scenario, summary: list[dict[Any, Any]]
+) -> tuple[list[str], list[list[str]]]:
+    """The headings, and for each row of a summary its cells. Empty if nothing was paid for."""
+    shown = [part for part in _PART_HEADINGS if any(row[part] for row in summary)]
+    if not shown:
+        return [], []
+    lateness = OBJECTIVES[scenario.objective] + " and penalties" * has_penalties(scenario)
+    header = [lateness, *(_PART_HEADINGS[part] for part in shown), "cost"]
+    return header, [[figure(row[n]) for n in ("objective", *shown, "cost")] for row in summary]
+
+
+def study_scope(study: StudyResult) -> str:
+    means = f"Means of {study.replications} replications, seed {study.seed}."
+    return f"{means} {cost_meaning(study.scenario)} {_more_replications(study)}".strip()
+
+
+def plan_simulated(study: StudyResult) -> str:
+    scenario = study.scenario
+    objective = f"{exact(study.plan.objective or 0.0)} {scenario.time_unit}"
+    text = (
+        f"Every policy started from {study.plan_source}. At recipe times it has a "
+        f"{cost_name(scenario)} of {objective}."
+    )
+    if study.plan_source == MADE_FOR_THE_RUN:
+        text += " It may differ from one that you hold: to simulate that, give it as --plan."
+    return text
+
+
+def study_warnings(study: StudyResult) -> list[str]:
+    notes = []
+    for policy, kpis in study.kpis.groupby("policy", sort=False):
+        if fallbacks := int(kpis["fallbacks"].sum()):
+            first = int(kpis["replication"][kpis["fallbacks"] > 0].iloc[0])
+            cause = (
+                study.table("replans", policy=str(policy), replication=first)["error"]
+                .dropna()
+                .iloc[0]
+            )
+            notes.append(
+                f"{policy} fell back in {fallbacks} of {kpis['replans'].sum()} replans. The first "
+                f"cause: {cause}"
+            )
+        if (cut := kpis[kpis["unfinished_orders"] > 0]).size:
+            why = _why_unfinished(study, str(policy), int(cut["replication"].iloc[0]))
+            notes.append(
+                f"{policy} left orders unfinished in {len(cut)} of {len(kpis)} replications. "
+                f"They count as late up to the cut-off at {exact(study.cutoff)}. {why}"
+            )
+    return notes
+
+
+def _more_replications(study: StudyResult) -> str:
+    """What to do about an interval that is missing, if one is."""
+    is_short = (
+        study.summary()["too_few"].any() or study.compare(study.best_baseline)["too_few"].any()
+    )
+    if not is_short or study.replications < 2:
+        return ""
+    if study.replications >= (least := study._evidence.least):
+        return (
+            "Nearly all replications gave the same cost, or the same difference, so rare ones "
+            f"decide the mean. Intervals need more of them, and at most {AMPLE_REPLICATIONS}."
+        )
+    reason = ", to meet enough of its rare troubles" if least > LEAST_REPLICATIONS else ""
+    return f"Intervals need at least {least} replications of this scenario{reason}."
+
+
+def _why_unfinished(study: StudyResult, policy: str, replication: int) -> str:
+    events = study.table("events", policy=policy, replication=replication)
+    orders = study.table("orders", policy=policy, replication=replication)
+    ending = events["detail"][events["kind"] == "cutoff"].iloc[0]
+    if ending.startswith(("the limit", "support steps")):
+        return f"The run stopped early: {ending}."
+    stuck = orders[orders["outcome"] == "unfinished"].sort_values("attempts").iloc[-1]
+    if stuck["attempts"] > 3:
+        losses = events[(events["kind"] == "lost") & (events["order"] == stuck["order"])]
+        cause = losses["detail"].mode()[0]
+        unit = losses["unit"].mode()[0]
+        return f"{stuck['order']} was lost {len(losses)} times, mostly to {cause} in {unit}."
+    if math.isnan(stuck["planned_completion"]):
+        return f"No plan has room for {stuck['order']}."
+    return f"{stuck['order']} was still waiting or in progress."
