@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, Self
+from operator import is_
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 from plantmodel.plant import Objective, Order, Plant
 
@@ -83,6 +84,62 @@ class Operation(_Columns):
         return super().__repr__()[:-1] + (f", step={self._step!r})" if self._step else ")")
 
 
+def on_units(operation: Operation, units: tuple[str, ...]) -> Operation:
+    """A copy with these units. It is several times as fast as `_replace`."""
+    copy = tuple.__new__(Operation, (*operation[:3], units, *operation[4:]))
+    if operation._step is not None:
+        copy._step = operation._step
+    if operation.support:
+        copy.support = True
+    return copy
+
+
+class Route(tuple[Operation, ...]):
+    """The operations of one batch. It remembers its times, as each replan reads those of all.
+
+    Attributes:
+        begin: When it first takes a unit.
+        launch: When its first step starts, support steps aside.
+        completion: When its last step ends.
+        end: When its last unit is free.
+    """
+
+    begin: float
+    launch: float
+    completion: float
+    end: float
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name not in Route.__annotations__:
+                raise AttributeError(name)
+            self.begin = min([operation.setup_start for operation in self])
+            self.completion = max([operation.end for operation in self])
+            self.end = max([operation.free for operation in self])
+            starts = [operation.start for operation in self if not operation.support]
+            self.launch = min(starts, default=self.begin)
+            return vars(self)[name]
+
+    def renamed(self, names: Mapping[str, str]) -> Route:
+        """On other units: each of `names` stands for its value. Without any of them, itself."""
+        operations = [
+            operation
+            if names.keys().isdisjoint(operation.units)
+            else on_units(operation, tuple([names.get(unit, unit) for unit in operation.units]))
+            for operation in self
+        ]
+        if all(map(is_, operations, self)):
+            return self
+        route = Route(operations)
+        vars(route).update(vars(self))
+        return route
+
+
+def as_route(operations: Iterable[Operation]) -> Route:
+    return operations if type(operations) is Route else Route(operations)
+
+
 @dataclass(frozen=True)
 class Plan:
     """When and where every step of every order runs. Iterating over it gives the operations.
@@ -103,7 +160,7 @@ class Plan:
         Args:
             order: The order's id.
         """
-        return min([operation.start for operation in self.routes[order] if not operation.support])
+        return as_route(self.routes[order]).launch
 
     def completion(self, order: str) -> float:
         """When an order's last step ends, in time units.
@@ -111,7 +168,7 @@ class Plan:
         Args:
             order: The order's id.
         """
-        return max([operation.end for operation in self.routes[order]])
+        return as_route(self.routes[order]).completion
 
     def only(self, orders: Iterable[str]) -> Plan:
         """The plan for some of its orders.
@@ -136,12 +193,12 @@ def labelled(plan: Plan, plant: Plant) -> Plan:
 
     What fits no recipe is left for the checker to report.
     """
-    return Plan({order: _labelled(route, plant) for order, route in plan.routes.items()})
+    return Plan({order: labelled_route(route, plant) for order, route in plan.routes.items()})
 
 
-def _labelled(route: tuple[Operation, ...], plant: Plant) -> tuple[Operation, ...]:
+def labelled_route(route: tuple[Operation, ...], plant: Plant) -> Route:
     if not route or (steps := plant.recipes.get(route[0].recipe)) is None:
-        return route
+        return as_route(route)
     placed = []
     for operation in route:
         index = steps.position.get(operation.step)
@@ -155,7 +212,7 @@ def _labelled(route: tuple[Operation, ...], plant: Plant) -> tuple[Operation, ..
             if operation.step != step.name or operation.support != step.support:
                 operation = operation._replace(step=step.name, support=step.support)
         placed.append((len(steps) if index is None else index, operation))
-    return tuple(operation for _, operation in sorted(placed, key=lambda entry: entry[0]))
+    return Route(operation for _, operation in sorted(placed, key=lambda entry: entry[0]))
 
 
 def cost_of(objective: Objective, completions: Iterable[tuple[Order, float]]) -> float:

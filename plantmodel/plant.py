@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -180,6 +181,29 @@ class Plant:
     def has_holds(self) -> bool:
         steps = (step for steps in self.recipes.values() for step in steps)
         return any(step.clean_hold or step.dirty_hold for step in steps)
+
+    @cached_property
+    def longest_changeover(self) -> float:
+        tables = (times for stage in self.changeovers.values() for times in stage.values())
+        return max((time for times in tables for time in times.values()), default=0.0)
+
+    @cached_property
+    def batches_interact(self) -> bool:
+        """Whether taking a batch out of a valid plan can break it, by a changeover or a load."""
+        return bool(self.changeovers) or any(stage.capacity > 1 for stage in self.stages.values())
+
+    @cached_property
+    def twin_units(self) -> tuple[tuple[str, ...], ...]:
+        """Groups of units that every recipe and pipe treats alike, and that take one batch each."""
+        steps = [step for recipe in self.recipes.values() for step in recipe]
+        groups: dict[Hashable, list[str]] = defaultdict(list)
+        for stage in self.stages.values():
+            own = [step for step in steps if step.stage == stage.name]
+            for unit in stage.units if stage.capacity == 1 else ():
+                times = tuple(step.process.get(unit) for step in own)
+                feeders = tuple(other for other, piped in self.connections.items() if unit in piped)
+                groups[stage.name, times, self.connections.get(unit), feeders].append(unit)
+        return tuple(tuple(units) for units in groups.values() if len(units) > 1)
 
     def off_shift(
         self, crew: str, since: float, until: float

@@ -1,11 +1,13 @@
 """The one problem type: a snapshot with an expected end for everything that is running."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from plantmodel.plan import Plan
+from plantmodel.plan import Plan, as_route
 from plantmodel.plant import Downtime, Objective, Order, Plant
 
 _TRADED_SHELF_LIFE = 0.5  # Of the time until a batch spoils. The rest is kept for overruns.
@@ -87,6 +89,30 @@ class Problem:
     def downtime(self) -> tuple[Downtime, ...]:
         return self.plant.downtime + self.shortages
 
+    @property
+    def disturbed_until(self) -> float:
+        """From then on, no repair, shortage or work under way takes a unit or a crew."""
+        return max(
+            [
+                self.now,
+                *self.unit_ready.values(),
+                *(vacated for _, vacated in self.last_uses.values()),
+                *(work.end for work in self.crew_work),
+                *(math.inf if away.every else away.end for away in self.shortages),
+            ]
+        )
+
+    def exchangeable_units(self) -> list[tuple[str, ...]]:
+        """Groups of units that can trade all of their work to come, and break no rule by it."""
+        pinned = {unit for order in self.orders for pin in order.pins for unit in pin.units}
+        to_come = [d for d in self.downtime if d.unit and (d.every or d.end > self.now)]
+        groups: dict[Hashable, list[str]] = defaultdict(list)
+        for twins in self.plant.twin_units:
+            for unit in (unit for unit in twins if unit not in pinned):
+                outages = frozenset((d.start, d.end, d.every) for d in to_come if d.unit == unit)
+                groups[twins, outages].append(unit)
+        return [tuple(units) for units in groups.values() if len(units) > 1]
+
     def without(self, orders: Collection[str]) -> "Problem":
         """They must not have begun."""
         rest = tuple(order for order in self.orders if order.id not in orders)
@@ -126,7 +152,7 @@ class Problem:
     def launch_shift(self, plan: Plan) -> float:
         """How far the launches still to come lie from those of the previous plan."""
         return sum(
-            abs(plan.launch(order) - self.previous.launch(order))
-            for order in self.previous.routes
-            if order in plan.routes and not self.launched(order)
+            abs(as_route(new).launch - as_route(old).launch)
+            for order, old in self.previous.routes.items()
+            if (new := plan.routes.get(order, old)) is not old and not self.launched(order)
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -69,6 +70,8 @@ class Snapshot:
         costs: The prices of a `lost_batch`, and of `overhold`, `overtime` and `change` by time.
         plan_was_given: Whether the run began from the planner's own plan. Then even a change at
             the start counts as nervousness.
+        planned_at: When the plan in force was taken.
+        next_replan: When the policy is asked again at the latest; infinite without a period.
     """
 
     plant: Plant
@@ -88,6 +91,8 @@ class Snapshot:
     seed: int = 0
     costs: Costs = field(default_factory=Costs)
     plan_was_given: bool = False
+    planned_at: float = 0.0
+    next_replan: float = field(default=math.inf, compare=False)  # the policy's, not the plant's
 
     def launched(self, order: str) -> bool:
         """Whether a step that makes an order's product has started.

@@ -1,15 +1,17 @@
 """The rolling-horizon controller: it asks the policy for a plan and checks it for the floor."""
 
+import math
 import time
 import traceback
 from dataclasses import replace
 from typing import NamedTuple
 
 from plantmodel.checker import check
+from plantmodel.checker.changes import ChangeChecker
 from plantmodel.errors import BrothlineError, DeadlockError
 from plantmodel.in_progress.amendment import additions, is_amendment, kept_plan
 from plantmodel.in_progress.forecast import forecast
-from plantmodel.plan import Plan, Result, labelled
+from plantmodel.plan import Plan, Result, as_route
 from plantmodel.policy import Decide, Policy
 from plantmodel.problem import Problem
 from plantmodel.snapshot import Snapshot
@@ -43,15 +45,18 @@ class Controller:
         self.policy = policy
         self.replans: list[Replan] = []
         self._planned_steps = 0
+        self._checker = ChangeChecker()
 
     def replan(self, snapshot: Snapshot) -> Plan | None:
         """The checked plan of the policy, or of its first fallback that has one."""
         began = time.perf_counter()
         problem = forecast(snapshot)
-        result, error = _ask(self.policy.decide, snapshot, problem)
+        result, error = _ask(self.policy.decide, snapshot, problem, self._checker)
         for fallback in self.policy.fallbacks:
             if result.plan is None:
-                result, _ = _ask(fallback, snapshot, problem)
+                # With no next replan to count on, a fallback goes over the whole plan.
+                whole = replace(snapshot, next_replan=math.inf)
+                result, _ = _ask(fallback, whole, problem, self._checker)
         seconds = time.perf_counter() - began
 
         plan = result.plan
@@ -77,23 +82,24 @@ class Controller:
 
 def _moved_launches(old: Plan, new: Plan) -> dict[str, float]:
     return {
-        order: new.launch(order)
-        for order in new.routes
-        if order not in old.routes or old.launch(order) != new.launch(order)
+        order: as_route(route).launch
+        for order, route in new.routes.items()
+        if (before := old.routes.get(order)) is not route
+        if before is None or as_route(before).launch != as_route(route).launch
     }
 
 
-def _ask(decide: Decide, snapshot: Snapshot, problem: Problem) -> tuple[Result, str | None]:
+def _ask(
+    decide: Decide, snapshot: Snapshot, problem: Problem, checker: ChangeChecker
+) -> tuple[Result, str | None]:
     """A result with a checked plan; or one with none, and the reason."""
     try:
         answer = decide(snapshot)
         result = Result("feasible", answer) if isinstance(answer, Plan) else answer
         if not isinstance(result, Result) or not isinstance(result.plan, Plan):
             return Result("unknown"), f"it returned {type(answer).__name__} with no plan"
-        if not problem.plant.is_flow_shop:
-            result = replace(result, plan=labelled(result.plan, problem.plant))
         may_amend = snapshot.trigger != "deadlock"  # then the plan in force is itself at fault
-        if faults := _faults(problem, result.plan or Plan(), may_amend):
+        if faults := _faults(problem, result.plan, may_amend, checker):
             more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
             return Result("unknown"), f"its plan breaks a rule: {faults[0]}{more}"
     except DeadlockError:
@@ -107,11 +113,12 @@ def _ask(decide: Decide, snapshot: Snapshot, problem: Problem) -> tuple[Result, 
     return result, None
 
 
-def _faults(problem: Problem, plan: Plan, may_amend: bool) -> list[str]:
+def _faults(problem: Problem, plan: Plan, may_amend: bool, checker: ChangeChecker) -> list[str]:
     """The part of a plan that is already in force was checked then, and may be behind the clock."""
     if may_amend and problem.previous.routes and is_amendment(problem, plan):
         kept = kept_plan(problem).routes
         added = plan.only(order for order in plan.routes if order not in kept)
-        if not check(additions(problem), added):
+        is_unchanged = not added.routes and len(kept) == len(problem.orders)
+        if is_unchanged or not check(additions(problem), added):
             return []
-    return [str(breach) for breach in check(problem, plan)]
+    return checker.faults(problem, plan)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from plantmodel.clock import to_ticks, to_time
 from plantmodel.in_progress.records import Records
-from plantmodel.plan import Operation, Plan
+from plantmodel.plan import Operation, Plan, as_route
 from plantmodel.policy import Policy
 from plantmodel.snapshot import Snapshot
 from simulator.controller import Controller
@@ -16,17 +16,17 @@ from simulator.floor.floor import Floor
 from simulator.floor.flows import end_waits
 from simulator.floor.losses import lose_spoilt
 from simulator.floor.observation import observe
-from simulator.floor.restoring import restore
+from simulator.floor.queues import queue_loads
 from simulator.floor.starting import start_what_can
 from simulator.floor.timing.clean_holds import drop_replaced_setups, lapse_setups
 from simulator.floor.timing.dirty_holds import log_dirty_overhold
 from simulator.floor.timing.followers import make_way_for_unplanned
 from simulator.floor.timing.hours import follow_calendar
 from simulator.floor.timing.overtime import end_overtime, track_overtime
-from simulator.floor.units import queue_loads
 from simulator.outages import planned_downtime, random_failures, recorded_repair
+from simulator.restoring import restore
 from simulator.sample_path import SamplePath
-from simulator.triggers import start_triggers
+from simulator.triggers import next_periodic_replan, start_triggers
 
 # These bound the memory and the time of a run, however far off its cut-off is.
 MOST_EVENTS = 1_000_000
@@ -106,7 +106,7 @@ class Simulation:
     def _give_up(self, reason: str) -> None:
         """Waits and overtime count as far as they got."""
         floor = self.floor
-        end_waits(floor, floor.live_visits())
+        end_waits(floor, floor.near_visits())
         end_overtime(floor, list(floor.overtime_since))
         for work in floor.waiting:
             if work.phase == "removal" and not work.has_begun:
@@ -123,6 +123,8 @@ class Simulation:
                 self._replan("+".join(reasons))
                 if not floor.plant.is_flow_shop and self._break_deadlock():
                     continue
+            if floor.now >= floor.refill_at:
+                queue_loads(floor)
             start_what_can(floor)
             if not (lose_spoilt(floor) or (self._has_clean_holds and lapse_setups(floor))):
                 return
@@ -164,19 +166,23 @@ class Simulation:
             plan=self._plan.only(first_routes),
             first_plan=Plan(first_routes),
             trigger=trigger,
+            planned_at=self._planned_at,
+            next_replan=next_periodic_replan(self.floor.now, self.began, self.policy.triggers),
             seed=self.floor.sample_path.streams.bits("policy", len(self.controller.replans)),
         )
 
     def _follow(self, plan: Plan) -> None:
         # A copy, so that a policy cannot change the plan in force behind the checker's back.
-        self._plan = Plan({order: tuple(route) for order, route in plan.routes.items()})
+        routes = {order: as_route(route) for order, route in plan.routes.items()}
+        self._plan = Plan(routes)
+        self._planned_at = to_time(self.floor.now)
         replaces_unseen = self.floor.now == self.began and not self.start.plan_was_given
-        for order, route in self._plan.routes.items():
+        for order, route in routes.items():
             batch = self.floor.live[order]
-            for visit, operation in zip(batch.visits, route, strict=True):
-                visit.planned = operation
-            if (order, batch.attempt) not in self.first_routes or replaces_unseen:
+            is_first = batch.route is None and (order, batch.attempt) not in self.first_routes
+            if is_first or replaces_unseen:
                 self.first_routes[order, batch.attempt] = route
+            batch.route = route
         if self._has_clean_holds:
             drop_replaced_setups(self.floor, self._plan)
         queue_loads(self.floor)

@@ -1,6 +1,8 @@
 """The SimPy processes that ask for a replan: at a fixed period, and when a step overruns."""
 
-from plantmodel.clock import NEVER, to_ticks
+import math
+
+from plantmodel.clock import NEVER, to_ticks, to_time
 from plantmodel.policy import Triggers
 from simulator.environment import Process
 from simulator.floor.floor import Floor
@@ -16,9 +18,17 @@ def start_triggers(floor: Floor, triggers: Triggers) -> None:
     tolerance = to_ticks(triggers.tolerance)
     if triggers.on_events and tolerance < NEVER:
         floor.on_start = lambda visit: floor.env.process(_report_overruns(floor, visit, tolerance))
-        for visit in floor.live_visits():
+        for visit in floor.near_visits():
             if visit.start is not None:
                 floor.on_start(visit)
+
+
+def next_periodic_replan(now: int, began: int, triggers: Triggers) -> float:
+    """In time units, from times in ticks. It is infinite for a policy that has no period."""
+    if not triggers.every:
+        return math.inf
+    period = max(1, to_ticks(triggers.every))
+    return to_time(now + period - (now - began) % period)
 
 
 def _replan_periodically(floor: Floor, period: int) -> Process:

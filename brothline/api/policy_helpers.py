@@ -13,6 +13,8 @@ from optimizer.methods import METHODS, require_fit
 from optimizer.replan.commitments import replan_problem
 from optimizer.replan.repair import in_order
 from optimizer.replan.rolling import Replanning, Rolling
+from optimizer.replan.window.deciding import is_planned_in_order, list_in_window
+from optimizer.replan.window.selection import Book
 from plantmodel.costs import Costs
 from plantmodel.errors import InputError
 from plantmodel.plan import Plan, Result
@@ -34,8 +36,17 @@ def plan_in_order(snapshot: Snapshot, orders: Iterable[Order | str]) -> Plan:
     known = dict.fromkeys(order.id for order in snapshot.orders)
     for order in ids:
         arguments.one_of("open order", order, known)
-    replanning = Replanning(replan_problem(snapshot), Rolling())
-    return replanning.from_list(lambda problem, frozen: in_order(problem, ids, frozen))
+
+    def place(part: Snapshot) -> Plan:
+        replanning = Replanning(replan_problem(part), Rolling())
+        return replanning.from_list(lambda problem, frozen: in_order(problem, ids, frozen))
+
+    def head(book: Book) -> list[str] | None:
+        named = set(ids)
+        listed = ids + [order for order in known if order not in named]
+        return listed if is_planned_in_order(book, listed) else None
+
+    return list_in_window(snapshot, place, head)
 
 
 def plan_with(snapshot: Snapshot, kind: str, **settings: object) -> Plan:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from brothline.scenario.tables.policy_table import PolicyTable
 from optimizer.replan.commitments import replan_problem
-from optimizer.replan.rolling import Replanning, Rolling
+from optimizer.replan.rolling import Replanning, Rolling, keeps_idle_time
+from optimizer.replan.window.deciding import DelayPrices, search_in_window
 from plantmodel.plan import Plan, Result
 from plantmodel.snapshot import Snapshot
 
@@ -14,6 +15,7 @@ from plantmodel.snapshot import Snapshot
 class Settings(NamedTuple):
     table: PolicyTable
     period: float | None = None  # the scenario's grid for the MILP
+    delay_prices: DelayPrices | None = None  # those that far orders put on a window
 
     def replanning(self, snapshot: Snapshot) -> Replanning:
         table = self.table
@@ -21,7 +23,7 @@ class Settings(NamedTuple):
         if table.weighs_costs:
             problem = replace(problem, overhold_price=snapshot.costs.overhold)
         rolling = Rolling(table.horizon, table.freeze, table.effort)
-        return Replanning(problem, rolling, snapshot.uncertainty)
+        return Replanning(problem, rolling, snapshot.uncertainty, self.delay_prices)
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,16 @@ class BuiltIn:
     settings: Settings
 
     def __call__(self, snapshot: Snapshot) -> Plan | Result:
-        kind = import_module(f"brothline.policies.kinds.{self.settings.table.kind}")
-        answer: Plan | Result = kind.decide(snapshot, self.settings)
-        return answer
+        """A kind that weighs costs sees only the window of a long book. Others choose their own."""
+        table = self.settings.table
+        kind = import_module(f"brothline.policies.kinds.{table.kind}")
+        if not table.weighs_costs:
+            answer: Plan | Result = kind.decide(snapshot, self.settings)
+            return answer
+
+        def decide(part: Snapshot, prices: DelayPrices | None) -> Result:
+            found = kind.decide(part, self.settings._replace(delay_prices=prices))
+            return found if isinstance(found, Result) else Result("feasible", found)
+
+        keeps_times = keeps_idle_time(snapshot.objective, table.price_of_change(snapshot.costs))
+        return search_in_window(snapshot, decide, table.horizon or 0.0, table.freeze, keeps_times)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from plantmodel.clock import to_ticks, to_time
-from plantmodel.plan import Operation, Plan
+from plantmodel.plan import Operation, Plan, Route
 from plantmodel.plant import Order
 from plantmodel.problem import Begun, Problem
 from plantmodel.recipe import Step
@@ -71,7 +71,7 @@ def build_plan(problem: Problem, slots: Mapping[StepKey, Slot]) -> Plan:
         _add_transfers(problem, order, routes[order.id])
     for load in loads:
         _free_together(load)
-    return Plan({o.id: tuple(_operation(o, row) for row in routes[o.id]) for o in problem.orders})
+    return Plan({o.id: Route(_operation(o, row) for row in routes[o.id]) for o in problem.orders})
 
 
 def _processing(problem: Problem, order: Order, slots: Mapping[StepKey, Slot]) -> list[_Row]:

@@ -1,5 +1,6 @@
 """Making a valid plan from the one in force, without searching."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from optimizer.instance.assignment import to_plan, to_timetable
@@ -39,12 +40,10 @@ def repair(problem: Problem, floors: Floors) -> Plan:
     planned = replace(problem, orders=tuple(o for o in problem.orders if o.id in previous.routes))
     waiting = [order.id for order in problem.orders if order.id not in previous.routes]
     has_begun_unplanned = any(order in problem.begun for order in waiting)
-    kept = None if has_begun_unplanned else retime(planned, previous, floors)
-    # In a network, the units that a step has really begun on can rule out those planned for others.
+    kept = None if has_begun_unplanned else valid_retiming(planned, previous, floors)
     has_pins = any(order.pins for order in problem.orders)
-    is_sure = problem.plant.is_flow_shop and not has_pins
     listed = sorted(previous.routes, key=previous.launch) + waiting
-    if kept is None or not (is_sure or is_valid(planned, kept)):
+    if kept is None:
         return in_order(problem, listed)
     if not waiting:
         return kept
@@ -54,6 +53,16 @@ def repair(problem: Problem, floors: Floors) -> Plan:
     if (filled := engine.imitate(timetable)) is not None:
         return to_plan(instance, engine.timetable(filled))
     return in_order(problem, listed) if has_pins else append_new(replace(problem, previous=kept))
+
+
+def valid_retiming(
+    problem: Problem, plan: Plan, floors: Floors, frozen: Collection[StepKey] = ()
+) -> Plan | None:
+    """As `retime`, but None if the plan's units no longer do."""
+    found = retime(problem, plan, floors, frozen)
+    # In a network, the units that a step has really begun on can rule out those planned for others.
+    is_sure = problem.plant.is_flow_shop and not any(order.pins for order in problem.orders)
+    return found if found is None or is_sure or is_valid(problem, found) else None
 
 
 def _without_followers_of_new(problem: Problem) -> Plan:
@@ -97,6 +106,11 @@ def by_rule(problem: Problem, rule: str, frozen: Frozen | None = None) -> Plan:
     """Batches in progress first, then the others in the order of a priority rule."""
     instance = lower(problem, frozen)
     return _place(instance, RULES[rule](instance))
+
+
+def ranked(problem: Problem, rule: str) -> list[str]:
+    """The orders by a priority rule."""
+    return [problem.orders[row].id for row in RULES[rule](lower(problem))]
 
 
 def in_order(problem: Problem, orders: list[str], frozen: Frozen | None = None) -> Plan:

@@ -1,6 +1,6 @@
 """One step of the rolling horizon: repair the plan in force, then search for a better one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -26,6 +26,7 @@ from plantmodel.checker import is_valid
 from plantmodel.clock import to_ticks
 from plantmodel.errors import NoPlanError
 from plantmodel.plan import Plan
+from plantmodel.plant import Objective
 from plantmodel.problem import Problem
 from plantmodel.uncertainty import Uncertainty
 
@@ -62,7 +63,9 @@ class _Score(NamedTuple):
     cost: float
 
 
-def _score(problem: Problem, plan: Plan, smoothing: Floats | None = None) -> _Score:
+def _score(
+    problem: Problem, plan: Plan, smoothing: Floats | None = None, prices: Floats | None = None
+) -> _Score:
     """Both parts are rounded, so that equal plans tie."""
     overhold = 0.0
     cost = problem.cost(plan) + problem.change_penalty * problem.launch_shift(plan)
@@ -75,7 +78,14 @@ def _score(problem: Problem, plan: Plan, smoothing: Floats | None = None) -> _Sc
         cost += problem.overhold_price * priced
     if smoothing is not None:
         cost += smoothing_cost(problem, plan, smoothing)
+    if prices is not None:
+        cost += float(prices @ [plan.completion(o.id) - problem.now for o in problem.orders])
     return _Score(round(overhold / _ROUNDING) * _ROUNDING, round(cost / _ROUNDING) * _ROUNDING)
+
+
+def keeps_idle_time(objective: Objective, change_penalty: float) -> bool:
+    """Where being early or moving a launch has a price, planned idle time is there for a reason."""
+    return change_penalty > 0 or objective == "earliness_tardiness"
 
 
 def first_list(
@@ -108,16 +118,27 @@ def first_list(
 
 
 class Replanning:
-    """The ways to a new plan at one moment. All of them leave the `frozen` work in place."""
+    """The ways to a new plan at one moment. All of them leave the `frozen` work in place.
+
+    Attributes:
+        delay_prices: Where the problem is the window of a longer book, what the orders behind it
+            pay for each time unit of each completion, in the order of `problem.orders`; or None.
+    """
 
     def __init__(
-        self, problem: Problem, rolling: Rolling, declared: Uncertainty | None = None
+        self,
+        problem: Problem,
+        rolling: Rolling,
+        declared: Uncertainty | None = None,
+        delay_prices: Mapping[str, float] | None = None,
     ) -> None:
+        self.delay_prices: Floats | None = None
+        if delay_prices is not None:
+            self.delay_prices = np.array([delay_prices[order.id] for order in problem.orders])
         self.problem = problem
         self.declared = declared
         self.rolling = rolling
-        # Where being early or moving a launch has a price, planned idle time is there for a reason.
-        self.keeps_times = problem.change_penalty > 0 or problem.objective == "earliness_tardiness"
+        self.keeps_times = keeps_idle_time(problem.objective, problem.change_penalty)
         # With nothing to freeze, a policy that only makes a list is spared the repair.
         is_free = not rolling.freeze and not shared_setups(problem)
         self.frozen: Frozen = (
@@ -154,8 +175,8 @@ class Replanning:
         """Ties go to the plan in force while it still holds, and else to the more compact one."""
         if challenger is None:
             return plan
-        old = _score(self.problem, plan, self.smoothing)
-        new = _score(self.problem, challenger, self.smoothing)
+        old = _score(self.problem, plan, self.smoothing, self.delay_prices)
+        new = _score(self.problem, challenger, self.smoothing, self.delay_prices)
         if old == new and plan is not self.problem.previous and not self.problem.change_penalty:
             delay = sum(challenger.completion(o) - plan.completion(o) for o in plan.routes)
             return challenger if delay < -_ROUNDING else plan
@@ -206,7 +227,9 @@ class Replanning:
         instance = lower(padded or self.problem, self.frozen)
         guide = to_timetable(instance, start_plan or self.reference)
         smoothing = self.smoothing if smoothing is None else smoothing
-        preferences = _TIE_BREAKS._replace(due_date_smoothing=smoothing)
+        preferences = _TIE_BREAKS._replace(
+            due_date_smoothing=smoothing, delay_prices=self.delay_prices
+        )
         engine, start = first_list(instance, preferences, guide, guide_holds=padded is None)
         if start is None:
             return None

@@ -1,6 +1,6 @@
 """The rules on one unit: its loads, their phases, and what lies between them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from plantmodel.checker.entry import TOLERANCE, Breach, Entry, differ, place_of
 from plantmodel.plan import Operation
@@ -8,7 +8,9 @@ from plantmodel.plant import UNUSED
 from plantmodel.problem import Problem
 
 
-def unit_breaches(problem: Problem, unit: str, uses: list[Entry]) -> Iterator[Breach]:
+def unit_breaches(
+    problem: Problem, unit: str, uses: list[Entry], is_whole: Callable[[Entry], bool] | None
+) -> Iterator[Breach]:
     loads: list[list[Entry]] = []
     for entry in sorted(uses, key=lambda entry: entry.operation.start):
         if loads and not differ(loads[-1][0].operation.start, entry.operation.start):
@@ -19,7 +21,8 @@ def unit_breaches(problem: Problem, unit: str, uses: list[Entry]) -> Iterator[Br
     recipe, vacated = problem.last_uses.get(unit, (UNUSED, 0.0))
     free = problem.unit_ready.get(unit, 0.0)
     for index, load in enumerate(loads):
-        yield from _load(problem, unit, load)
+        if is_whole is None or any(map(is_whole, load)):
+            yield from _load(problem, unit, load)
         operation, step, begun = load[0]
         continues = step.continues is not None and begun is None
         if continues and not _follows_directly(problem, load[0], loads[index - 1] if index else []):

@@ -49,7 +49,7 @@ def additions(problem: Problem) -> Problem:
         for unit in operation.units:
             unit_ready[unit] = max(unit_ready.get(unit, 0.0), operation.free)
             last_uses[unit] = operation.recipe, unit_ready[unit]
-        crew_work += _crew_work_to_come(problem, operation, begun)
+        crew_work += crew_work_to_come(problem, operation, begun)
     return replace(
         problem,
         orders=tuple(_behind(kept, o) for o in problem.orders if o.id not in kept.routes),
@@ -67,7 +67,7 @@ def _behind(kept: Plan, order: Order) -> Order:
     return replace(order, release=max(order.release, *ends)) if ends else order
 
 
-def _crew_work_to_come(
+def crew_work_to_come(
     problem: Problem, operation: Operation, begun: Begun | None
 ) -> Iterator[CrewWork]:
     step = problem.plant.step(operation.recipe, operation.step)

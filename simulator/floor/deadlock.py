@@ -33,7 +33,7 @@ def circular_wait(floor: Floor) -> list[Batch]:
     from scipy.sparse.csgraph import connected_components
 
     waits = list(_waits_for_units(floor))
-    waits += [wait for visit in floor.live_visits() for wait in _waits_within_batch(visit)]
+    waits += [wait for visit in floor.near_visits() for wait in _waits_within_batch(visit)]
     waits += _waits_for_orders(floor)
     if not waits:
         return []
@@ -69,7 +69,7 @@ def _waits_for_units(floor: Floor) -> Iterator[Wait]:
 
 
 def _waits_for_orders(floor: Floor) -> Iterator[Wait]:
-    for batch in floor.live.values():
+    for batch in floor.near_batches():
         for other in awaited_batches(floor, batch):
             ends = [visit.queued for visit in other.visits if visit.queued and visit.end is None]
             starts = [visit.queued for visit in batch.visits if visit.queued]

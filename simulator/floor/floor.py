@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Literal
 
-from plantmodel.clock import to_time
+from plantmodel.clock import NEVER, to_time
 from plantmodel.plant import Downtime, Order, Plant
 from plantmodel.snapshot import Event
 from simulator.environment import Environment
@@ -20,6 +20,9 @@ class Floor:
     Attributes:
         batches: Every attempt at every order.
         live: By order, the batch that is neither done, lost nor cancelled.
+        near: The batches that are in the units' queues, and those that have come or ended since
+            these were filled. No other live batch has begun.
+        refill_at: When the queues must be filled anew, for a batch that is left out.
         orders_to_come: How many orders have yet to arrive. The run does not end before they have.
         waiting: The work that stands still, in the order in which it gets a free crew.
         spoils_at: By flow that has not begun, when the source that waits for it spoils.
@@ -43,6 +46,8 @@ class Floor:
         self.crews = Crews(plant.crews)
         self.batches: list[Batch] = []
         self.live: dict[str, Batch] = {}
+        self.near: list[Batch] = []
+        self.refill_at = NEVER
         self.orders_to_come = 0
         self.waiting: list[Work] = []
         self.spoils_at: dict[Feed, int] = {}
@@ -78,8 +83,12 @@ class Floor:
         works = (load.work for load in self.loads())
         return [work for work in works if work is not None and work.running_since is not None]
 
-    def live_visits(self) -> Iterator[Visit]:
-        return (visit for batch in self.live.values() for visit in batch.visits)
+    def near_batches(self) -> list[Batch]:
+        """Those that are live."""
+        return [batch for batch in self.near if batch.outcome is None]
+
+    def near_visits(self) -> Iterator[Visit]:
+        return (visit for batch in self.near_batches() for visit in batch.visits)
 
     def add_batch(self, order: Order, attempt: int = 1) -> Batch:
         batch = Batch(order, attempt, self.now, self.plant.recipes[order.recipe])
@@ -92,6 +101,7 @@ class Floor:
         self.has_followers |= bool(order.after)
         self.live[order.id] = batch
         self.batches.append(batch)
+        self.near.append(batch)
         return batch
 
     def log(

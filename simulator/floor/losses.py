@@ -2,9 +2,10 @@
 
 from simulator.floor.floor import Floor
 from simulator.floor.flows import end_waits
+from simulator.floor.queues import queue_loads
 from simulator.floor.state import Batch, Loss, Outcome, Visit
 from simulator.floor.timing.followers import drop_setups_of_followers
-from simulator.floor.units import leave_units, queue_loads, unqueue
+from simulator.floor.units import leave_units, unqueue
 
 MOST_ATTEMPTS = 200  # an order that is lost this often will never be made, so the run gives up
 
@@ -86,10 +87,7 @@ def _steps_to_remake(lost: Visit) -> list[Visit] | None:
 
 def _remake(batch: Batch, lost_steps: list[Visit]) -> None:
     """Put new steps in their places. They supply all flows but those already delivered."""
-    remade = {
-        old: Visit(batch, old.step, old.position, old.remakes + 1, planned=old.planned)
-        for old in lost_steps
-    }
+    remade = {old: Visit(batch, old.step, old.position, old.remakes + 1) for old in lost_steps}
     for old, new in remade.items():
         new.inflows = old.inflows
         new.outflows = [f for f in old.outflows if f.start is None or f.target in remade]

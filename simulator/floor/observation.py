@@ -16,10 +16,10 @@ def observe(floor: Floor, start: Snapshot) -> Snapshot:
     return replace(
         start,
         now=to_time(now),
-        orders=tuple(batch.order for batch in floor.live.values()),
+        orders=tuple([batch.order for batch in floor.live.values()]),
         progress={
-            order: steps
-            for order, batch in floor.live.items()
+            batch.order.id: steps
+            for batch in floor.near_batches()
             if (steps := tuple(_progress(visit, now) for visit in batch.visits if visit.load))
         },
         cleaning=tuple(_progress(load.visits[0], now) for load in in_removal),

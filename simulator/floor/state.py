@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from plantmodel.clock import to_ticks
-from plantmodel.plan import Operation
+from plantmodel.plan import Operation, Route
 from plantmodel.plant import Order, Pin
 from plantmodel.recipe import Flow, Phase, Recipe, Step
 
@@ -31,6 +31,7 @@ class Batch:
     recipe: Recipe
     visits: list[Visit] = field(default_factory=list)  # in the order of the recipe
     discarded: list[Visit] = field(default_factory=list)  # support steps since made again
+    route: Route | None = None  # in the plan in force
     launch: int | None = None  # the first start of a step that makes product
     outcome: Outcome | None = None
     loss: Loss | None = None  # None too if it was lost before the run began
@@ -53,8 +54,7 @@ class Visit:
     remakes: int = 0  # how often this step has been lost within the attempt
     inflows: list[Feed] = field(default_factory=list)
     outflows: list[Feed] = field(default_factory=list)
-    planned: Operation | None = None
-    queued: Load | None = None  # its load, from when it is planned
+    queued: Load | None = None  # its load, while its batch is in the queues
     load: Load | None = None  # the same load, once that has taken its units
     start: int | None = None  # of its processing
     end: int | None = None
@@ -68,6 +68,10 @@ class Visit:
     lapsed_at: int | None = None  # when its last setup outlasted its clean hold
     repeat_at: int | None = None  # when the plant begins that setup again, if no plan says
     wasted_setups: int = 0  # of it and the steps tied to it, while no earlier step held them up
+
+    @property
+    def planned(self) -> Operation | None:
+        return None if self.batch.route is None else self.batch.route[self.position]
 
     @property
     def is_timed_by_plant(self) -> bool:

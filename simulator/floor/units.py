@@ -1,58 +1,10 @@
-"""Queueing for units, taking them, and giving them back."""
+"""Waiting for units, taking them, and giving them back."""
 
 from plantmodel.clock import to_ticks
-from plantmodel.plan import Operation
 from plantmodel.plant import UNUSED
-from plantmodel.recipe import Step
 from simulator.floor.floor import Floor
 from simulator.floor.state import LastUse, Load, Unit, Visit
 from simulator.floor.work import abandon, new_work
-
-
-def queue_loads(floor: Floor) -> None:
-    """Fill the units' queues anew, in the plan's order.
-
-    A load that continues a step which has its unit goes first, since the unit is kept for it. One
-    that has given up sharing goes after the load that it was to share.
-    """
-    loads: dict[object, Load] = {}
-    continuing: set[Load | None] = set()
-    for visit in floor.live_visits():
-        if (operation := visit.planned) is None:
-            continue
-        start = to_ticks(operation.start)
-        if visit.load is not None:
-            visit.load.planned_start = start
-            visit.load.planned_removal = _planned_removal(visit.step, operation)
-            continue
-        key = operation.units, start, visit.alone_since
-        if key not in loads:
-            loads[key] = Load(operation.units, [], to_ticks(operation.setup_start), start)
-            loads[key].planned_removal = _planned_removal(visit.step, operation)
-        loads[key].visits.append(visit)
-        visit.queued = loads[key]
-        if visit.step.continues is not None:
-            before = visit.batch.visit(visit.step.continues)
-            if before.load is not None or before.queued in continuing:
-                continuing.add(visit.queued)
-
-    def turn(load: Load) -> tuple[bool, int, int]:
-        alone_since = load.visits[0].alone_since
-        return (
-            load not in continuing,
-            load.planned_start,
-            -1 if alone_since is None else alone_since,
-        )
-
-    for unit in floor.units.values():
-        unit.queue.clear()
-    for load in sorted(loads.values(), key=turn):
-        for name in load.units:
-            floor.units[name].queue.append(load)
-
-
-def _planned_removal(step: Step, operation: Operation) -> int | None:
-    return to_ticks(operation.free) - to_ticks(step.removal) if step.dirty_hold else None
 
 
 def unqueue(floor: Floor, visit: Visit, load: Load) -> None:

@@ -23,6 +23,7 @@ from support.drawn.random_networks import random_network
 from support.drawn.random_plants import off_the_grid, random_plant, with_trouble
 from support.drawn.random_shifts import random_shifts
 from support.invariants import assert_physical, simulate
+from support.windows import tiny_windows
 
 POLICIES = [
     "static",
@@ -44,14 +45,15 @@ RARE_EVENTS = {
 }
 
 
-def soak(seed, networks=False, shifts=False):
+def soak(seed, networks=False, shifts=False, orders=None, policies=POLICIES):
     """Counts of what happened. A broken invariant raises.
 
     With `shifts`, the plant has calendars, holds and rules on orders, and may be a network.
+    `orders` is the least and the most that it has.
     """
     networks = networks or shifts
     draw = random_shifts if shifts else random_network if networks else random_plant
-    scenario = draw(seed, orders=(7, 12) if seed % 16 == 5 else (2, 6))
+    scenario = draw(seed, orders=orders or ((7, 12) if seed % 16 == 5 else (2, 6)))
     if seed % 4 == 3:
         with suppress(bl.InputError):  # other times can make a network's links contradict
             scenario = off_the_grid(scenario, seed)
@@ -72,7 +74,7 @@ def soak(seed, networks=False, shifts=False):
     troubled = with_trouble(scenario, seed)
     if networks and _has_impossible_recipe(scenario):
         return {"impossible": 1}  # as a rush order, no policy could place it
-    runs = [_checked_run(troubled, solution.plan, policy, seed) for policy in POLICIES]
+    runs = [_checked_run(troubled, solution.plan, policy, seed) for policy in policies]
     _assert_hindsight_bounds(troubled, solution.plan, runs, seed)
     runs.append(_taken_up(troubled, runs[seed % len(runs)], seed))
     events = Counter(event.kind for run in runs for event in run.events)
@@ -83,6 +85,23 @@ def soak(seed, networks=False, shifts=False):
         **{kind: n for kind, n in events.items() if kind in RARE_EVENTS},
         "unfinished runs": sum(run.kpi.unfinished_orders > 0 for run in runs),
     }
+
+
+def soak_in_windows(seed, networks=False, shifts=False):
+    """With more orders, as a book that is long for its windows."""
+    # The last two are slow, and get their windows as `search` does.
+    policies = [
+        *POLICIES[:-2],
+        "keep_order",
+        _by_weight,
+        *(POLICIES[-2:] if seed % 10 == 9 else ()),
+    ]
+    with tiny_windows(launches=1 + seed % 3) as counts:
+        return soak(seed, networks, shifts, (7, 12), policies) | counts
+
+
+def _by_weight(snapshot):
+    return bl.plan_in_order(snapshot, sorted(snapshot.unlaunched, key=lambda order: -order.weight))
 
 
 def _has_impossible_recipe(scenario):

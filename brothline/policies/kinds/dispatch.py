@@ -1,13 +1,24 @@
 """Place the batches anew by a priority rule."""
 
 from brothline.policies.builtin import Settings
-from optimizer.replan.repair import by_rule
+from optimizer.replan.repair import by_rule, ranked
+from optimizer.replan.window.deciding import list_in_window
+from optimizer.replan.window.selection import Book
 from plantmodel.plan import Plan
+from plantmodel.problem import Problem
 from plantmodel.snapshot import Snapshot
 
 
 def decide(snapshot: Snapshot, settings: Settings) -> Plan:
     rule = settings.table.rule
-    return settings.replanning(snapshot).from_list(
-        lambda problem, frozen: by_rule(problem, rule, frozen)
-    )
+
+    def place(part: Snapshot) -> Plan:
+        return settings.replanning(part).from_list(
+            lambda problem, frozen: by_rule(problem, rule, frozen)
+        )
+
+    def head(book: Book) -> list[str]:
+        orders = tuple([order for order in snapshot.orders if order.id not in snapshot.progress])
+        return ranked(Problem(snapshot.plant, orders, now=snapshot.now), rule) if orders else []
+
+    return list_in_window(snapshot, place, head, settings.table.freeze)

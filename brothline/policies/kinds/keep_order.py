@@ -4,6 +4,8 @@ import math
 
 from brothline.policies.builtin import Settings
 from optimizer.replan.repair import in_order
+from optimizer.replan.window.deciding import list_in_window
+from optimizer.replan.window.selection import Book
 from plantmodel.plan import Plan
 from plantmodel.plant import Order
 from plantmodel.problem import Problem
@@ -11,9 +13,19 @@ from plantmodel.snapshot import Snapshot
 
 
 def decide(snapshot: Snapshot, settings: Settings) -> Plan:
-    return settings.replanning(snapshot).from_list(
-        lambda problem, frozen: in_order(problem, _launch_order(problem), frozen)
-    )
+    def place(part: Snapshot) -> Plan:
+        return settings.replanning(part).from_list(
+            lambda problem, frozen: in_order(problem, _launch_order(problem), frozen)
+        )
+
+    def head(book: Book) -> list[str] | None:
+        """None if a new batch belongs behind the next launches."""
+        dues = [_due(book.orders[order]) for order in book.next_launches(freeze)]
+        is_near = (any(due > _due(book.orders[new]) for due in dues) for new in book.new)
+        return [] if all(is_near) else None
+
+    freeze = settings.table.freeze
+    return list_in_window(snapshot, place, head, freeze)
 
 
 def _launch_order(problem: Problem) -> list[str]:

@@ -3,6 +3,8 @@
 from brothline.policies.builtin import Settings
 from optimizer.replan.commitments import replan_problem
 from optimizer.replan.repair import repair
+from optimizer.replan.window.selection import may_have_used_window, may_use_window
+from optimizer.replan.window.shifting import shift_right
 from optimizer.timing.retiming import planned_starts
 from plantmodel.checker import is_valid
 from plantmodel.plan import Plan
@@ -10,9 +12,14 @@ from plantmodel.snapshot import Snapshot
 
 
 def decide(snapshot: Snapshot, settings: Settings) -> Plan:
-    problem = replan_problem(snapshot)
-    if is_valid(problem, snapshot.plan) and snapshot.trigger == "periodic":
-        return snapshot.plan
     # Where being early costs, the first plan's idle time is there for a reason.
     pull = settings.table.pull_forward and snapshot.objective != "earliness_tardiness"
-    return repair(problem, {} if pull else planned_starts(snapshot.first_plan))
+    earliest = Plan() if pull else snapshot.first_plan
+    if may_use_window(snapshot):
+        return shift_right(snapshot, earliest)
+    problem = replan_problem(snapshot)
+    # A plan that holds may still have the reserve that far batches were given.
+    may_stay = snapshot.trigger == "periodic" and not may_have_used_window(snapshot)
+    if may_stay and is_valid(problem, snapshot.plan):
+        return snapshot.plan
+    return repair(problem, planned_starts(earliest))

@@ -4,10 +4,11 @@ from plantmodel.clock import to_ticks, to_time
 from plantmodel.plan import Plan
 from plantmodel.working_hours import ROUNDING, first_begin
 from simulator.floor.floor import Floor
+from simulator.floor.queues import queue_loads
 from simulator.floor.start_rules import start_group, start_time, tied_to
 from simulator.floor.state import Load, Visit
 from simulator.floor.timing.followers import awaited_batches
-from simulator.floor.units import drop_setup, queue_loads
+from simulator.floor.units import drop_setup
 from simulator.floor.work import new_work
 
 # Steps that must start together may never all be ready within their holds. After so many wasted

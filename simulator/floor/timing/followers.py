@@ -4,8 +4,9 @@ from collections.abc import Collection
 
 from plantmodel.in_progress.amendment import followers_of
 from simulator.floor.floor import Floor
+from simulator.floor.queues import queue_loads
 from simulator.floor.state import Batch
-from simulator.floor.units import drop_setup, queue_loads
+from simulator.floor.units import drop_setup
 
 
 def awaited_batches(floor: Floor, batch: Batch) -> list[Batch]:
@@ -17,10 +18,12 @@ def awaited_batches(floor: Floor, batch: Batch) -> list[Batch]:
 
 def make_way_for_unplanned(floor: Floor) -> None:
     """Their followers give up their setups and their places, which these may need first."""
-    unplanned = [order for order, batch in floor.live.items() if batch.visits[0].planned is None]
+    if not floor.has_followers:
+        return
+    unplanned = [order for order, batch in floor.live.items() if batch.route is None]
     if followers := drop_setups_of_followers(floor, unplanned):
-        for visit in (visit for batch in followers for visit in batch.visits):
-            visit.planned = visit.queued = None
+        for batch in followers:
+            batch.route = None
         queue_loads(floor)
 
 
