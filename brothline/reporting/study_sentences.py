@@ -16,6 +16,7 @@ from brothline.results.evidence import AMPLE_REPLICATIONS, LEAST_REPLICATIONS
 from brothline.results.orders import has_penalties
 from brothline.results.study_result import MADE_FOR_THE_RUN, StudyResult
 from brothline.scenario.scenario import Scenario
+from brothline.scenario.tables.policy_table import BASELINES
 
 _PART_HEADINGS = {
     "lost_batch_cost": "for lost batches",
@@ -53,7 +54,16 @@ def cost_parts(
 
 def study_scope(study: StudyResult) -> str:
     means = f"Means of {study.replications} replications, seed {study.seed}."
-    return f"{means} {cost_meaning(study.scenario)} {_more_replications(study)}".strip()
+    parts = means, cost_meaning(study.scenario), _more_replications(study), _untried(study)
+    return " ".join(filter(None, parts))
+
+
+def _untried(study: StudyResult) -> str:
+    """A winner may owe its margin to the baselines that are missing."""
+    missing = [kind for kind in BASELINES if kind not in study._kinds.values()]
+    if not missing or study.best_baseline in (None, study.best_policy):
+        return ""
+    return f"Baselines that were not run: {', '.join(missing)}."
 
 
 def plan_simulated(study: StudyResult) -> str:

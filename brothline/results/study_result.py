@@ -43,6 +43,7 @@ class StudyResult:
         self.plan_source = plan_source
         self.plan_repairs = plan_repairs
         self.policies = list(kinds)
+        self._kinds = kinds
         self._baselines = [name for name, kind in kinds.items() if kind in BASELINES]
         self.replications = replications
         self.seed = seed

@@ -24,10 +24,14 @@ def blocks(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem
 )
-def test_the_examples_run(cli, page):
+def test_the_examples_run(cli, page, monkeypatch):
+    """With two replications, and in this process, since starting workers takes seconds."""
+    monkeypatch.setattr("brothline.inputs.arguments.cores", lambda: 1)
+    monkeypatch.setattr("brothline.studies.request.DEFAULT_REPLICATIONS", 2)
     for language, text in blocks(page):
         if language == "python":
-            exec(text, {"__name__": "example"})
+            text = re.sub(r"replications=\d+", "replications=2", text)
+            exec(re.sub(r"time_limit=\d+", "time_limit=1", text), {"__name__": "example"})
         elif language == "toml":
             Path("example.toml").write_text(text)
             assert bl.load("example.toml").orders

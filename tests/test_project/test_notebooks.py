@@ -41,6 +41,11 @@ for table in (gicquel, castro, cheng, bellanger):
 """,
 }
 
+# Run as a first cell. Starting workers, and proving a run's first plan, take most of the time.
+ONE_PROCESS = "import brothline.inputs.arguments as arguments; arguments.cores = lambda: 1"
+QUICK_PLAN = "import brothline.studies.nominal as nominal; nominal._work_for = lambda orders: 0.5"
+ON_WORKERS = "3-your-own-policy"  # its policies must reach them from a notebook
+
 
 def test_every_notebook_has_its_claims_checked():
     assert sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb")) == list(CLAIMS)
@@ -52,6 +57,8 @@ def test_a_notebook_bears_out_its_conclusion(name, tmp_path):
     for cell in book.cells:
         cell.source = re.sub(r"REPLICATIONS = \d+", "REPLICATIONS = 2", cell.source)
         cell.source = re.sub(r"SECONDS = \d+", "SECONDS = 0.5", cell.source)
+    setup = [QUICK_PLAN] if name == ON_WORKERS else [QUICK_PLAN, ONE_PROCESS]
+    book.cells.insert(0, nbformat.v4.new_code_cell("\n".join(setup)))
     heading, conclusion = book.cells[-2:]
     book.cells.append(nbformat.v4.new_code_cell(CLAIMS[name]))
     NotebookClient(book, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()

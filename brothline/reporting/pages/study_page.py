@@ -114,7 +114,7 @@ def _orders_at_risk(
     text = f"Under {best}, no order was ever late."
     if rows:
         text = (
-            f"Under {best}, {len(own)} orders were late at least once. The costliest come first; "
+            f"Under {best}, {len(own)} order(s) were late at least once. The costliest come first; "
             "times are means over the replications."
         )
     if count < study.replications:

@@ -12,6 +12,7 @@ from support.small import Recorder, line
 import brothline as bl
 from brothline.formats import run_folder
 from brothline.reporting.study_finding import study_finding
+from brothline.reporting.study_sentences import study_scope
 from brothline.results import statistics, summaries
 from brothline.results.evidence import Evidence, evidence_for
 from optimizer.methods import METHODS
@@ -163,6 +164,7 @@ def test_the_finding_compares_with_the_best_baseline_whatever_it_is_called():
         "88% below by date (the best baseline: 81 h, 33% on time), a saving of 71 h "
         "(95% sure: 71 to 71)."
     )
+    assert study_scope(study).endswith("Baselines that were not run: right_shift, keep_order.")
     assert bl.run(scenario, "search", 1, workers=1).best_baseline is None
 
 

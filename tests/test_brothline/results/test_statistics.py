@@ -94,7 +94,9 @@ def test_hindsight_knows_the_delay_and_is_a_bound_where_runs_obey_the_rules(dela
 @pytest.mark.slow
 def test_the_hindsight_file_and_the_table_name_the_plans_cost_alike():
     breakdown = {"kind": "breakdown", "at": 5, "unit": "grow-1", "duration": 50, "effect": "scrap"}
-    study = bl.run(line("A", units=(2, 1), disruptions=[breakdown]), "search", 1, hindsight=True)
+    study = bl.run(
+        line("A", units=(2, 1), disruptions=[breakdown]), "search", 1, hindsight=True, workers=1
+    )
     saved = pd.read_parquet(study.folder / "hindsight.parquet")
     assert saved["hindsight"].tolist() == study.hindsight["hindsight"].tolist() == [0]
     assert study.hindsight["policy_objective"].tolist() == [5]
@@ -112,7 +114,7 @@ def test_a_run_whose_hindsight_file_lacks_that_name_opens_and_grows(tmp_path):
 
 @pytest.mark.slow
 def test_a_run_that_was_cut_off_has_no_hindsight_bound():
-    table = bl.run(line("ABC"), "static", 1, hindsight=True, cutoff=15).hindsight
+    table = bl.run(line("ABC"), "static", 1, hindsight=True, cutoff=15, workers=1).hindsight
     assert table["objective"][0] < table["hindsight"][0]
     assert table["bound"].isna().all()
 
@@ -121,7 +123,7 @@ def test_a_run_that_was_cut_off_has_no_hindsight_bound():
 def test_hindsight_plans_around_a_breakdown_and_claims_no_bound():
     breakdown = {"kind": "breakdown", "at": 5, "unit": "grow-1", "duration": 50, "effect": "scrap"}
     table = bl.run(
-        line("A", units=(2, 1), disruptions=[breakdown]), "search", 1, hindsight=True
+        line("A", units=(2, 1), disruptions=[breakdown]), "search", 1, hindsight=True, workers=1
     ).hindsight
     assert table[["objective", "hindsight", "avoidable"]].values.tolist() == [[5, 0, 5]]
     assert table["bound"].isna().all()

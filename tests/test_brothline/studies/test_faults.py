@@ -76,9 +76,14 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
     assert len(bl.run(NOISY, "static", 2, workers=1, out=tmp_path, on_progress=intrude).kpis) == 2
 
 
+@pytest.fixture(scope="module")
+def unbroken():
+    return bl.run(NOISY, "search", 60, workers=1)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
-def test_a_killed_run_leaves_no_process_and_resumes_to_the_same_tables(tmp_path, how):
+def test_a_killed_run_leaves_no_process_and_resumes_to_the_same_tables(tmp_path, how, unbroken):
     NOISY.save(tmp_path / "noisy.toml")
     command = [sys.executable, "-m", "brothline", "run", "noisy.toml", "--policy", "search"]
     command += ["--replications", "60", "--workers", "2", "--out", "run"]
@@ -111,7 +116,7 @@ def test_a_killed_run_leaves_no_process_and_resumes_to_the_same_tables(tmp_path,
         on_progress=lambda done, _: seen.append(done),
     )
     assert 0 < seen[0] < 60
-    assert_same(resumed, bl.run(NOISY, "search", 60, workers=1))
+    assert_same(resumed, unbroken)
 
 
 @pytest.mark.slow
