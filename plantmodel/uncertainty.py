@@ -74,6 +74,10 @@ class Distribution:
         return self.quantile((np.arange(_TABLE_SIZE) + 0.5) / _TABLE_SIZE)
 
     @cached_property
+    def deviation(self) -> float:
+        return float(self.table.std())
+
+    @cached_property
     def _tail_means(self) -> Floats:
         return np.cumsum(self.table[::-1])[::-1] / np.arange(len(self.table), 0, -1)
 

@@ -1,104 +1,106 @@
-"""Planning for the spread of the durations: several candidates, judged on simulated futures."""
+"""Replanning for the least expected cost. The plan in force changes only for a clear gain."""
 
-from collections.abc import Iterator
+from collections import OrderedDict
 from dataclasses import replace
-from typing import NamedTuple
 
-from optimizer.replan.futures import Futures
-from optimizer.replan.margins import completion_spreads
+import numpy as np
+
+from optimizer.futures.tables import Outlook
+from optimizer.futures.tune import STATS, T
+from optimizer.replan.expected_search import ExpectedSearch, Margins
+from optimizer.replan.robust import START_EFFORT, best_of_margins, mean_lead_time
 from optimizer.replan.rolling import Replanning
-from optimizer.timing.retiming import planned_starts
+from optimizer.runtime.budget import Budget
 from plantmodel.plan import Plan
-from plantmodel.problem import Problem
-from plantmodel.recipe import Recipe, Step
 from plantmodel.snapshot import Snapshot
-from plantmodel.uncertainty import Uncertainty
+
+_MOST_REMEMBERED = 8
+_first_plans: OrderedDict[str, Plan] = OrderedDict()
 
 
-class _Margins(NamedTuple):
-    """How a candidate allows for overruns.
-
-    Attributes:
-        padding: Standard deviations added to each processing time.
-        due_date_smoothing: Standard deviations of the completion. It spreads the cost around a due
-            date, so that finishing just in time costs something too.
-    """
-
-    padding: float
-    due_date_smoothing: float
-
-
-# No one margin suits every plant, so these run from none to wide, and the futures choose.
-_MARGINS = [
-    _Margins(padding=0, due_date_smoothing=0),
-    _Margins(padding=0.5, due_date_smoothing=1),
-    _Margins(padding=1, due_date_smoothing=1),
-    _Margins(padding=0, due_date_smoothing=2),
-    _Margins(padding=0.5, due_date_smoothing=2),
-    _Margins(padding=1.5, due_date_smoothing=0.5),
-]
-_LEAST_GAIN = 1e-9  # A smaller one is rounding, and no reason to change the plan.
-
-
-def look_ahead(snapshot: Snapshot, replanning: Replanning, count: int) -> tuple[Plan, str]:
-    """The candidate with the least mean cost over `count` futures, and where it came from."""
-    futures = Futures(snapshot, replanning.problem, count)
-    best = replanning.reference
-    source = "repair"
-    least = futures.cost(best)
-    for seed, margins in enumerate(_MARGINS, start=snapshot.seed):
-        for plan, label in _candidates(snapshot.uncertainty, replanning, best, margins, seed):
-            if (cost := futures.cost(plan)) < least - _LEAST_GAIN:
-                best = plan
-                source = label
-                least = cost
-    return best, source
-
-
-def _candidates(
-    declared: Uncertainty, replanning: Replanning, start: Plan, margins: _Margins, seed: int
-) -> Iterator[tuple[Plan, str]]:
-    """Plans searched from `start` with these margins, each with its name for the replan log."""
-    problem = replanning.problem
-    smoothing = margins.due_date_smoothing * completion_spreads(problem, declared, start)
-    if not margins.padding or not declared.durations:
-        if (plan := replanning.search(seed, start, smoothing=smoothing)) is not None:
-            yield plan, "search"
-        return
-    recipes = {
-        name: Recipe(
-            step if _keeps_hours(problem, step) else _padded(step, name, declared, margins.padding)
-            for step in steps
+def look_ahead(
+    snapshot: Snapshot, replanning: Replanning, count: int, period: float | None
+) -> tuple[Plan, str]:
+    problem, reference = replanning.problem, replanning.reference
+    notice = period or T("notice", 1 / 16) * mean_lead_time(problem)
+    outlook = _outlook(replanning, notice)
+    if snapshot.trigger == "start" and not snapshot.plan_was_given:
+        return _first_plan(snapshot, replanning, outlook, count), "search"
+    weight = float(np.mean([o.weight for o in problem.orders]))
+    lead = mean_lead_time(problem)
+    is_routine = set(snapshot.trigger.split("+")) <= {"periodic", "overrun"} and len(
+        problem.previous.routes
+    ) == len(problem.orders)
+    is_routine = (
+        is_routine
+        and problem.cost(reference) - problem.cost(problem.previous)
+        < T("harm", 0.35) * weight * lead
+    )
+    if is_routine and T("skip", 2):
+        due = snapshot.now % (4 * notice) < notice or snapshot.trigger != "periodic"
+        early = any(
+            own.end is not None and own.end < op.end - T("under", 0.3) * notice
+            for o, b in problem.begun.items()
+            for op in problem.previous.routes[o]
+            if (own := b.get(op.step))
         )
-        for name, steps in problem.plant.recipes.items()
-    }
-    padded = replace(problem, plant=replace(problem.plant, recipes=recipes))
-    if (padded_plan := replanning.search(seed, start, padded, smoothing)) is None:
-        return
-    # Its sequences can stand overruns. Its idle time is kept only if that pays as well.
-    for floors, label in (({}, "padded"), (planned_starts(padded_plan), "slack")):
-        if (plan := replanning.retimed(padded_plan, floors)) is not None:
-            yield plan, label
-
-
-def _keeps_hours(problem: Problem, step: Step) -> bool:
-    """Whether its processing must fit in one opening, which a padded time might not."""
-    crews = (need.crew for need in step.crew if need.phase == "process")
-    return not step.pauses and (
-        step.calendar is not None or any(c in problem.plant.shifts for c in crews)
+        soon = T("skip", 2) == 1 and any(
+            reference.launch(o.id) < problem.now + notice
+            for o in problem.orders
+            if not problem.launched(o.id)
+        )
+        if not (due or early or soon):
+            return reference, "repair"
+    search = ExpectedSearch(snapshot, replanning, outlook)
+    if search.start is None:
+        return reference, "repair"
+    starts = [search.start]
+    if not is_routine:
+        starts += filter(
+            None,
+            [search.with_margins(Margins(0, 1.5))]
+            + [search.with_margins(Margins(0.25, 1)) for _ in range(T("pads", 0))],
+        )
+    work = (
+        (T("light", 8) if is_routine else T("evals", 40))
+        * replanning.rolling.effort
+        * len(problem.orders) ** 2
+        * 5.5
+        / 1.2e6
     )
+    found = search.race(starts, work * search.evaluations_per_work)
+    searched = search.apparent_gain(found)
+    STATS.append((snapshot.now, len(problem.orders), is_routine, found.mean_cost, searched))
+    if searched <= T("least", 0.01) * search.typical_cost:
+        return reference, "repair"
+    plan = search.plan_of(found)
+    gain = search.gain(plan, T("fresh", 128))
+    if gain.mean > T("z", 1.0) * gain.error:
+        return plan, "search"
+    return reference, "repair"
 
 
-def _padded(step: Step, recipe: str, declared: Uncertainty, padding: float) -> Step:
-    if (spread := declared.spread(step.stage, recipe, "process", step.name)) is None:
-        return step
-    factor = float(spread.table.mean() + padding * spread.table.std())
-    if factor < 1 and any(flow.until(0.0) for flow in step.flows):
-        return step  # Its flows would outlast it.
-    return replace(
-        step,
-        process={unit: time * factor for unit, time in step.process.items()},
-        process_max=step.process_max and step.process_max * factor,
-        # A crew's work could outlast a shortened step too.
-        crew=tuple(need for need in step.crew if need.phase != "process" or factor >= 1),
-    )
+def _outlook(replanning: Replanning, notice: float) -> Outlook:
+    problem = replanning.problem
+    weight = float(np.mean([o.weight for o in problem.orders]))
+    early = np.full(len(problem.orders), T("early", 0.02) * weight)
+    if replanning.delay_prices is not None:
+        early += replanning.delay_prices
+    price = max(problem.change_penalty * T("cmul", 1.0), T("cmin", 0.005) * weight)
+    return Outlook(notice, price, early, reorders=bool(T("reorders", 1)))
+
+
+def _first_plan(snapshot: Snapshot, replanning: Replanning, outlook: Outlook, count: int) -> Plan:
+    snapshot = replace(snapshot, seed=0)
+    key = repr((snapshot, replanning.rolling, outlook))
+    if key not in _first_plans:
+        rolling = replanning.rolling
+        free = Replanning(
+            replace(replanning.problem, previous=Plan()),
+            replace(rolling, effort=START_EFFORT * rolling.effort),
+            reference=replanning.reference,
+        )
+        search = ExpectedSearch(snapshot, free, outlook)
+        plan = best_of_margins(search, Budget(work=T("first", 3.0)))
+        _first_plans[key] = plan if search.gain(plan, count).mean > 0 else replanning.reference
+    return _first_plans[key]

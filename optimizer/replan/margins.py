@@ -1,11 +1,14 @@
 """How uncertain a planned completion is, and what a due date costs in view of that."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from optimizer.instance.instance import Floats
 from plantmodel.clock import TICKS_PER_UNIT
 from plantmodel.plan import Plan
 from plantmodel.problem import Problem
+from plantmodel.recipe import Recipe, Step
 from plantmodel.uncertainty import Uncertainty
 
 
@@ -19,7 +22,7 @@ def completion_spreads(problem: Problem, declared: Uncertainty, plan: Plan) -> F
         variance = 0.0
         for step in steps:
             if spread := declared.spread(step.stage, name, "process", step.name):
-                variance += (step.shortest_process * spread.table.std()) ** 2
+                variance += (step.shortest_process * spread.deviation) ** 2
         rates[name] = variance / steps.lead_time
     rate = np.mean([rates[order.recipe] for order in problem.orders])
     ahead = np.array([plan.completion(order.id) - problem.now for order in problem.orders])
@@ -39,3 +42,38 @@ def smoothing_cost(problem: Problem, plan: Plan, smoothing: Floats) -> float:
             expected = order.weight * width * chance**2 + order.late_penalty * chance
             total += expected - order.late_cost(completion)
     return float(total)
+
+
+def padded(problem: Problem, declared: Uncertainty, padding: float) -> Problem:
+    """With so many standard deviations added to each processing time."""
+    recipes = {
+        name: Recipe(
+            step if _keeps_hours(problem, step) else _padded(step, name, declared, padding)
+            for step in steps
+        )
+        for name, steps in problem.plant.recipes.items()
+    }
+    return replace(problem, plant=replace(problem.plant, recipes=recipes))
+
+
+def _keeps_hours(problem: Problem, step: Step) -> bool:
+    """Whether its processing must fit in one opening, which a padded time might not."""
+    crews = (need.crew for need in step.crew if need.phase == "process")
+    return not step.pauses and (
+        step.calendar is not None or any(c in problem.plant.shifts for c in crews)
+    )
+
+
+def _padded(step: Step, recipe: str, declared: Uncertainty, padding: float) -> Step:
+    if (spread := declared.spread(step.stage, recipe, "process", step.name)) is None:
+        return step
+    factor = float(spread.table.mean() + padding * spread.deviation)
+    if factor < 1 and any(flow.until(0.0) for flow in step.flows):
+        return step  # Its flows would outlast it.
+    return replace(
+        step,
+        process={unit: time * factor for unit, time in step.process.items()},
+        process_max=step.process_max and step.process_max * factor,
+        # A crew's work could outlast a shortened step too.
+        crew=tuple(need for need in step.crew if need.phase != "process" or factor >= 1),
+    )

@@ -131,7 +131,10 @@ class Replanning:
         rolling: Rolling,
         declared: Uncertainty | None = None,
         delay_prices: Mapping[str, float] | None = None,
+        reference: Plan | None = None,
     ) -> None:
+        if reference is not None:
+            self.reference = reference
         self.delay_prices: Floats | None = None
         if delay_prices is not None:
             self.delay_prices = np.array([delay_prices[order.id] for order in problem.orders])
@@ -209,6 +212,13 @@ class Replanning:
         has_pins = any(order.pins for order in self.problem.orders)
         return found if not has_pins or is_valid(self.problem, found) else None
 
+    def open_positions(self, engine: Engine, start: Candidate) -> int:
+        """How many of the list's first batches are launched within the horizon."""
+        if self.rolling.horizon is None:
+            return len(engine.instance.batches)
+        launches = engine.instance.launches(engine.timetable(start))
+        return max(1, int((launches <= to_ticks(self.rolling.horizon)).sum()))
+
     def search(
         self,
         seed: int,
@@ -233,11 +243,8 @@ class Replanning:
         engine, start = first_list(instance, preferences, guide, guide_holds=padded is None)
         if start is None:
             return None
-        positions = len(instance.batches)
-        if self.rolling.horizon is not None:
-            launches = instance.launches(engine.timetable(start))
-            positions = max(1, int((launches <= to_ticks(self.rolling.horizon)).sum()))
-        elif positions > _MOST_WITHOUT_WINDOWS:
+        positions = self.open_positions(engine, start)
+        if self.rolling.horizon is None and positions > _MOST_WITHOUT_WINDOWS:
             work = self.rolling.effort * positions / _BATCHES_PER_WORK
             incumbent = Incumbent(instance, Budget(work=work, seed=seed))
             incumbent.offer(engine.timetable(start), "repair")

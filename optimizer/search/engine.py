@@ -22,8 +22,9 @@ from optimizer.search.encoding import (
 )
 from optimizer.search.horizon import first_horizon, longer_horizon
 from optimizer.search.initial_profiles import initial_profiles
-from optimizer.search.lists.annealing import Settings, Workspace, anneal
+from optimizer.search.lists.annealing import Settings, anneal
 from optimizer.search.lists.decoding import decode
+from optimizer.search.lists.sweep import Workspace
 from optimizer.search.networks.network_tables import Pattern, placements_of, with_networks
 from optimizer.search.networks.patterns import CP_WORK, pattern_by_constraints
 from optimizer.search.tables import Tables, build_tables
@@ -31,7 +32,7 @@ from plantmodel.clock import TICKS_PER_UNIT, to_time
 
 _MOST_BY_CONSTRAINTS = 20  # batches, for CP-SAT to time them all where no list finds a place
 _STEPS_PER_PACE = 5  # A lag much finer than the time between completions seldom changes anything.
-_NO_STOP = np.zeros(1, np.int64)
+NO_STOP = np.zeros(1, np.int64)
 _NO_GOAL: Table[Placements] = zeroed_table(Placement, 0, 0)
 
 
@@ -79,7 +80,7 @@ class Engine:
         # Each is tried once, in this order, when a network finds no place.
         remedies = (self._add_patterns, self._fix_tied_batches, self._fix_all_batches)
         self._remedies = iter(() if instance.is_flow_shop else remedies)
-        self._weight = _mean_weight(instance)
+        self.weight = _mean_weight(instance)
         self._build(first_horizon(instance))
 
     def decode(
@@ -98,12 +99,12 @@ class Engine:
             ends = np.where(goal.modes[:, :1] < 0, -1, goal.ends)
             goal_placements = placements_of(goal._replace(ends=ends))
         while True:
-            states["not_before"] = self._tables.batches["target_time"]
+            states["not_before"] = self.tables.batches["target_time"]
             placed["lag"] = 0
             placed["forced_mode"] = ANY_MODE
-            if (candidate := self._evaluate(solution, goal_placements)) is not None:
+            if (candidate := self.evaluate(solution, goal_placements)) is not None:
                 return candidate
-            if (horizon := longer_horizon(self.instance, self._tables.horizon)) is not None:
+            if (horizon := longer_horizon(self.instance, self.tables.horizon)) is not None:
                 self._build(horizon)
             elif aided and self.instance.is_flow_shop and self._has_pins:
                 return self._decode_around_pins(order)
@@ -152,31 +153,34 @@ class Engine:
         random: Generator,
         heat: tuple[float, float],
         positions: int | None = None,
-        stop: Ints = _NO_STOP,
+        stop: Ints = NO_STOP,
     ) -> Candidate:
         """The best solution met. Moves start at the first `positions` of the list.
 
         `heat` is the first and the last temperature. Its unit is the cost of delaying a batch of
         mean weight by the typical time between two completions.
         """
-        pace = self._pace(start)
+        pace = self.pace(start)
         grid = self.instance.grid
-        hot, cold = (share * (self._weight * to_time(pace)) for share in heat)
+        hot, cold = (share * (self.weight * to_time(pace)) for share in heat)
         time_step = grid * max(1, round(pace / _STEPS_PER_PACE / grid))
         settings = Settings(moves, hot, cold, time_step, positions or len(self.instance.batches))
+        work = self.workspace(start)
+        anneal(self.tables, work, settings, random, stop)
+        found = self.evaluate(work.best)
+        return found if found is not None and found.beats(start) else start
+
+    def workspace(self, start: Candidate) -> Workspace:
         current, trial, best = (start.solution.copy() for _ in range(3))
         plant, prefix, scratch = (self._empty_plant() for _ in range(3))
-        work = Workspace(current, trial, best, plant, prefix, scratch)
-        anneal(self._tables, work, settings, random, stop)
-        found = self._evaluate(best, _NO_GOAL)
-        return found if found is not None and found.beats(start) else start
+        return Workspace(current, trial, best, plant, prefix, scratch)
 
     def timetable(self, candidate: Candidate) -> Timetable:
         placed = candidate.solution.placed
-        first_tasks = self._tables.batches["first_task"][:, None]
+        first_tasks = self.tables.batches["first_task"][:, None]
         is_task = self.instance.is_task
         tasks = np.where(is_task, first_tasks + np.arange(self.instance.depth), 0)
-        modes = np.where(is_task, placed["mode"] - self._tables.tasks["first_mode"][tasks], 0)
+        modes = np.where(is_task, placed["mode"] - self.tables.tasks["first_mode"][tasks], 0)
         starts, ends, leads, delays = (
             placed[f].copy() for f in ("start", "finish", "lead", "delay")
         )
@@ -200,26 +204,26 @@ class Engine:
         if not self.instance.is_flow_shop:
             # It begins with the same fields, which are all that the shared kernels read.
             tables = cast(Tables, with_networks(tables, self.instance, self._patterns, self._fixed))
-        self._tables = tables
+        self.tables = tables
         self.profiles = initial_profiles(self.instance, horizon, self._fixed)
         batches = tables.batches
         wanted = self._preferences
-        batches["completion_preference"] = wanted.early_completion * self._weight / TICKS_PER_UNIT
-        batches["shift_preference"] = wanted.stable_launches * self._weight / TICKS_PER_UNIT
+        batches["completion_preference"] = wanted.early_completion * self.weight / TICKS_PER_UNIT
+        batches["shift_preference"] = wanted.stable_launches * self.weight / TICKS_PER_UNIT
         if wanted.due_date_smoothing is not None:
             batches["smoothing"] = wanted.due_date_smoothing
         if wanted.delay_prices is not None:
             batches["delay_price"] = wanted.delay_prices / TICKS_PER_UNIT
 
     def _empty_plant(self) -> Occupancy:
-        kinds = self._tables.batches["kind"].max() + 1
+        kinds = self.tables.batches["kind"].max() + 1
         return Occupancy(self.profiles.copy(), np.zeros(kinds, np.int64))
 
-    def _evaluate(self, solution: BatchList, goal: Table[Placements]) -> Candidate | None:
-        cost, tie_break = decode(self._tables, self._empty_plant(), solution, goal)
+    def evaluate(self, solution: BatchList, goal: Table[Placements] = _NO_GOAL) -> Candidate | None:
+        cost, tie_break = decode(self.tables, self._empty_plant(), solution, goal)
         return None if math.isinf(cost) else Candidate(solution, cost, tie_break)
 
-    def _pace(self, candidate: Candidate) -> int:
+    def pace(self, candidate: Candidate) -> int:
         """The typical time between two completions, in ticks. Costs of moves scale with it."""
         gaps = np.diff(np.sort(candidate.solution.states["completion"]))
         lead = np.mean([batch.lead for batch in self.instance.batches])
@@ -236,7 +240,7 @@ class Engine:
                 self._patterns[kind] = Pattern(starts, modes, only=False)
             elif pattern := pattern_by_constraints(self.instance, batch):
                 self._patterns[kind] = pattern
-        self._build(self._tables.horizon)
+        self._build(self.tables.horizon)
         return bool(self._patterns)
 
     def _fix_tied_batches(self) -> bool:
@@ -253,7 +257,7 @@ class Engine:
         if (found := self._by_constraints(rows)) is None:
             return False
         self._fixed = found
-        self._build(max(self._tables.horizon, int((found.ends + found.delays).max())))
+        self._build(max(self.tables.horizon, int((found.ends + found.delays).max())))
         return True
 
     def _by_constraints(self, rows: Sequence[int]) -> Timetable | None:

@@ -7,5 +7,7 @@ from plantmodel.snapshot import Snapshot
 
 
 def decide(snapshot: Snapshot, settings: Settings) -> Result:
-    plan, source = look_ahead(snapshot, settings.replanning(snapshot), settings.table.futures)
+    plan, source = look_ahead(
+        snapshot, settings.replanning(snapshot), settings.table.futures, settings.table.every
+    )
     return Result("feasible", plan, details={"source": source})

@@ -9,7 +9,7 @@ from optimizer.search.tables import Tables
 _DECISION_SHARE = 0.1  # of all moves; the others change the order
 _SWAP_SHARE = 0.4  # of changes to the order; the others move one batch
 _KEEP_KIND_SHARE = 0.5  # of moves of one batch: its kind stays in the same order
-_RESET_SHARE = 0.5  # of changes to the order: the batches in between lose their lags and modes
+_RESET_SHARE = 0.5  # of changes to the order: the batches in between lose their decisions
 _TARGET_SHARE = 0.7  # of changes to decisions, where the batch has a target time
 _MODE_SHARE = 0.5  # of the other changes to decisions, where the task has a choice
 _DROP_LAG_SHARE = 0.7  # of changes to a lag that is set
@@ -92,6 +92,9 @@ def mutate(tables: Tables, trial: BatchList, first: int, time_step: int, random:
             _keep_kind_in_order(tables, order, source, target)
     if uniform(random) < _RESET_SHARE:
         for position in range(first, last + 1):
+            batch = tables.batches[order[position]]
+            if not (batch.opens or batch.backoff):  # The old launch would hold the batch back.
+                trial.states[order[position]].not_before = 0
             for own in trial.placed[order[position]]:
                 own.lag = 0
                 own.forced_mode = ANY_MODE

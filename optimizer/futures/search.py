@@ -1,0 +1,53 @@
+"""Improving a list of batches for its mean cost over futures."""
+
+from typing import NamedTuple
+
+from optimizer.futures.annealing import Settings, Trials, anneal_on_futures
+from optimizer.futures.futures import Execution
+from optimizer.futures.listing import listing_of
+from optimizer.futures.rows import Draws
+from optimizer.instance.instance import Ints
+from optimizer.search.compiling.jit import Generator
+from optimizer.search.engine import Candidate, Engine
+from plantmodel.clock import to_time
+
+# These are shares of the cost of delaying a batch of mean weight by one place.
+_HOT = 0.05  # It is low, since the starts are nearly right. Three times as much did no better.
+_COLD = 0.01
+_SCREEN = 0.25  # A wider one spends the evaluations on moves that seldom pay.
+_MOVES_PER_EVALUATION = 16  # At most. About one move in eight passes the screen.
+_STEPS_PER_PACE = 10  # Slack comes in these parts of the time between two completions.
+
+
+class Found(NamedTuple):
+    candidate: Candidate
+    mean_cost: float
+
+
+def search_futures(
+    engine: Engine,
+    start: Candidate,
+    execution: Execution,
+    draws: Draws,
+    evaluations: int,
+    random: Generator,
+    positions: int,
+    stop: Ints,
+) -> Found:
+    """Moves begin at the first `positions` of the list."""
+    pace = engine.pace(start)
+    typical_cost = engine.weight * to_time(pace)
+    settings = Settings(
+        moves=_MOVES_PER_EVALUATION * evaluations,
+        evaluations=evaluations,
+        hot=_HOT * typical_cost,
+        cold=_COLD * typical_cost,
+        screen=_SCREEN * typical_cost,
+        time_step=max(1, pace // _STEPS_PER_PACE),
+        positions=positions,
+    )
+    listing = listing_of(engine.instance, execution)
+    trials = Trials(execution.model, execution.schedule, listing, draws, execution.outcome)
+    work = engine.workspace(start)
+    cost = anneal_on_futures(engine.tables, work, trials, settings, random, stop)
+    return Found(engine.evaluate(work.best) or start, cost)
