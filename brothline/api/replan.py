@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from brothline.planning.plant_state import Down, Time, read_records
 from brothline.planning.replanning import replan_records
 from brothline.planning.solving import OnProgress, Solving, default_change_penalty
 from brothline.scenario.scenario import Scenario, as_scenario
+from brothline.studies.robust_estimate import RobustEstimate
 from plantmodel.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,6 +34,9 @@ def replan(
     work_limit: float | None = None,
     threads: int | None = None,
     on_progress: OnProgress | None = None,
+    robust: bool = False,
+    replications: int | None = None,
+    on_replication: Callable[[int, int], None] | None = None,
 ) -> Solution:
     """Plan all that has not begun, around what has. The new plan holds the past steps too.
 
@@ -52,6 +57,9 @@ def replan(
         work_limit: Counted work, of about a second a unit, for a repeatable plan. Default: none.
         threads: How many threads solve. Default: all cores, up to 8.
         on_progress: A function that is called with each better cost and bound. Default: none.
+        robust: As for `solve`. The plan is simulated from the plant's state. Default: no.
+        replications: As for `solve`. Default: about 50.
+        on_replication: As for `solve`. Default: none.
     """
     scenario = as_scenario(scenario)
     old = None if plan is None else read_given(scenario, plan).plan
@@ -61,5 +69,8 @@ def replan(
     penalty = arguments.positive("change penalty", change_penalty, or_zero=True)
     if penalty and old is None:
         raise InputError("a change penalty needs the old plan.")
-    how = Solving(method, time_limit, work_limit, seed, threads, on_progress)
-    return as_solution(replan_records(scenario, records, how, old, penalty))
+    estimate = RobustEstimate(scenario, robust, replications, on_replication)
+    how = Solving(method, time_limit, work_limit, seed, threads, on_progress, robust)
+    result = replan_records(scenario, records, how, old, penalty)
+    estimate.add_to(result, seed, records)
+    return as_solution(result)

@@ -30,7 +30,7 @@ class Solution(PlanResult):
         status: "optimal" or "infeasible" if that is proven; else "feasible" with a plan, and
             "unknown" without one.
         plan: The `Plan`, or None.
-        objective: Its cost, in weighted time units. None without a plan.
+        objective: Its cost at recipe times, in weighted time units. None without a plan.
         bound: A cost that no plan can be below, or None.
         method: The method that was asked for.
         seconds: The time that solving took, in seconds.
@@ -41,6 +41,19 @@ class Solution(PlanResult):
         explanation: Why there is no plan.
         unplannable: The orders that cannot be made at all, by id, each with the cause.
         rest: If there are such orders, the `Solution` for the others; else None.
+        nominal_plan: With `robust`, the best `Plan` that was found for recipe times; else None.
+        expected_cost: With `robust`, the plan's mean cost in the simulated plant under
+            `right_shift`, prices included; else None.
+        expected_cost_low: The lower end of its 95% interval, or None.
+        expected_cost_high: The upper end, or None.
+        nominal_expected_cost: The same mean for the `nominal_plan`, on the same draws.
+        nominal_expected_cost_low: The lower end of its 95% interval, or None.
+        nominal_expected_cost_high: The upper end, or None.
+        saving: `nominal_expected_cost` less `expected_cost`.
+        saving_low: The lower end of its paired 95% interval, or None.
+        saving_high: The upper end, or None.
+        replications: How often each of the two plans was simulated.
+        no_interval: Why any of these figures is missing, or None.
     """
 
     rest: Solution | None
@@ -48,7 +61,8 @@ class Solution(PlanResult):
     def __repr__(self) -> str:
         if self.rest is not None:
             return f"<Solution infeasible: see .unplannable, and .rest for {self.rest!r}>"
-        return f"<Solution {self.status}: objective {self.objective}, bound {self.bound}>"
+        expected = "" if self.expected_cost is None else f", expected cost {self.expected_cost:.4g}"
+        return f"<Solution {self.status}: objective {self.objective}, bound {self.bound}{expected}>"
 
     def _repr_html_(self) -> str:
         shown = self.rest or self

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from brothline.api.solution import Solution, as_solution
-from brothline.planning.solving import OnProgress, Solving, solve_problem
+from brothline.planning.robust import solve_as_asked
+from brothline.planning.solving import OnProgress, Solving
 from brothline.planning.unplannable import with_the_rest
 from brothline.scenario.scenario import Scenario, as_scenario, note_running_orders
+from brothline.studies.robust_estimate import RobustEstimate
 
 
 def solve(
@@ -20,6 +23,9 @@ def solve(
     work_limit: float | None = None,
     threads: int | None = None,
     on_progress: OnProgress | None = None,
+    robust: bool = False,
+    replications: int | None = None,
+    on_replication: Callable[[int, int], None] | None = None,
 ) -> Solution:
     """The best plan for the recipe times that is found within the limits.
 
@@ -34,9 +40,19 @@ def solve(
             same plan. Default: none.
         threads: How many threads solve. Default: all cores, up to 8.
         on_progress: A function that is called with each better cost and bound. Default: none.
+        robust: Whether to seek the least expected cost under the scenario's `uncertainty`, with
+            the second half of the limits. The plan is then simulated, which takes time on top of
+            them, and has an `expected_cost`. Default: no.
+        replications: With `robust`, how often to simulate it. Default: 50; more where rare
+            troubles need them for an interval, and fewer for a large plant.
+        on_replication: A function that is called with the number of those that are finished, and
+            of all. Default: none.
     """
     scenario = as_scenario(scenario)
     note_running_orders(scenario)
-    how = Solving(method, time_limit, work_limit, seed, threads, on_progress)
-    solve_one = partial(solve_problem, scenario, how=how)
-    return as_solution(with_the_rest(solve_one(scenario.problem), scenario.problem, solve_one))
+    estimate = RobustEstimate(scenario, robust, replications, on_replication)
+    how = Solving(method, time_limit, work_limit, seed, threads, on_progress, robust)
+    solve_one = partial(solve_as_asked, scenario, scenario.snapshot, how=how)
+    result = with_the_rest(solve_one(scenario.problem), scenario.problem, solve_one)
+    estimate.add_to(result, seed)
+    return as_solution(result)

@@ -29,6 +29,17 @@ WorkLimit = Annotated[
 Threads = Annotated[
     int | None, Option(metavar="N", help="Threads to solve with. [default: all cores, up to 8]")
 ]
+Robust = Annotated[
+    bool,
+    Option(
+        "--robust",
+        help="Seek the least expected cost under the scenario's uncertainty. The plan is then "
+        "simulated, which takes time on top of the limit.",
+    ),
+]
+RobustReplications = Annotated[
+    int | None, Option(metavar="N", help="With --robust, runs of the plan. [default: about 50]")
+]
 Policies = Annotated[
     list[str] | None,
     Option(

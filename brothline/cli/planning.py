@@ -39,11 +39,13 @@ def solve(
     work_limit: options.WorkLimit = None,
     threads: options.Threads = None,
     overwrite: options.Overwrite = False,
+    robust: options.Robust = False,
+    replications: options.RobustReplications = None,
 ) -> None:
     """Make the best plan for the recipe times. Ctrl-C keeps the best so far."""
     loaded = source.load()
     folder = _plan_folder(out, source)
-    with _live_line() as progress:
+    with _live_line(robust) as (show, count):
         solution = bl.solve(
             loaded,
             time_limit,
@@ -51,7 +53,10 @@ def solve(
             seed=seed,
             work_limit=work_limit,
             threads=threads,
-            on_progress=progress,
+            on_progress=show,
+            robust=robust,
+            replications=replications,
+            on_replication=count,
         )
     _deliver(solution, folder, overwrite, as_json, source.as_typed)
 
@@ -88,11 +93,13 @@ def replan(
     work_limit: options.WorkLimit = None,
     threads: options.Threads = None,
     overwrite: options.Overwrite = False,
+    robust: options.Robust = False,
+    replications: options.RobustReplications = None,
 ) -> None:
     """Plan anew around what a running plant has done so far."""
     loaded = source.load()
     folder = _plan_folder(out, source)
-    with _live_line() as show:
+    with _live_line(robust) as (show, count):
         solution = bl.replan(
             loaded,
             progress,
@@ -106,6 +113,9 @@ def replan(
             work_limit=work_limit,
             threads=threads,
             on_progress=show,
+            robust=robust,
+            replications=replications,
+            on_replication=count,
         )
     if plan is not None and change_penalty is None and loaded.costs.change and not as_json:
         price = f"{exact(loaded.costs.change)} for each {loaded.time_unit}"
@@ -137,15 +147,19 @@ def _plan_folder(out: Path | None, source: Source) -> Path:
 
 
 @contextmanager
-def _live_line() -> Iterator[Callable[[float | None, float | None], None]]:
+def _live_line(
+    robust: bool,
+) -> Iterator[tuple[Callable[[float | None, float | None], None], Callable[[int, int], None]]]:
+    """What to call with each better cost and bound, and after each replication."""
+    then = "   (at recipe times; a robust plan follows)" * robust
     with status_line("Loading the search (the first time, compiling it can take a minute)") as show:
 
         def progress(cost: float | None, bound: float | None) -> None:
             if cost is not None and bound is not None:
                 gap = (cost - bound) / (cost or 1)
-                show(f"plan {exact(cost)}   bound {exact(bound)}   gap {gap:.1%}")
+                show(f"plan {exact(cost)}   bound {exact(bound)}   gap {gap:.1%}{then}")
 
-        yield progress
+        yield progress, lambda done, total: show(f"Simulating the plan: {done} of {total}")
 
 
 def _deliver(

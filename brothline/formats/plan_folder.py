@@ -19,7 +19,7 @@ from brothline.io.spreadsheets.csv_writer import write_csv
 from brothline.io.spreadsheets.excel_writer import Sheets, write_workbook
 from brothline.results.changes import Change, changes_of
 from brothline.results.orders import has_penalties, planned_orders
-from brothline.results.plan_result import PlanResult
+from brothline.results.plan_result import ESTIMATES, PlanResult
 from brothline.scenario.scenario import saved_scenario
 from plantmodel.errors import BrothlineWarning, InputError, OutputError
 from plantmodel.plan import Status
@@ -43,6 +43,18 @@ class Manifest(BaseModel):
     operations: list[SavedOperation]
     previous: list[SavedOperation] | None
     unplannable: dict[str, str] = {}
+    nominal_plan: list[SavedOperation] | None = None  # this and the rest: of a robust plan only
+    expected_cost: float | None = None
+    expected_cost_low: float | None = None
+    expected_cost_high: float | None = None
+    nominal_expected_cost: float | None = None
+    nominal_expected_cost_low: float | None = None
+    nominal_expected_cost_high: float | None = None
+    saving: float | None = None
+    saving_low: float | None = None
+    saving_high: float | None = None
+    replications: int = 0
+    no_interval: str | None = None
 
 
 def read_plan(folder: Path) -> PlanResult:
@@ -58,6 +70,8 @@ def read_plan(folder: Path) -> PlanResult:
         now=manifest.now,
         previous=None if manifest.previous is None else plan_of(manifest.previous),
         unplannable=manifest.unplannable,
+        nominal_plan=None if manifest.nominal_plan is None else plan_of(manifest.nominal_plan),
+        **{name: getattr(manifest, name) for name in ESTIMATES},
     )
 
 
@@ -147,6 +161,8 @@ def _write_files(solution: PlanResult, folder: Path) -> None:
     manifest["previous"] = None if solution.previous is None else saved(solution.previous)
     if solution.unplannable:
         manifest["unplannable"] = solution.unplannable
+    if solution.nominal_plan is not None:
+        manifest["nominal_plan"] = saved(solution.nominal_plan)
     write_file(folder / MANIFEST, json.dumps(manifest).encode())
 
 

@@ -4,7 +4,8 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
-from brothline.planning.solving import Solving, solve_problem
+from brothline.planning.robust import solve_as_asked
+from brothline.planning.solving import Solving
 from brothline.planning.unplannable import with_the_rest
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
@@ -30,7 +31,11 @@ def replan_records(
     problem = forecast(snapshot, change_penalty, by_recipe=True)
 
     def solve(part: Problem) -> PlanResult:
-        result = with_finished_orders(_solve_in_progress(scenario, part, how), part, records)
+        solved = _solve_in_progress(scenario, snapshot, part, how)
+        result = with_finished_orders(solved, part, records)
+        if solved.nominal_plan is not None:
+            nominal = replace(solved, plan=solved.nominal_plan)
+            result.nominal_plan = with_finished_orders(nominal, part, records).plan
         return replace(result, now=records.now, previous=old)
 
     if stranded:
@@ -89,7 +94,9 @@ def with_assumed_setups(scenario: Scenario, records: Records, old: Plan | None) 
     return records.with_progress({s.order: snapshot.progress[s.order] for s in assumed})
 
 
-def _solve_in_progress(scenario: Scenario, problem: Problem, how: Solving) -> PlanResult:
+def _solve_in_progress(
+    scenario: Scenario, snapshot: Snapshot, problem: Problem, how: Solving
+) -> PlanResult:
     from optimizer.replan.commitments import with_possible_commitments
     from optimizer.replan.repair import shared_setups
     from optimizer.replan.resuming import as_strict_as_possible
@@ -102,7 +109,7 @@ def _solve_in_progress(scenario: Scenario, problem: Problem, how: Solving) -> Pl
         return PlanResult(scenario, "unknown", method=how.method, explanation=explanation)
     for note in _given_way(scenario, problem, possible):
         warnings.warn(note, BrothlineWarning, stacklevel=5)
-    result = solve_problem(scenario, posed, how)
+    result = solve_as_asked(scenario, snapshot, posed, how)
     if not posed.strict and shared_setups(problem) and result.objective != 0:
         # Those loads were given one start that works, and another might have been better.
         result.status = "unknown" if result.plan is None else "feasible"

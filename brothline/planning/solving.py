@@ -4,7 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from brothline.inputs import arguments
 from brothline.results.plan_result import PlanResult
@@ -12,6 +12,9 @@ from brothline.scenario.scenario import Scenario
 from plantmodel.costs import Costs
 from plantmodel.errors import BrothlineWarning
 from plantmodel.problem import Problem
+
+if TYPE_CHECKING:
+    from optimizer.runtime.budget import Budget
 
 DEFAULT_SECONDS = 60.0
 _MOST_DEFAULT_THREADS = 8  # so that a large machine is not taken over unasked
@@ -29,9 +32,17 @@ class Solving(NamedTuple):
     seed: int = 0
     threads: int | None = None
     on_progress: OnProgress | None = None
+    robust: bool = False
 
 
 def solve_problem(scenario: Scenario, problem: Problem, how: Solving) -> PlanResult:
+    return solve_with_share(scenario, problem, how, 1.0)[0]
+
+
+def solve_with_share(
+    scenario: Scenario, problem: Problem, how: Solving, share: float
+) -> tuple[PlanResult, "Budget"]:
+    """Solve within a share of the limits. The budget that is returned has all that is left."""
     from optimizer.methods import METHODS, prepare, run_method
     from optimizer.runtime.budget import Budget
 
@@ -44,7 +55,7 @@ def solve_problem(scenario: Scenario, problem: Problem, how: Solving) -> PlanRes
         threads = arguments.whole("threads", how.threads, 1, _MOST_THREADS)
 
     prepare(method, problem)
-    budget = Budget(seconds, work, seed, threads, scenario.period)
+    budget = Budget(share * seconds, share * work, seed, threads, scenario.period)
     callers_errors: list[Exception] = []
 
     def report_progress(cost: float | None, bound: float | None) -> None:
@@ -65,7 +76,7 @@ def solve_problem(scenario: Scenario, problem: Problem, how: Solving) -> PlanRes
         warnings.warn(f"a solver of method {method} failed ({failure}).{kept}", BrothlineWarning, 3)
 
     details = dict(result.details)
-    return PlanResult(
+    solved = PlanResult(
         scenario,
         result.status,
         result.plan,
@@ -77,6 +88,10 @@ def solve_problem(scenario: Scenario, problem: Problem, how: Solving) -> PlanRes
         explanation=str(details.pop("explanation", "")),
         details=details,
     )
+    # A solver may overrun its share a little, and what follows must still get its own.
+    seconds_left = seconds - min(solved.seconds, share * seconds)
+    work_left = work - min(budget.spent, share * work)
+    return solved, Budget(seconds_left, work_left, seed, threads, scenario.period)
 
 
 def default_change_penalty(method: str, costs: Costs) -> float:

@@ -85,9 +85,11 @@ def plan_finding(solution: "PlanResult") -> str:
     orders = planned_orders(solution)
     late = sum(order.is_late for order in orders)
     cost = _plan_cost(solution.scenario, solution.plan, solution.objective)
-    proof = "It is proven optimal."
+    is_robust = solution.nominal_plan is not None
+    subject = "For recipe times, it is" if is_robust else "It is"
+    proof = f"{subject} proven optimal."
     if solution.status != "optimal":
-        proof = "It is not proven optimal"
+        proof = f"{subject} not proven optimal"
         bound = math.floor(round((solution.bound or 0.0) * 1e4, 3)) / 1e4  # never rounded up
         proof += f": no plan can be below {exact(bound)}." if bound else "."
     lateness = (
@@ -95,7 +97,42 @@ def plan_finding(solution: "PlanResult") -> str:
         if any(order.last.due is not None for order in orders)
         else ""
     )
+    if is_robust:
+        return f"{_estimates(solution)} At recipe times the plan has a {cost}{lateness}. {proof}"
     return f"The plan has a {cost}{lateness}. {proof}"
+
+
+def _estimates(solution: "PlanResult") -> str:
+    """What simulating a robust plan has shown."""
+    if solution.expected_cost is None:
+        return solution.no_interval or ""
+    scenario = solution.scenario
+
+    def shown(name: str, sign: int = 1) -> str:
+        mean, low, high = (getattr(solution, name + end) for end in ("", "_low", "_high"))
+        text = f"{figure(sign * mean)} {scenario.time_unit}"
+        if low is None:
+            return text
+        return (
+            f"{text} (95% interval {' to '.join(map(figure, sorted([sign * low, sign * high])))})"
+        )
+
+    own = f"The plan has an expected {run_cost_name(scenario)} of {shown('expected_cost')}"
+    nominal = f"against {shown('nominal_expected_cost')} for the best plan for recipe times"
+    if solution.plan == solution.nominal_plan:
+        verdict = f"{own}. It is the best plan for recipe times, as none was found to do better."
+    elif solution.saving_low is not None and solution.saving_low > 0:
+        verdict = f"{own}, {nominal}: a saving of {shown('saving')}."
+    elif solution.saving_high is not None and solution.saving_high < 0:
+        verdict = (
+            f"{own}, {nominal}. That one is clearly cheaper, by {shown('saving', -1)}: plan "
+            "without --robust to get it."
+        )
+    else:
+        verdict = f"{own}, {nominal}. The saving, {shown('saving')}, may be luck."
+    basis = f"That is over {solution.replications} simulated runs under right_shift."
+    meaning = cost_meaning(scenario) if scenario.costs else ""
+    return " ".join(filter(None, [verdict, basis, solution.no_interval, meaning]))
 
 
 def _plan_cost(scenario: "Scenario", plan: "Plan", objective: float) -> str:

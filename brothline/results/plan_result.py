@@ -8,6 +8,13 @@ from typing import Any
 from brothline.scenario.scenario import Scenario
 from plantmodel.plan import Plan, Status
 
+# What simulating a robust plan adds to its outcome.
+ESTIMATES = (
+    *("expected_cost", "expected_cost_low", "expected_cost_high"),
+    *("nominal_expected_cost", "nominal_expected_cost_low", "nominal_expected_cost_high"),
+    *("saving", "saving_low", "saving_high", "replications", "no_interval"),
+)
+
 
 @dataclass(eq=False, repr=False)
 class PlanResult:
@@ -27,6 +34,18 @@ class PlanResult:
     explanation: str = ""
     unplannable: dict[str, str] = field(default_factory=dict)
     rest: PlanResult | None = None
+    nominal_plan: Plan | None = None
+    expected_cost: float | None = None
+    expected_cost_low: float | None = None
+    expected_cost_high: float | None = None
+    nominal_expected_cost: float | None = None
+    nominal_expected_cost_low: float | None = None
+    nominal_expected_cost_high: float | None = None
+    saving: float | None = None
+    saving_low: float | None = None
+    saving_high: float | None = None
+    replications: int = 0
+    no_interval: str | None = None
 
     @property
     def gap(self) -> float | None:
@@ -36,6 +55,10 @@ class PlanResult:
         return (self.objective - self.bound) / self.objective if self.objective else 0.0
 
     def outcome(self) -> dict[str, float | str | None]:
-        """The `status`, `objective`, `bound`, `seconds` and `method`, as `--json` prints them."""
-        keys = ("status", "objective", "bound", "seconds", "method")
+        """The `status`, `objective`, `bound`, `seconds` and `method`, as `--json` prints them.
+
+        A robust plan also has its `expected_cost` and the figures that go with it.
+        """
+        keys = ["status", "objective", "bound", "seconds", "method"]
+        keys += ESTIMATES if self.nominal_plan is not None else ()
         return {key: getattr(self, key) for key in keys}
