@@ -1,5 +1,6 @@
 """Making a valid plan from the one in force, without searching."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -110,6 +111,9 @@ def by_rule(problem: Problem, rule: str, frozen: Frozen | None = None) -> Plan:
 
 def ranked(problem: Problem, rule: str) -> list[str]:
     """The orders by a priority rule."""
+    if rule == "edd":  # It needs no times of the recipes, and lowering a long book is slow.
+        dues = {o.id: math.inf if o.due is None else o.due for o in problem.orders}
+        return sorted(dues, key=dues.__getitem__)
     return [problem.orders[row].id for row in RULES[rule](lower(problem))]
 
 

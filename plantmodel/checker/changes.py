@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from plantmodel.checker.all_rules import breaches
 from plantmodel.checker.entry import TOLERANCE, Entry
-from plantmodel.checker.order_rules import coverage_breaches
 from plantmodel.plan import Operation, Plan, Route, as_route
 from plantmodel.plant import Order
 from plantmodel.problem import Problem
@@ -36,16 +35,13 @@ class ChangeChecker:
     def _changes_are_valid(
         self, problem: Problem, orders: Mapping[str, Order], routes: Mapping[str, Route]
     ) -> bool:
-        if routes.keys() != orders.keys():
+        if routes.keys() != orders.keys() or not all(routes.values()):
             return False
         old = self._routes
         changed = {order for order, route in routes.items() if route is not old.get(order)}
         if 2 * len(changed) > len(routes):
             changed = _changed_but_for_names(problem, old, routes)
         changed |= {name for name, order in orders.items() if order is not self._orders.get(name)}
-        own = replace(problem, orders=tuple(orders[order] for order in changed))
-        if any(coverage_breaches(own, Plan(routes).only(changed))):
-            return False
         left = [old[order] for order in changed | (old.keys() - routes.keys()) if order in old]
         periods = [(route.begin, route.end) for route in (*left, *(routes[o] for o in changed))]
         periods.append((-math.inf, problem.disturbed_until))

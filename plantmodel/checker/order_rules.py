@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from plantmodel.checker.entry import TOLERANCE, Breach, Entry, differ, place_of
-from plantmodel.plan import TIME_COLUMNS, Plan
+from plantmodel.plan import Plan
 from plantmodel.plant import Order, units_out
 from plantmodel.problem import Problem
 
@@ -33,7 +33,7 @@ def coverage_breaches(problem: Problem, plan: Plan) -> Iterator[Breach]:
             for unit in operation.units:
                 if unit not in step.process:
                     yield Breach("units", f"{place_of(operation)} may not use {unit}")
-            if not math.isfinite(sum(getattr(operation, time) for time in TIME_COLUMNS)):
+            if not math.isfinite(sum(operation[4:])):
                 yield Breach("times", f"{place_of(operation)} has a time that is not a number")
 
 

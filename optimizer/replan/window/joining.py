@@ -16,11 +16,10 @@ from plantmodel.checker.changes import is_valid_during
 from plantmodel.in_progress.forecast import forecast
 from plantmodel.plan import Plan, as_route
 
-_MOST_RESERVES = (
-    16  # By which the far batches are put off. A longer delay calls for a whole replan.
-)
+# In lead times, the delays of the far batches that are tried. More calls for a whole replan.
+_DELAYS = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 _MOST_SHIFTS = 3  # Of all the far batches, in one replan.
-_MOST_IDLE = 2  # Reserves between a window's end and the far batches, before these come forward.
+_MOST_IDLE = 0.5  # Lead times from a window's end to the far batches, beyond the reserve.
 
 
 class Joining:
@@ -61,8 +60,7 @@ class Joining:
         # Each delay is tried on the first batches alone, which is quicker.
         first = _beginning_by(far, max(_begin(far), self._end) + self._lead)
         shifts = 0
-        for count in range(1, _MOST_RESERVES):
-            delay = count * self._reserve
+        for delay in (share * self._lead for share in _DELAYS):
             if (trial := self._delayed(first, delay)) is None or shifts == _MOST_SHIFTS:
                 break
             if self._joined(trial) is not None:
@@ -119,14 +117,16 @@ class Joining:
 
     def _pulled(self) -> Routes:
         far = self._far
-        if _begin(far) <= self._end + _MOST_IDLE * self._reserve:
+        if _begin(far) <= self._end + self._reserve + _MOST_IDLE * self._lead:
             return far
-        gain = _begin(far) - max([self._problem.now, *(r.begin for r in self._near.values())])
-        gain = min(gain - self._reserve, _begin(far) - self._firm_until - self._reserve)
+        last = max([self._firm_until, *(route.begin for route in self._near.values())])
+        gain = _begin(far) - last - self._reserve - _MOST_IDLE * self._lead
+        if gain < _MOST_IDLE * self._lead:
+            return far
         # Releases or closed hours may hold them back, so the first batches are tried alone.
         for part in (_beginning_by(far, _begin(far) + self._lead), far):
             moved = self._reach(part).retime(len(part), _shifted_starts(part, part, -gain))
-            if not moved or _begin(moved) > _begin(far) - max(gain / 2, self._reserve):
+            if not moved or _begin(moved) > _begin(far) - gain / 2:
                 return far
         return {**far, **(moved or {})}
 

@@ -13,10 +13,10 @@ from plantmodel.checker import TOLERANCE
 from plantmodel.plan import Plan, Route, as_route
 from plantmodel.snapshot import Snapshot
 
-# Of a lead time. Far batches that must move go this much further, so that they seldom must. With
-# more, replans are quicker, but far dates are later and move more.
-RESERVE = 0.2
-_GROWTH = 4  # Of the part that is retimed, each time that a delay reaches past it.
+# Far batches that must move go further by a reserve. It grows with the book, up to a lead time, so
+# that a move is as much rarer as it is dearer. With more, far dates are later and move more.
+ORDERS_FOR_A_LEAD_TIME = 800
+_GROWTH = 8  # Of the part that is retimed, each time that a delay reaches past it.
 
 Routes = Mapping[str, Route]
 # From some orders, floors for their starts, and the steps that should not move without need.
@@ -24,7 +24,8 @@ Retimer = Callable[[Collection[str], Floors, Collection[StepKey]], Plan | None]
 
 
 def reserve_of(snapshot: Snapshot) -> float:
-    return RESERVE * typical_lead_time(snapshot.plant)
+    share = min(1.0, len(snapshot.orders) / ORDERS_FOR_A_LEAD_TIME)
+    return share * typical_lead_time(snapshot.plant)
 
 
 def shift_right(snapshot: Snapshot, earliest: Plan) -> Plan:
