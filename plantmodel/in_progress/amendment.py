@@ -1,7 +1,8 @@
 """Plans that leave the plan in force as it is, and add batches after it."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from operator import attrgetter
 
 from plantmodel.plan import Operation, Plan
 from plantmodel.plant import Order
@@ -27,7 +28,7 @@ def kept_plan(problem: Problem) -> Plan:
     unplanned = [order.id for order in problem.orders if order.id not in routes]
     waiting = (order for order in problem.orders if order.after and not problem.started(order.id))
     held = set(followers_of(unplanned, waiting))
-    return problem.previous.only(order for order in routes if order not in held)
+    return Plan({order: route for order, route in routes.items() if order not in held})
 
 
 def is_amendment(problem: Problem, plan: Plan) -> bool:
@@ -41,22 +42,21 @@ def additions(problem: Problem) -> Problem:
     kept = kept_plan(problem)
     unit_ready = dict(problem.unit_ready)
     last_uses = dict(problem.last_uses)
-    crew_work = list(problem.crew_work)
-    for operation in sorted(kept, key=lambda operation: operation.start):
-        begun = problem.begun.get(operation.order, {}).get(operation.step)
-        if begun is not None and begun.free is not None:
-            continue
+    operations = still_to_time(problem, kept.routes)
+    for operation in sorted(operations, key=attrgetter("start")):
         for unit in operation.units:
             unit_ready[unit] = max(unit_ready.get(unit, 0.0), operation.free)
             last_uses[unit] = operation.recipe, unit_ready[unit]
-        crew_work += crew_work_to_come(problem, operation, begun)
+    # No crew can be wanted before some unit is free.
+    since = min(unit_ready.get(unit, 0.0) for unit in problem.plant.units)
+    crew_work = crew_work_with(problem, [op for op in operations if op.free > since])
     return replace(
         problem,
         orders=tuple(_behind(kept, o) for o in problem.orders if o.id not in kept.routes),
         begun={},
         unit_ready=unit_ready,
         last_uses=last_uses,
-        crew_work=tuple(crew_work),
+        crew_work=crew_work,
         previous=Plan(),
     )
 
@@ -67,7 +67,26 @@ def _behind(kept: Plan, order: Order) -> Order:
     return replace(order, release=max(order.release, *ends)) if ends else order
 
 
-def crew_work_to_come(
+def still_to_time(problem: Problem, routes: Mapping[str, Iterable[Operation]]) -> list[Operation]:
+    """The operations whose units the problem does not already know to be free at some time."""
+    operations: list[Operation] = []
+    for order, route in routes.items():
+        if begun := problem.begun.get(order):
+            route = [op for op in route if op.step not in begun or begun[op.step].free is None]
+        operations += route
+    return operations
+
+
+def crew_work_with(problem: Problem, operations: Iterable[Operation]) -> tuple[CrewWork, ...]:
+    """The problem's own, and what these planned operations have yet to do."""
+    crew_work = list(problem.crew_work)
+    for operation in operations:
+        begun = problem.begun.get(operation.order, {}).get(operation.step)
+        crew_work += _crew_work_to_come(problem, operation, begun)
+    return tuple(crew_work)
+
+
+def _crew_work_to_come(
     problem: Problem, operation: Operation, begun: Begun | None
 ) -> Iterator[CrewWork]:
     step = problem.plant.step(operation.recipe, operation.step)

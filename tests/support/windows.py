@@ -36,6 +36,7 @@ def tiny_windows(launches=1):
     changes = [
         (selection, "MOST_WITHOUT_WINDOW", 1),
         (selection, "LAUNCHES", launches),
+        (selection, "ORDERS_PER_UNIT", launches % 2),
         (selection, "LEAD_TIMES", 0.0),
         (deciding, "HEAD_OF_LIST", launches),
         (far_orders, "MOST_URGENT", 1),

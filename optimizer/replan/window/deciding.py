@@ -15,7 +15,7 @@ from plantmodel.snapshot import Snapshot
 
 DelayPrices = Mapping[str, float]  # By order, for each time unit of its completion.
 
-HEAD_OF_LIST = 10  # The first orders of a list join the window, wherever they are planned.
+HEAD_OF_LIST = 8  # The first orders of a list join the window, wherever they are planned.
 
 
 def search_in_window(
@@ -31,7 +31,7 @@ def search_in_window(
     book = Book(snapshot)
     window = _window(book, max(horizon, freeze))
     far_orders = FarOrders(book, window)
-    guests = book.with_linked(far_orders.urgent()) - window
+    guests = book.with_linked(far_orders.urgent() + book.next_for_each_unit()) - window
     if _leaves_any(book, window | guests):
         prices = far_orders.delay_prices(window | guests)
         try:
@@ -57,7 +57,7 @@ def list_in_window(
         return place(snapshot)
     window = _window(book, freeze)
     first = [order for order in listed if order not in snapshot.progress][:HEAD_OF_LIST]
-    guests = book.with_linked(first) - window
+    guests = book.with_linked(first + book.next_for_each_unit()) - window
     if _leaves_any(book, window | guests):
         near = place(part_of(snapshot, window | guests))
         keeps_times = snapshot.objective == "earliness_tardiness"

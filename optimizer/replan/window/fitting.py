@@ -9,7 +9,7 @@ from optimizer.instance.instance import Instance, Span
 from optimizer.instance.lowering import lower
 from optimizer.search.engine import Engine
 from plantmodel.clock import to_ticks
-from plantmodel.in_progress.amendment import crew_work_to_come
+from plantmodel.in_progress.amendment import crew_work_with, still_to_time
 from plantmodel.plan import Operation, Plan, Route, as_route
 from plantmodel.problem import Problem
 
@@ -22,17 +22,11 @@ def fit_between(
     Only the number of free units counts, so a new route may name one that is taken.
     """
     since = min(route.begin for route in movable.values())
-    operations = [op for route in fixed.values() for op in route if op.free > since]
-    crew_work = list(problem.crew_work)
-    booked = []
-    for operation in operations:
-        begun = problem.begun.get(operation.order, {}).get(operation.step)
-        if begun is None or begun.free is None:  # else the problem has it already
-            booked.append(operation)
-            crew_work += crew_work_to_come(problem, operation, begun)
+    booked = [op for op in still_to_time(problem, fixed) if op.free > since]
+    crew_work = crew_work_with(problem, booked)
     plan = Plan(movable)
     orders = tuple([order for order in problem.orders if order.id in movable])
-    part = replace(problem, orders=orders, begun={}, crew_work=tuple(crew_work), previous=plan)
+    part = replace(problem, orders=orders, begun={}, crew_work=crew_work, previous=plan)
     instance = _with_units_taken(lower(part), booked)
     goal = to_timetable(instance, plan)
     engine = Engine(instance)

@@ -11,7 +11,8 @@ from plantmodel.plant import Plant
 from plantmodel.snapshot import Snapshot
 
 MOST_WITHOUT_WINDOW = 40  # Open orders. A book this short is replanned whole.
-LAUNCHES = 15  # The least that a window has to come. More cost time, and were not seen to help.
+LAUNCHES = 12  # The least that a window has to come. More cost time, and were not seen to help.
+ORDERS_PER_UNIT = 3  # Of those to come that it could take, however far off they are planned.
 LEAD_TIMES = 1.0  # How far past the next replan a window reaches at the least.
 
 
@@ -78,6 +79,22 @@ class Book:
 
     def next_launches(self, ahead: float = 0.0) -> list[str]:
         return self.coming[: max(LAUNCHES, self.due_to_begin(ahead))]
+
+    def next_for_each_unit(self) -> list[str]:
+        """The first orders that each unit could take, so that none stands idle for want of one."""
+        plant = self.snapshot.plant
+        wanted = dict.fromkeys(plant.units, ORDERS_PER_UNIT)
+        served: set[str] = set()  # Recipes whose units all have enough.
+        found = []
+        for order in self.coming:
+            if (recipe := self.orders[order].recipe) not in served:
+                units = {u for step in plant.recipes[recipe] for u in step.process if wanted[u]}
+                wanted |= {unit: wanted[unit] - 1 for unit in units}
+                if units:
+                    found.append(order)
+                else:
+                    served.add(recipe)
+        return found
 
     def with_linked(self, orders: Iterable[str]) -> set[str]:
         """These, with the orders that they follow and those that share a load with them."""
