@@ -3,12 +3,22 @@
 import argparse
 import tempfile
 import time
+from collections.abc import Sequence
 
+import pandas as pd
 from measuring import measure
+from policies import troubled_factory
 
 import brothline as bl
+from brothline.policies.resolution import resolve
+from brothline.results.run_tables import COLUMNS
+from brothline.studies.cutoff import default_cutoff
+from brothline.studies.job import Job
+from brothline.studies.nominal import nominal_solution
+from brothline.studies.table_rows import tables_of
 
 SCENARIO = "fermenter-failure"
+KINDS = ["static", "right_shift", "keep_order", "dispatch", "search", "milp", "lookahead"]
 
 
 def timed(policy: str, count: int, workers: int) -> float:
@@ -66,12 +76,72 @@ def limits() -> None:
             )
 
 
+def by_due_date(snapshot: bl.Snapshot) -> bl.Plan:
+    return bl.plan_in_order(snapshot, sorted(snapshot.unlaunched, key=lambda order: order.due or 0))
+
+
+def replicated(scenario: bl.Scenario, policy: str, count: int) -> tuple[float, str]:
+    """The mean CPU seconds of a replication, without the first plan and tables; and its KPIs."""
+    plan = nominal_solution(scenario).plan
+    assert plan is not None
+    resolved = resolve(scenario, by_due_date if policy == "own" else policy)[0].policy
+    job = Job(scenario, plan, {policy: resolved}, 1, default_cutoff(scenario, plan, 0.0))
+    taken = 0.0
+    rows = []
+    for replication in range(count):
+        began = time.process_time()
+        simulation = job.simulation(policy, replication)
+        simulation.run()
+        taken += time.process_time() - began
+        rows += tables_of(simulation, keep_plans=False)["kpis"]
+    means = pd.DataFrame(rows, columns=list(COLUMNS["kpis"])).mean()
+    shown = ("weighted_tardiness", "nervousness", "replans", "fallbacks")
+    return taken / count, ", ".join(f"{name} {means[name]:,.0f}" for name in shown)
+
+
+def scaling(policies: Sequence[str] = (*KINDS, "own"), priced: bool = False) -> None:
+    """From 35 to 350 batches, with the spreads of `variability`."""
+    plant = bl.load("variability").vary({} if priced else {"costs": {}})
+    short, long = (
+        plant.vary({"orders": bl.generate("gicquel", seed=7, orders=count).to_dict()["orders"]})
+        for count in (35, 350)
+    )
+    for policy in policies:
+        replicated(short, policy, 1)  # It loads the kernels.
+        before, _ = replicated(short, policy, 2)
+        taken, kpis = replicated(long, policy, 1)
+        # The short book is timed on both sides, as the machine's speed drifts.
+        usual = (before + replicated(short, policy, 2)[0]) / 2
+        growth = f"{usual:.2f} s to {taken:.1f} s, {taken / usual:.0f} times"
+        print(f"{policy}: {growth}; at 350: {kpis}", flush=True)
+
+
+def priced_scaling(policies: Sequence[str] = ("search", "milp", "lookahead")) -> None:
+    scaling(policies, priced=True)
+
+
+def factory(policies: Sequence[str] = ("search",)) -> None:
+    """A year of a generated enzyme factory, with 240 orders and trouble."""
+    scenario = troubled_factory(bl.generate("enzyme-factory", seed=1, orders=240))
+    for policy in policies:
+        taken, kpis = replicated(scenario, policy, 1)
+        print(f"{policy}: {taken:.1f} s; {kpis}", flush=True)
+
+
 def main() -> None:
+    by_policy = {part.__name__: part for part in (scaling, priced_scaling, factory)}
     parts = {part.__name__: part for part in (seconds, workers, memory, limits)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=parts)
-    for name in parser.parse_args().parts:
-        parts[name]()
+    parser.add_argument("parts", nargs="+", choices=[*parts, *by_policy])
+    parser.add_argument("--policy", action="append", help=f"for {', '.join(by_policy)}")
+    options = parser.parse_args()
+    if options.policy and not by_policy.keys() >= set(options.parts):
+        parser.error(f"--policy is only for {', '.join(by_policy)}")
+    for name in options.parts:
+        if name in parts:
+            parts[name]()
+        else:
+            by_policy[name](*([options.policy] if options.policy else []))
 
 
 if __name__ == "__main__":

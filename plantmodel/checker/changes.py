@@ -76,7 +76,7 @@ def is_valid_during(
     return all(
         routes[other].completion - TOLERANCE <= min(op.start for op in routes[order.id])
         for order in problem.orders
-        if order.after and not problem.started(order.id)
+        if order.after and order.id in routes and not problem.started(order.id)
         for other in order.after
         if other in routes
     )

@@ -39,6 +39,7 @@ def tiny_windows(launches=1):
         (selection, "ORDERS_PER_UNIT", launches % 2),
         (selection, "LEAD_TIMES", 0.0),
         (deciding, "HEAD_OF_LIST", launches),
+        (deciding, "MOST_FILLERS", 1.0),
         (far_orders, "MOST_URGENT", 1),
         (queues, "_BATCHES_AHEAD", 0),
         (ChangeChecker, "faults", compared_faults),

@@ -22,7 +22,7 @@ def decide(snapshot: Snapshot, settings: Settings) -> Plan:
         """None if a new batch belongs behind the next launches."""
         dues = [_due(book.orders[order]) for order in book.next_launches(freeze)]
         is_near = (any(due > _due(book.orders[new]) for due in dues) for new in book.new)
-        return [] if all(is_near) else None
+        return book.coming if all(is_near) else None
 
     freeze = settings.table.freeze
     return list_in_window(snapshot, place, head, freeze)

@@ -6,16 +6,18 @@ from itertools import pairwise
 
 from optimizer.replan.window.far_orders import FarOrders
 from optimizer.replan.window.joining import Joining
-from optimizer.replan.window.selection import Book, may_use_window, part_of
-from plantmodel.checker import TOLERANCE
+from optimizer.replan.window.selection import Book, may_use_window, part_of, typical_lead_time
+from plantmodel.checker import TOLERANCE, is_valid
 from plantmodel.errors import NoPlanError
 from plantmodel.in_progress.amendment import followers_of
-from plantmodel.plan import Plan, Result
+from plantmodel.in_progress.forecast import forecast
+from plantmodel.plan import Plan, Result, as_route
 from plantmodel.snapshot import Snapshot
 
 DelayPrices = Mapping[str, float]  # By order, for each time unit of its completion.
 
 HEAD_OF_LIST = 8  # The first orders of a list join the window, wherever they are planned.
+MOST_FILLERS = 1 / 8  # A share of the book. With more, a window saves little and unsettles much.
 
 
 def search_in_window(
@@ -38,8 +40,10 @@ def search_in_window(
             result = decide(part_of(snapshot, window | guests), prices)
         except NoPlanError:
             return decide(snapshot, None)
-        if plan := result.plan and _whole(book, result.plan, guests, freeze, keeps_times):
-            return replace(result, plan=plan)
+        if (near := result.plan) is not None:
+            leaving = _left_last(near, window, guests)
+            if (plan := _whole(book, near, leaving, freeze, keeps_times)) is not None:
+                return replace(result, plan=plan)
     return decide(snapshot, None)
 
 
@@ -56,14 +60,25 @@ def list_in_window(
     if (listed := head(book)) is None:
         return place(snapshot)
     window = _window(book, freeze)
-    first = [order for order in listed if order not in snapshot.progress][:HEAD_OF_LIST]
-    guests = book.with_linked(first + book.next_for_each_unit()) - window
-    if _leaves_any(book, window | guests):
-        near = place(part_of(snapshot, window | guests))
+    waiting = [order for order in listed if order not in snapshot.progress]
+    guests = book.with_linked(waiting[:HEAD_OF_LIST]) - window
+    fillers = book.with_linked(_first_of_each_recipe(book, waiting)) - window - guests
+    is_worth_it = len(fillers) <= MOST_FILLERS * len(book.orders)
+    if is_worth_it and _leaves_any(book, window | guests | fillers):
+        near = place(part_of(snapshot, window | guests | fillers))
+        later = {o for o in fillers if as_route(near.routes[o]).begin > snapshot.next_replan}
         keeps_times = snapshot.objective == "earliness_tardiness"
-        if (plan := _whole(book, near, guests, freeze, keeps_times)) is not None:
+        leaving = later | _left_last(near, window, guests)
+        if (plan := _whole(book, near, leaving, freeze, keeps_times)) is not None:
             return plan
     return place(snapshot)
+
+
+def _first_of_each_recipe(book: Book, listed: Sequence[str]) -> list[str]:
+    """However late in the list, such an order may be the one that fits into a near gap."""
+    until = book.snapshot.next_replan + typical_lead_time(book.snapshot.plant)
+    orders = (book.orders[order] for order in reversed(listed))
+    return list({order.recipe: order.id for order in orders if order.release <= until}.values())
 
 
 def is_planned_in_order(book: Book, listed: Sequence[str]) -> bool:
@@ -87,14 +102,20 @@ def _leaves_any(book: Book, window: set[str]) -> bool:
     return len(window) < len(book.orders)
 
 
+def _left_last(near: Plan, window: set[str], guests: set[str]) -> set[str]:
+    """The guests from the far part that have not come before any batch of the window."""
+    last = max(map(near.launch, window))
+    return {order for order in guests if near.launch(order) > last}
+
+
 def _whole(
-    book: Book, near: Plan, guests: set[str], freeze: float, keeps_times: bool
+    book: Book, near: Plan, leaving: set[str], freeze: float, keeps_times: bool
 ) -> Plan | None:
-    """A guest from the far part goes back to its place there, unless it has come well forward."""
-    launches = {order: near.launch(order) for order in near.routes}
-    last = max((time for order, time in launches.items() if order not in guests), default=0.0)
-    # Without it, the batches around a guest could need a longer changeover or a shorter load.
-    if not book.snapshot.plant.batches_interact:
-        staying = book.with_linked(order for order, time in launches.items() if time <= last)
-        near = near.only(order for order in launches if order in staying)
-    return Joining(book, near, freeze).plan(may_pull=not keeps_times)
+    """Those that are `leaving` go back to their places in the far part."""
+    staying = book.with_linked(near.routes.keys() - leaving)
+    kept = near.only(order for order in near.routes if order in staying)
+    if len(kept.routes) < len(near.routes) and book.snapshot.plant.batches_interact:
+        # Without them, the batches around them could need a longer changeover or a shorter load.
+        problem = forecast(part_of(book.snapshot, staying))
+        kept = kept if is_valid(problem, kept) else near
+    return Joining(book, kept, freeze).plan(may_pull=not keeps_times)
