@@ -14,7 +14,6 @@ from brothline.policies.resolution import resolve
 from brothline.results.run_tables import COLUMNS
 from brothline.studies.cutoff import default_cutoff
 from brothline.studies.job import Job
-from brothline.studies.nominal import nominal_solution
 from brothline.studies.table_rows import tables_of
 
 SCENARIO = "fermenter-failure"
@@ -80,9 +79,13 @@ def by_due_date(snapshot: bl.Snapshot) -> bl.Plan:
     return bl.plan_in_order(snapshot, sorted(snapshot.unlaunched, key=lambda order: order.due or 0))
 
 
-def replicated(scenario: bl.Scenario, policy: str, count: int) -> tuple[float, str]:
+def first_plan(scenario: bl.Scenario) -> bl.Solution:
+    return bl.solve(scenario, method="search", work_limit=6, threads=1)
+
+
+def replicated(start: bl.Solution, policy: str, count: int) -> tuple[float, str]:
     """The mean CPU seconds of a replication, without the first plan and tables; and its KPIs."""
-    plan = nominal_solution(scenario).plan
+    scenario, plan = start.scenario, start.plan
     assert plan is not None
     resolved = resolve(scenario, by_due_date if policy == "own" else policy)[0].policy
     job = Job(scenario, plan, {policy: resolved}, 1, default_cutoff(scenario, plan, 0.0))
@@ -103,8 +106,8 @@ def scaling(policies: Sequence[str] = (*KINDS, "own"), priced: bool = False) -> 
     """From 35 to 350 batches, with the spreads of `variability`."""
     plant = bl.load("variability").vary({} if priced else {"costs": {}})
     short, long = (
-        plant.vary({"orders": bl.generate("gicquel", seed=7, orders=count).to_dict()["orders"]})
-        for count in (35, 350)
+        first_plan(plant.vary({"orders": bl.generate("gicquel", 7, orders=n).to_dict()["orders"]}))
+        for n in (35, 350)
     )
     for policy in policies:
         replicated(short, policy, 1)  # It loads the kernels.
@@ -122,9 +125,9 @@ def priced_scaling(policies: Sequence[str] = ("search", "milp", "lookahead")) ->
 
 def factory(policies: Sequence[str] = ("search",)) -> None:
     """A year of a generated enzyme factory, with 240 orders and trouble."""
-    scenario = troubled_factory(bl.generate("enzyme-factory", seed=1, orders=240))
+    start = first_plan(troubled_factory(bl.generate("enzyme-factory", seed=1, orders=240)))
     for policy in policies:
-        taken, kpis = replicated(scenario, policy, 1)
+        taken, kpis = replicated(start, policy, 1)
         print(f"{policy}: {taken:.1f} s; {kpis}", flush=True)
 
 

@@ -4,9 +4,10 @@ import csv
 import random
 import tempfile
 from collections import Counter, defaultdict
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
+from unittest.mock import patch
 
 from pytest import approx
 
@@ -15,15 +16,19 @@ from brothline.planning.plant_state import read_records
 from brothline.policies.resolution import resolve
 from brothline.studies.hindsight import look_back
 from brothline.studies.job import Job
+from optimizer.replan.window import deciding, far_orders, selection
+from optimizer.replan.window.joining import Joining
+from optimizer.replan.window.shifting import Reach
 from plantmodel.checker import check
+from plantmodel.checker.changes import ChangeChecker
 from plantmodel.clock import MAX_TIME, to_ticks
 from plantmodel.in_progress.forecast import forecast
 from plantmodel.plan import TIME_COLUMNS
+from simulator.floor import queues
 from support.drawn.random_networks import random_network
 from support.drawn.random_plants import off_the_grid, random_plant, with_trouble
 from support.drawn.random_shifts import random_shifts
 from support.invariants import assert_physical, simulate
-from support.windows import tiny_windows
 
 POLICIES = [
     "static",
@@ -98,6 +103,49 @@ def soak_in_windows(seed, networks=False, shifts=False):
     ]
     with tiny_windows(launches=1 + seed % 3) as counts:
         return soak(seed, networks, shifts, (7, 12), policies) | counts
+
+
+@contextmanager
+def tiny_windows(launches=1):
+    """Windows so small that a few orders go through them, with every verdict checked whole.
+
+    It gives counts of the windows that were joined, and of the plans that were retimed in part.
+    """
+    counts = Counter()
+    faults, join, retime = ChangeChecker.faults, Joining.plan, Reach.retime
+
+    def compared_faults(checker, problem, plan):
+        found = faults(checker, problem, plan)
+        # The controller turns this into a fallback, which no run may have.
+        assert found == [str(breach) for breach in check(problem, plan)]
+        return found
+
+    def counted_join(joining, may_pull):
+        plan = join(joining, may_pull)
+        counts["windows joined" if plan else "windows given up"] += 1
+        return plan
+
+    def counted_retime(reach, *arguments):
+        counts["partial retimings"] += 1
+        return retime(reach, *arguments)
+
+    changes = [
+        (selection, "MOST_WITHOUT_WINDOW", 1),
+        (selection, "LAUNCHES", launches),
+        (selection, "ORDERS_PER_UNIT", launches % 2),
+        (selection, "LEAD_TIMES", 0.0),
+        (deciding, "HEAD_OF_LIST", launches),
+        (deciding, "MOST_FILLERS", 1.0),
+        (far_orders, "MOST_URGENT", 1),
+        (queues, "_BATCHES_AHEAD", 0),
+        (ChangeChecker, "faults", compared_faults),
+        (Joining, "plan", counted_join),
+        (Reach, "retime", counted_retime),
+    ]
+    with ExitStack() as stack:
+        for change in changes:
+            stack.enter_context(patch.object(*change))
+        yield counts
 
 
 def _by_weight(snapshot):

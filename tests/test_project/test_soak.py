@@ -2,7 +2,7 @@
 
 import pytest
 from support.drawn.random_shifts import random_shifts
-from support.soak import assert_plan_stays_valid, assert_replayed, soak
+from support.soak import assert_plan_stays_valid, assert_replayed, soak, soak_in_windows
 
 import brothline as bl
 
@@ -38,3 +38,13 @@ def test_a_plan_with_shifts_is_replayed_and_stays_valid_at_every_moment(seed):
     solution = bl.solve(scenario, method="search", work_limit=0.01)
     assert_replayed(scenario, solution)
     assert_plan_stays_valid(scenario, solution.plan)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seed", "kind"), [(12, {}), (14, {"networks": True}), (12, {"shifts": True})]
+)
+def test_plans_made_in_tiny_windows_pass_the_whole_checker_at_every_replan(seed, kind):
+    counts = soak_in_windows(seed, **kind)
+    assert counts["unfinished runs"] == 0
+    assert counts["windows joined"] > 0 and counts["partial retimings"] > 0

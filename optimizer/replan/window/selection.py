@@ -11,7 +11,7 @@ from plantmodel.plant import Plant
 from plantmodel.snapshot import Snapshot
 
 MOST_WITHOUT_WINDOW = 40  # Open orders. A book this short is replanned whole.
-LAUNCHES = 12  # The least that a window has to come. More cost time, and were not seen to help.
+LAUNCHES = 12  # The least that a window has to come. 15 were slower, and no better.
 ORDERS_PER_UNIT = 3  # Of those to come that it could take, however far off they are planned.
 LEAD_TIMES = 1.0  # How far past the next replan a window reaches at the least.
 

@@ -6,7 +6,7 @@ from statistics import median
 
 import pytest
 from support.small import line, play, times
-from support.windows import tiny_windows
+from support.soak import tiny_windows
 
 import brothline as bl
 from brothline.policies.resolution import resolve
