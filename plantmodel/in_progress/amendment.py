@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from operator import attrgetter
 
-from plantmodel.plan import Operation, Plan
+from plantmodel.plan import Operation, Plan, as_route
 from plantmodel.plant import Order
 from plantmodel.problem import Begun, CrewWork, Problem
 from plantmodel.recipe import Phase, Step
@@ -47,9 +47,10 @@ def additions(problem: Problem) -> Problem:
         for unit in operation.units:
             unit_ready[unit] = max(unit_ready.get(unit, 0.0), operation.free)
             last_uses[unit] = operation.recipe, unit_ready[unit]
-    # No crew can be wanted before some unit is free.
+    # No crew can be wanted before some unit is free, so batches that are over by then do not count.
     since = min(unit_ready.get(unit, 0.0) for unit in problem.plant.units)
-    crew_work = crew_work_with(problem, [op for op in operations if op.free > since])
+    last = {order: route for order, route in kept.routes.items() if as_route(route).end >= since}
+    crew_work = crew_work_with(problem, still_to_time(problem, last))
     return replace(
         problem,
         orders=tuple(_behind(kept, o) for o in problem.orders if o.id not in kept.routes),
