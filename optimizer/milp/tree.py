@@ -31,6 +31,10 @@ _MOST_MOVE = 1e6  # No count can move further, and it keeps new bounds within 32
 _SETUP_PIVOTS = 20
 _COLUMNS_OF_USUAL_PIVOT = 2000
 _CHEAPEST_PIVOT = 0.1
+# Where work is counted, no clock ends a relaxation. It is given up after the greater of these.
+_MOST_WORK_SHARE = 0.5
+_LEAST_WORK_ALLOWED = 2.0
+_MOST_PIVOTS = 2**31 - 1  # HiGHS takes no higher limit.
 
 
 class _Node(NamedTuple):
@@ -176,11 +180,14 @@ class Tree:
         if is_jump and node.basis is not None:
             highs.setBasis(node.basis)
         solver.set({"objective_bound": cutoff if node.branch else math.inf})
+        size = max(_CHEAPEST_PIVOT, len(self._columns) / _COLUMNS_OF_USUAL_PIVOT)
+        allowed = max(_LEAST_WORK_ALLOWED, _MOST_WORK_SHARE * self.budget.work)
+        most_pivots = int(min(_MOST_PIVOTS, allowed * PIVOTS_PER_WORK / size))
+        solver.set({"simplex_iteration_limit": most_pivots})
         highs.run()
         status = highs.getModelStatus()
         info = highs.getInfo()
         pivots = _SETUP_PIVOTS + max(0, info.simplex_iteration_count)
-        size = max(_CHEAPEST_PIVOT, len(self._columns) / _COLUMNS_OF_USUAL_PIVOT)
         self.budget.spend(pivots * size / PIVOTS_PER_WORK)
         if status == _STATUS.kOptimal:
             value = info.objective_function_value * solver.cost_unit
