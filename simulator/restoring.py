@@ -35,7 +35,10 @@ def restore(floor: Floor, orders: Iterable[Order], records: Records) -> None:
         key = seen.units, 0.0 if seen.load else seen.setup_start, seen.start
         loads.setdefault(key, []).append(visit)
     for visits in sorted(loads.values(), key=lambda visits: recorded[visits[0]].setup_start):
-        _restore_load(floor, visits, recorded[visits[0]])
+        # A batch that was lost from a load may have been recorded as if it had freed the units.
+        frees = [recorded[visit].free for visit in visits]
+        free = None if None in frees else max(time or 0.0 for time in frees)
+        _restore_load(floor, visits, recorded[visits[0]]._replace(free=free))
     for unit, (recipe, free_since) in records.last_uses.items():
         floor.units[unit].last_use = LastUse(recipe, to_ticks(free_since))
 

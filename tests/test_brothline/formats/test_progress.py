@@ -156,6 +156,14 @@ def test_the_rows_of_a_load_may_differ_in_their_times(replan):
     assert (grow(solution), grow(solution, "B"), solution.notes) == ((1, 11), (1, 11.5), "")
 
 
+def test_a_batch_lost_from_a_load_does_not_free_its_unit(tmp_path):
+    path = tmp_path / "p.csv"
+    rows = ["A,grow,grow-1,0,2,2,2,lost", "B,grow,grow-1,0,10,10,10,", "B,filter,filter-1,10,,,,"]
+    path.write_text("\n".join(["order,stage,unit,start,end,transfer,free,status", *rows]))
+    study = bl.run(line(stage={"capacity": 2}), "static", 1, workers=1, progress=path, now=11)
+    assert study.operations.query("stage == 'grow' and attempt == 1")["free"].tolist() == [10, 10]
+
+
 def test_the_rest_of_an_estimated_step_still_varies_in_a_run(replan, tmp_path):
     spread = {"stage": "grow", "distribution": "uniform", "low": 0.5, "high": 1.5}
     scenario = line("A", uncertainty={"durations": [spread]})
