@@ -8,8 +8,9 @@ from plantmodel.recipe import Step
 from simulator.floor.floor import Floor
 from simulator.floor.state import Batch, Load
 
-# Batches that may begin before the queues are filled anew. It changes the speed, and no result.
+# Batches that may begin before the queues are filled anew. They change the speed, and no result.
 _BATCHES_AHEAD = 8
+_SHARE_AHEAD = 1 / 32  # Of a long book. Each refill reads all of it, so there must be few.
 
 
 def queue_loads(floor: Floor) -> None:
@@ -67,7 +68,8 @@ def _choose_near_batches(floor: Floor) -> None:
     routes = {batch: batch.route for batch in floor.live.values() if batch.route is not None}
     now = to_time(floor.now)
     coming = sorted([route.begin for route in routes.values() if route.begin > now])
-    refill = coming[_BATCHES_AHEAD] if len(coming) > _BATCHES_AHEAD else math.inf
+    ahead = max(_BATCHES_AHEAD, int(_SHARE_AHEAD * len(coming)))
+    refill = coming[ahead] if len(coming) > ahead else math.inf
     before = floor.near_batches()
     active = {batch for batch in before if _has_been_tried(batch)}
     ends = [route.end for batch, route in routes.items() if route.begin < refill or batch in active]
