@@ -1,24 +1,30 @@
-"""The policies on the bundled scenarios and on fresh order books, and what nervousness buys."""
+"""The policies on the bundled scenarios and on fresh order books, and plans for uncertainty."""
 
 import argparse
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
 
 import pandas as pd
 
 import brothline as bl
+from brothline.api.new import write_starter
+from brothline.scenario.tables.policy_table import BASELINES
 
-ALL = ["static", "right_shift", "dispatch", "search", "milp", "lookahead"]
+ALL = [*BASELINES, "search", "milp", "lookahead"]
+BOOKS = (101,)  # seeds of order books that played no part in the tuning
 
 
 def describe(study: bl.Study) -> None:
     table = study.summary().set_index("policy")
-    table["seconds"] = table.pop("solve_seconds")
-    columns = ["mean", "low", "high", "on_time_rate", "lost_batches", "overhold", "nervousness"]
+    # The first replication on each worker also pays for lookahead's first plan.
+    table["seconds"] = study.kpis.groupby("policy")["solve_seconds"].median()
+    columns = ["mean", "low", "high", "objective", "on_time_rate", "lost_batches", "overhold"]
     print(f"\n{study.scenario.name}, {study.replications} replications")
-    print(table[[*columns, "replans", "fallbacks", "seconds"]].round(2).to_string())
+    print(table[[*columns, "nervousness", "fallbacks", "seconds"]].round(2).to_string())
     print(f"unfinished orders: {study.table('kpis')['unfinished_orders'].sum()}")
-    for baseline in ("right_shift", "static", "search", "milp"):
-        if baseline in study.policies:
-            print(study.compare(baseline).round(3).to_string(index=False), flush=True)
+    if "lookahead" in study.policies and len(study.policies) > 1:
+        print(study.compare("lookahead").round(3).to_string(index=False), flush=True)
     if "milp" in study.policies:
         calls = study.table("replans", policy="milp")
         proven = (calls["status"] == "optimal").mean()
@@ -44,32 +50,70 @@ def troubled_factory(factory: bl.Scenario) -> bl.Scenario:
     )
 
 
+def loaded(name: str) -> bl.Scenario:
+    if name != "starter":
+        return bl.load(name)
+    with tempfile.TemporaryDirectory() as folder:
+        return bl.load(write_starter(Path(folder))[0])
+
+
+def variants(part: str, scenario: bl.Scenario) -> Iterator[bl.Scenario]:
+    if part == "books":
+        for seed in BOOKS:
+            orders = bl.generate("gicquel", seed).to_dict()["orders"]
+            yield scenario.vary({"orders": orders, "name": f"{scenario.name}, order book {seed}"})
+    elif part == "factory":
+        prices = bl.load("variability").to_dict()["costs"]
+        yield troubled_factory(scenario).vary({"costs": prices})
+    else:
+        yield scenario
+
+
+def hindsight(scenario: bl.Scenario, policies: list[str], count: int) -> None:
+    """Without prices."""
+    study = bl.run(scenario.vary({"costs": {}}), policies, count, seed=1, hindsight=True)
+    describe(study)
+    print(f"hindsight: {study.table('hindsight')['objective'].mean():.1f}")
+
+
+def robust(scenario: bl.Scenario, count: int) -> None:
+    """Both plans are then run on other replications, without the scripted disruptions."""
+    scenario = scenario.vary({"disruptions": []})
+    solution = bl.solve(scenario, work_limit=10, robust=True)
+    interval = f"{solution.expected_cost_low:.0f} to {solution.expected_cost_high:.0f}"
+    print(f"\n{scenario.name}: expected {solution.expected_cost:.0f} ({interval})")
+    for name, plan in (("robust", solution.plan), ("nominal", solution.nominal_plan)):
+        row = bl.run(scenario, "right_shift", count, seed=1, plan=plan).summary().iloc[0]
+        print(f"  {name}: {row['mean']:.0f} ({row['low']:.0f} to {row['high']:.0f})", flush=True)
+
+
+def nervousness(scenario: bl.Scenario, count: int) -> None:
+    axes = {"policy.change_penalty": [0, 0.1, 0.3, 1, 3]}, {"policy.freeze": [24, 72, 168]}
+    table = pd.concat(bl.sweep(scenario, axis, "search", count, seed=1) for axis in axes)
+    shown = ["policy.change_penalty", "policy.freeze", "mean", "objective", "nervousness"]
+    print(table[[*shown, "fallbacks"]].round(1).to_string(index=False))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["scenarios", "books", "nervousness", "factory"])
-    parser.add_argument("--scenario", action="append")
+    parts = ["scenarios", "books", "factory", "hindsight", "robust", "nervousness"]
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--scenario", action="append", help='a name, a file or "starter"')
     parser.add_argument("--policy", action="append")
-    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--replications", type=int, default=50)
     options = parser.parse_args()
+    policies = options.policy or ALL
+    count = options.replications
     for name in options.scenario or ["fermenter-failure"]:
-        scenario = bl.load(name)
-        count = options.replications
-        if options.part == "scenarios":
-            describe(bl.run(scenario, options.policy or ALL, count, seed=1))
-        elif options.part == "factory":
-            describe(bl.run(troubled_factory(scenario), options.policy or ALL, count, seed=1))
-        elif options.part == "books":
-            for seed in (101, 102, 103):
-                orders = bl.generate("gicquel", seed).to_dict()["orders"]
-                book = scenario.vary(
-                    {"orders": orders, "name": f"{scenario.name}, order book {seed}"}
-                )
-                describe(bl.run(book, options.policy or ALL, count, seed=1))
-        else:
-            axes = {"policy.change_penalty": [0, 0.1, 0.3, 1, 3]}, {"policy.freeze": [24, 72, 168]}
-            table = pd.concat(bl.sweep(scenario, axis, "search", count, seed=1) for axis in axes)
-            shown = ["policy.change_penalty", "policy.freeze", "mean", "low", "high", "nervousness"]
-            print(table[[*shown, "fallbacks"]].round(1).to_string(index=False))
+        for scenario in variants(options.part, loaded(name)):
+            if options.part == "hindsight":
+                hindsight(scenario, policies, count)
+            elif options.part == "robust":
+                robust(scenario, count)
+            elif options.part == "nervousness":
+                nervousness(scenario, count)
+            else:
+                describe(bl.run(scenario, policies, count, seed=1))
 
 
 if __name__ == "__main__":

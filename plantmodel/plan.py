@@ -11,6 +11,7 @@ from plantmodel.plant import Objective, Order, Plant
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
+KEPT = "kept"  # the source of a plan in force that stays as it is, though it is behind the clock
 TIME_COLUMNS = ("setup_start", "start", "end", "transfer", "free")
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from plantmodel.plan import Plan, Result
 from plantmodel.snapshot import Snapshot
 
+REPLANS_PER_LEAD_TIME = 4  # by default; a search at recipe times gains nothing from more
+
 Decide = Callable[[Snapshot], Plan | Result]
 
 

@@ -16,6 +16,7 @@ class Settings(NamedTuple):
     table: PolicyTable
     period: float | None = None  # the scenario's grid for the MILP
     delay_prices: DelayPrices | None = None  # those that far orders put on a window
+    every: float | None = None  # the time between its replans, where that is known
 
     def replanning(self, snapshot: Snapshot) -> Replanning:
         table = self.table

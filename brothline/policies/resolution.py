@@ -26,7 +26,6 @@ Choices = Choice | Iterable[Choice] | Mapping[str, Choice]
 
 _FALLBACKS = ("right_shift", "static")
 DEFAULT_POLICIES = ("static", "right_shift", "milp")
-_REPLANS_PER_LEAD_TIME = 4  # by default; replanning more often was not seen to help
 _TOLERATED_SHARE = 0.25  # of the default period: a smaller overrun waits for the next replan
 
 
@@ -71,7 +70,8 @@ def _resolve(scenario: Scenario, choice: Policy) -> Resolved:
         table = settings_table(
             _base_table(scenario, base) | choice.settings, choice.name, scenario.calendar
         )
-        decide = builtin.BuiltIn(builtin.Settings(table, scenario.period))
+        every = _triggers(scenario, table).every
+        decide = builtin.BuiltIn(builtin.Settings(table, scenario.period, every=every))
         description = table.model_dump(exclude_unset=True)
         _require_method(scenario, table, choice.name)
         plans_start = POLICY_KINDS[table.kind].plans_start
@@ -126,8 +126,9 @@ def _triggers(scenario: Scenario, table: PolicyTable) -> model.Triggers:
     recipes = scenario.plant.recipes
     lead = sum(map(scenario.plant.lead_time, recipes)) / len(recipes)
     day = SECONDS["d"] / SECONDS[scenario.time_unit]
-    usual = day * 2.0 ** round(math.log2(lead / _REPLANS_PER_LEAD_TIME / day))
-    every = usual if table.every is None else table.every or None
+    usual = day * 2.0 ** round(math.log2(lead / model.REPLANS_PER_LEAD_TIME / day))
+    default = usual / POLICY_KINDS[table.kind].replans_per_period
+    every = default if table.every is None else table.every or None
     return model.Triggers(every, table.on_events, table.tolerance or usual * _TOLERATED_SHARE)
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.futures.lanes import WIDTH, lanes_table
-from optimizer.futures.rows import Draw, Draws
+from optimizer.futures.kernels.lanes import WIDTH, lanes_table
+from optimizer.futures.kernels.rows import Draw, Draws
 from optimizer.futures.tables import OpenStep
 from optimizer.instance.instance import Floats
 from plantmodel.clock import TICKS_PER_UNIT
@@ -138,14 +138,12 @@ class _Drawing:
         return np.divide(shares, chances[:, None], np.full_like(shares, math.inf), where=is_hit)
 
     def _add_failures(self, failures: Failures, longest_hold_up: float, draws: _Drawn) -> None:
-        """A phase waits for the repairs within it, and a step's first for one before it too."""
+        """A phase waits for the repairs within it. Those of an idle unit are left out."""
         rows = [row for row, own in enumerate(self.steps) if own.step.stage == failures.stage]
         if not rows:
             return
         steps = [self.steps[row] for row in rows]
         units = np.array([own.step.units for own in steps])
-        setup = np.array([own.step.setup for own in steps])
-        before = failures.mttr * np.array([own.seen is None for own in steps])
         left = np.maximum(0, self.nominal[rows] - self.worked[rows]) * self.is_open[rows]
 
         def repairs(exposed: Floats) -> Floats:
@@ -159,11 +157,11 @@ class _Drawing:
             times[rows] += np.minimum(repairs, longest_hold_up)
             draws.bypassed[rows] += np.maximum(0, repairs - longest_hold_up)
 
-        stop_for(repairs((setup + before) * (setup > 0)), draws.setup)
+        stop_for(repairs(np.array([own.step.setup for own in steps])), draws.setup)
         in_removal = repairs(np.array([own.step.removal for own in steps]))
         draws.removal[rows] += np.minimum(in_removal, longest_hold_up)
         if failures.effect == "pause":
-            stop_for(repairs(left + before * (setup == 0)), draws.extra)
+            stop_for(repairs(left), draws.extra)
             return
         scrapped = self._hits(-np.expm1(-units * left / failures.mtbf))
         draws.lost_after[rows] = np.minimum(draws.lost_after[rows], scrapped)

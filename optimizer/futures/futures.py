@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from optimizer.futures.draws import draw_futures
-from optimizer.futures.execution import follow_plan
-from optimizer.futures.lanes import WIDTH, lanes_table
-from optimizer.futures.rows import (
+from optimizer.futures.kernels.execution import follow_plan
+from optimizer.futures.kernels.lanes import WIDTH, lanes_table
+from optimizer.futures.kernels.rows import (
     FEED,
     LEFT,
     NONE,
@@ -83,7 +83,7 @@ class Execution:
         return draw_futures(self.steps, self._declared, self._longest_hold_up, blocks, random)
 
     def costs(self, plan: Plan, futures: list[Draws]) -> Floats:
-        """What the plan costs in each future. It must be valid for the problem."""
+        """What the plan costs in each future. It must be valid, or only behind the clock."""
         self.adopt(plan)
         costs = np.empty((len(futures), WIDTH))
         for block, draws in enumerate(futures):

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from optimizer.futures.rows import NONE, Profiles
+from optimizer.futures.kernels.rows import NONE, Profiles
 from plantmodel.clock import NEVER, to_ticks, to_time
 from plantmodel.problem import Problem
 from plantmodel.shifts import ShiftCalendar

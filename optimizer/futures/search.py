@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
-from optimizer.futures.annealing import Settings, Trials, anneal_on_futures
+import numpy as np
+
 from optimizer.futures.futures import Execution
-from optimizer.futures.listing import listing_of
-from optimizer.futures.rows import Draws
-from optimizer.instance.instance import Ints
+from optimizer.futures.kernels.annealing import Settings, Trials, anneal_on_futures
+from optimizer.futures.kernels.listing import Listing
+from optimizer.futures.kernels.rows import LEFT, NONE, Draws
+from optimizer.instance.instance import Instance, Ints
 from optimizer.search.compiling.jit import Generator
 from optimizer.search.engine import Candidate, Engine
 from plantmodel.clock import to_time
@@ -22,6 +24,26 @@ _STEPS_PER_PACE = 10  # Slack comes in these parts of the time between two compl
 class Found(NamedTuple):
     candidate: Candidate
     mean_cost: float
+
+
+def _listing_of(instance: Instance, execution: Execution) -> Listing:
+    rows = {
+        (own.order.id, own.step.name): row
+        for row, own in enumerate(execution.steps)
+        if own.progress != LEFT
+    }
+    steps = np.full((len(instance.batches), instance.depth), NONE)
+    for number, batch in enumerate(instance.batches):
+        own = [rows.get((batch.order.id, task.step), NONE) for task in batch.tasks]
+        steps[number, : len(own)] = own
+    numbers = execution.unit_numbers
+    next_in_pool = np.full(len(numbers), NONE)
+    first_units = np.full(len(instance.resources), NONE)
+    for index, resource in enumerate(instance.resources):
+        if units := [numbers[unit] for unit in resource.units]:
+            first_units[index] = units[0]
+            next_in_pool[units[:-1]] = units[1:]
+    return Listing(steps, execution.elapsed, first_units, next_in_pool, np.zeros(len(numbers)))
 
 
 def search_futures(
@@ -46,7 +68,7 @@ def search_futures(
         time_step=max(1, pace // _STEPS_PER_PACE),
         positions=positions,
     )
-    listing = listing_of(engine.instance, execution)
+    listing = _listing_of(engine.instance, execution)
     trials = Trials(execution.model, execution.schedule, listing, draws, execution.outcome)
     work = engine.workspace(start)
     cost = anneal_on_futures(engine.tables, work, trials, settings, random, stop)

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.futures.profiles import ProfileBuilder
-from optimizer.futures.rows import (
+from optimizer.futures.kernels.rows import (
     LEFT,
     NONE,
     SET_UP,
@@ -23,6 +22,7 @@ from optimizer.futures.rows import (
     StepRow,
     UnitRow,
 )
+from optimizer.futures.profiles import ProfileBuilder
 from optimizer.instance.instance import Floats
 from optimizer.instance.routes import Units
 from optimizer.search.compiling.record_arrays import table_of
@@ -42,12 +42,14 @@ class Outlook(NamedTuple):
         notice: How long before a launch it is last replanned, in time units.
         change_price: For each time unit by which a launch is moved.
         delay_prices: By order, for each time unit of its completion.
+        displacement_price: For a remake's delay of other batches, on top of a lost batch's price.
         reorders: Whether replans choose units and sequences anew, or only move times.
     """
 
     notice: float = math.inf
     change_price: float = 0.0
     delay_prices: Floats | None = None
+    displacement_price: float = 0.0
     reorders: bool = False
 
 
@@ -135,7 +137,7 @@ class _Builder:
             orders.append(self._order_row(order, range(first, len(steps)), numbers, price))
         costs = self.snapshot.costs
         prices = Prices(
-            lost_batch=float(costs.lost_batch),
+            lost_batch=float(costs.lost_batch + outlook.displacement_price),
             overhold=costs.overhold / TICKS_PER_UNIT,
             overtime=costs.overtime / TICKS_PER_UNIT,
             change=outlook.change_price / TICKS_PER_UNIT,

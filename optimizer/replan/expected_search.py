@@ -1,6 +1,7 @@
 """The search for the plan with the least expected cost, at one moment."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.futures.futures import Execution
-from optimizer.futures.lanes import WIDTH
+from optimizer.futures.kernels.lanes import WIDTH
 from optimizer.futures.search import Found, search_futures
 from optimizer.futures.tables import Outlook
-from optimizer.futures.tune import T
 from optimizer.instance.assignment import to_plan, to_timetable
-from optimizer.instance.instance import Ints
+from optimizer.instance.instance import Floats, Ints
 from optimizer.instance.lowering import lower
 from optimizer.replan.margins import completion_spreads, padded
 from optimizer.replan.rolling import Replanning, first_list
@@ -27,6 +27,7 @@ _SMOOTHING = 1.5  # Standard deviations of a completion, in the cost that screen
 _LEAST_PENALTY = 1e-9  # With any, the lists keep the plan's launches, and so its slack.
 _MOST_AT_ONCE = 20_000  # Evaluations on the same futures. More would fit their chance features.
 _STEPS_PER_WORK = 1_200_000  # Each followed through the lanes' futures, with its share of moves.
+_NETWORK_SPEED = 0.3  # Their moves take longer to place.
 _STEPS_PER_NEED = 1.5  # A need for a crew or for hours takes as long as so many plain steps.
 
 
@@ -40,11 +41,6 @@ class Margins(NamedTuple):
 
     padding: float
     smoothing: float
-
-
-class Gain(NamedTuple):
-    mean: float
-    error: float  # the standard error of the mean
 
 
 class ExpectedSearch:
@@ -71,7 +67,7 @@ class ExpectedSearch:
         reference = replanning.reference
         penalty = max(outlook.change_price, _LEAST_PENALTY)
         problem = replace(replanning.problem, change_penalty=penalty)
-        self._instance = instance = lower(problem, replanning.frozen)
+        self.instance = instance = lower(problem, replanning.frozen)
         pools = [resource.units for resource in instance.resources if resource.units]
         self._execution = Execution(snapshot, problem, reference, outlook, pools)
         self._futures = self._execution.draw(WIDTH, self._random)
@@ -95,7 +91,7 @@ class ExpectedSearch:
     def evaluations_per_work(self) -> float:
         steps = self._execution.model.steps
         needs = (steps["end_need"] - steps["first_setup_need"]).sum()
-        speed = _STEPS_PER_WORK * (1 if self._instance.is_flow_shop else T("netspeed", 0.3))
+        speed = _STEPS_PER_WORK * (1 if self.instance.is_flow_shop else _NETWORK_SPEED)
         return float(speed / (len(steps) + _STEPS_PER_NEED * needs))
 
     def with_margins(self, margins: Margins) -> Candidate | None:
@@ -113,7 +109,7 @@ class ExpectedSearch:
             plan = replanning.search(seed, smoothing=smoothing)
         if plan is None:
             return None
-        return self._engine.imitate(to_timetable(self._instance, plan), aided=False)
+        return self._engine.imitate(to_timetable(self.instance, plan), aided=False)
 
     def race(self, starts: list[Candidate], evaluations: float) -> Found:
         """Improve all a little, then the better half some more on new futures, and so on."""
@@ -151,14 +147,17 @@ class ExpectedSearch:
 
     def plan_of(self, found: Found) -> Plan:
         """Each step gets the unit that has been idle longest, as it had in the search."""
-        problem = replace(self._instance.problem, previous=Plan())
+        problem = replace(self.instance.problem, previous=Plan())
         return to_plan(
-            replace(self._instance, problem=problem), self._engine.timetable(found.candidate)
+            replace(self.instance, problem=problem), self._engine.timetable(found.candidate)
         )
 
-    def gain(self, plan: Plan, count: int) -> Gain:
-        """Over the reference, on so many fresh futures."""
-        execution = self._execution
-        fresh = execution.draw(count, self._random)
-        gains = execution.costs(self.replanning.reference, fresh) - execution.costs(plan, fresh)
-        return Gain(float(gains.mean()), float(gains.std() / math.sqrt(len(gains))))
+    def costs(self, plans: Sequence[Plan], count: int) -> list[Floats]:
+        """Those of each plan, on the same fresh futures."""
+        fresh = self._execution.draw(count, self._random)
+        return [self._execution.costs(plan, fresh) for plan in plans]
+
+    def beats_reference(self, plan: Plan, count: int) -> bool:
+        """On average, over so many fresh futures."""
+        old, new = self.costs([self.replanning.reference, plan], count)
+        return bool(new.mean() < old.mean())

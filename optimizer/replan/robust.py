@@ -6,10 +6,9 @@ import time
 from dataclasses import replace
 from itertools import cycle, islice
 
-import numpy as np
-
 from optimizer.futures.tables import Outlook
 from optimizer.replan.expected_search import ExpectedSearch, Margins
+from optimizer.replan.margins import displacement_price, usual_period
 from optimizer.replan.rolling import Replanning, Rolling
 from optimizer.runtime.budget import Budget
 from plantmodel.checker import is_valid
@@ -34,7 +33,6 @@ _BATCHES_AT_FULL_EFFORT = 30  # A start for more takes longer, so there are fewe
 START_EFFORT = 3  # As the policies' `effort`, for the search behind each start.
 _RACE_SHARE = 0.55  # Of the work. The starts take most of the rest.
 _FRESH_FUTURES = 1024
-_NOTICE = 0.25  # Of the mean lead time: by default, `right_shift` replans about this often.
 _STEPS_PER_PACE = 16  # Starts are rounded to a tidy step no longer than this part of the pace.
 
 
@@ -47,7 +45,7 @@ def robust_plan(snapshot: Snapshot, problem: Problem, nominal: Plan, budget: Bud
         replace(problem, overhold_price=0.0), Rolling(effort=START_EFFORT), reference=nominal
     )
     price = problem.change_penalty if problem.previous.routes else snapshot.costs.change
-    outlook = Outlook(_NOTICE * mean_lead_time(problem), price)
+    outlook = Outlook(usual_period(problem), price, displacement_price=displacement_price(problem))
     began = time.perf_counter()
     search = ExpectedSearch(snapshot, replanning, outlook, budget.flag)
     if search.start is None:
@@ -61,7 +59,7 @@ def robust_plan(snapshot: Snapshot, problem: Problem, nominal: Plan, budget: Bud
     finally:
         alarm.cancel()
     plan = _with_tidy_times(replanning, plan, search.pace / _STEPS_PER_PACE)
-    is_better = is_valid(problem, plan) and search.gain(plan, _FRESH_FUTURES).mean > 0
+    is_better = is_valid(problem, plan) and search.beats_reference(plan, _FRESH_FUTURES)
     return plan if is_better else nominal
 
 
@@ -77,10 +75,6 @@ def best_of_margins(search: ExpectedSearch, budget: Budget) -> Plan:
     found = search.race(starts, _RACE_SHARE * work * search.evaluations_per_work)
     budget.spend(work)
     return search.plan_of(found)
-
-
-def mean_lead_time(problem: Problem) -> float:
-    return float(np.mean([problem.plant.lead_time(order.recipe) for order in problem.orders]))
 
 
 def _with_tidy_times(replanning: Replanning, plan: Plan, longest: float) -> Plan:

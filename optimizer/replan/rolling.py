@@ -1,6 +1,7 @@
 """One step of the rolling horizon: repair the plan in force, then search for a better one."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -88,6 +89,15 @@ def keeps_idle_time(objective: Objective, change_penalty: float) -> bool:
     return change_penalty > 0 or objective == "earliness_tardiness"
 
 
+def effort_by_size(instance: Instance, positions: int) -> float:
+    """The batches that a search is paid for. Those of a network with many tasks count less."""
+    batches = min(positions, MOST_AT_ONCE)
+    if instance.is_flow_shop:
+        return batches
+    tasks = np.mean([len(batch.tasks) for batch in instance.batches])
+    return batches * min(1.0, _TASKS_AT_FULL_EFFORT / float(tasks))
+
+
 def first_list(
     instance: Instance, preferences: Preferences, guide: Timetable, guide_holds: bool
 ) -> tuple[Engine, Candidate | None]:
@@ -147,6 +157,14 @@ class Replanning:
         self.frozen: Frozen = (
             {} if is_free else frozen_work(problem, self.reference, rolling.freeze)
         )
+
+    def anew(self, problem: Problem, rolling: Rolling) -> "Replanning":
+        """For another view of the same orders, with the same reference and frozen work."""
+        other = copy(self)
+        other.reference = self.reference
+        other.problem = problem
+        other.rolling = rolling
+        return other
 
     @cached_property
     def reference(self) -> Plan:
@@ -250,9 +268,6 @@ class Replanning:
             incumbent.offer(engine.timetable(start), "repair")
             Searcher(incumbent).round(work)
             return to_plan(instance, incumbent.timetable or engine.timetable(start))
-        moves = int(_MOVES_PER_BATCH * self.rolling.effort * min(positions, MOST_AT_ONCE))
-        if not instance.is_flow_shop:
-            tasks = np.mean([len(batch.tasks) for batch in instance.batches])
-            moves = int(moves * min(1.0, _TASKS_AT_FULL_EFFORT / tasks))
+        moves = int(_MOVES_PER_BATCH * self.rolling.effort * effort_by_size(instance, positions))
         best = engine.anneal(start, moves, generator(seed), _HEAT, positions)
         return to_plan(instance, engine.timetable(best))

@@ -1,4 +1,4 @@
-"""Take the candidate plan that does best over simulated futures."""
+"""Search for the plan with the least mean cost over simulated futures."""
 
 from brothline.policies.builtin import Settings
 from optimizer.replan.lookahead import look_ahead
@@ -8,6 +8,6 @@ from plantmodel.snapshot import Snapshot
 
 def decide(snapshot: Snapshot, settings: Settings) -> Result:
     plan, source = look_ahead(
-        snapshot, settings.replanning(snapshot), settings.table.futures, settings.table.every
+        snapshot, settings.replanning(snapshot), settings.table.futures, settings.every
     )
     return Result("feasible", plan, details={"source": source})

@@ -11,6 +11,7 @@ from plantmodel.costs import Costs
 class PolicyKind(NamedTuple):
     keys: set[str]  # the settings that it takes
     plans_start: bool = False  # it makes its own first plan, from the nominal one
+    replans_per_period: int = 1  # by default, in the usual period
 
 
 TRIGGER_KEYS = {"every", "on_events", "tolerance"}
@@ -24,7 +25,7 @@ POLICY_KINDS = {
     "dispatch": PolicyKind(TRIGGER_KEYS | {"rule", "freeze"}, plans_start=True),
     "search": PolicyKind(_ROLLING_KEYS | {"method"}),
     "milp": PolicyKind(_ROLLING_KEYS | {"nodes"}),
-    "lookahead": PolicyKind(_ROLLING_KEYS | {"futures"}, plans_start=True),
+    "lookahead": PolicyKind(_ROLLING_KEYS | {"futures"}, plans_start=True, replans_per_period=4),
 }
 # What a plant can do without optimizing. A report measures the others against the best of these.
 BASELINES = ("static", "right_shift", "keep_order", "dispatch")

@@ -11,7 +11,7 @@ from plantmodel.checker import TOLERANCE, is_valid
 from plantmodel.errors import NoPlanError
 from plantmodel.in_progress.amendment import followers_of
 from plantmodel.in_progress.forecast import forecast
-from plantmodel.plan import Plan, Result, as_route
+from plantmodel.plan import KEPT, Plan, Result, as_route
 from plantmodel.snapshot import Snapshot
 
 DelayPrices = Mapping[str, float]  # By order, for each time unit of its completion.
@@ -40,6 +40,8 @@ def search_in_window(
             result = decide(part_of(snapshot, window | guests), prices)
         except NoPlanError:
             return decide(snapshot, None)
+        if result.details.get("source") == KEPT:
+            return replace(result, plan=snapshot.plan)
         if (near := result.plan) is not None:
             leaving = _left_last(near, window, guests)
             if (plan := _whole(book, near, leaving, freeze, keeps_times)) is not None:

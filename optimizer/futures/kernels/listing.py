@@ -3,12 +3,18 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from optimizer.futures.futures import Execution
-from optimizer.futures.rows import LEFT, NONE, SETUP, START, STARTED, TO_COME, Model, Schedule
-from optimizer.futures.timeline import arrange
-from optimizer.instance.instance import Floats, Instance, Ints
+from optimizer.futures.kernels.rows import (
+    LEFT,
+    NONE,
+    SETUP,
+    START,
+    STARTED,
+    TO_COME,
+    Model,
+    Schedule,
+)
+from optimizer.futures.kernels.timeline import arrange
+from optimizer.instance.instance import Floats, Ints
 from optimizer.search.compiling.jit import helper, routine
 from optimizer.search.compiling.record_arrays import Table
 from optimizer.search.encoding import Placements
@@ -23,26 +29,6 @@ class Listing(NamedTuple):
     first_units: Ints  # by resource
     next_in_pool: Ints  # by unit
     free_from: Floats  # by unit, as planned so far while units are named
-
-
-def listing_of(instance: Instance, execution: Execution) -> Listing:
-    rows = {
-        (own.order.id, own.step.name): row
-        for row, own in enumerate(execution.steps)
-        if own.progress != LEFT
-    }
-    steps = np.full((len(instance.batches), instance.depth), NONE)
-    for number, batch in enumerate(instance.batches):
-        own = [rows.get((batch.order.id, task.step), NONE) for task in batch.tasks]
-        steps[number, : len(own)] = own
-    numbers = execution.unit_numbers
-    next_in_pool = np.full(len(numbers), NONE)
-    first_units = np.full(len(instance.resources), NONE)
-    for index, resource in enumerate(instance.resources):
-        if units := [numbers[unit] for unit in resource.units]:
-            first_units[index] = units[0]
-            next_in_pool[units[:-1]] = units[1:]
-    return Listing(steps, execution.elapsed, first_units, next_in_pool, np.zeros(len(numbers)))
 
 
 @helper

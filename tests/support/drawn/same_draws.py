@@ -8,8 +8,8 @@ import numpy as np
 
 from brothline.studies.job import Job
 from optimizer.futures.futures import Execution
-from optimizer.futures.lanes import lanes_table
-from optimizer.futures.rows import Draw
+from optimizer.futures.kernels.lanes import lanes_table
+from optimizer.futures.kernels.rows import Draw
 from optimizer.futures.tables import Outlook
 from optimizer.replan.commitments import replan_problem
 from optimizer.replan.repair import append_new, repair

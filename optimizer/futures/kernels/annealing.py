@@ -6,9 +6,9 @@ search's cost screens each move, and only those that pass are followed through t
 
 from typing import NamedTuple
 
-from optimizer.futures.execution import execute
-from optimizer.futures.listing import Listing, adopt_list
-from optimizer.futures.rows import Draws, Model, Outcome, Schedule
+from optimizer.futures.kernels.execution import execute
+from optimizer.futures.kernels.listing import Listing, adopt_list
+from optimizer.futures.kernels.rows import Draws, Model, Outcome, Schedule
 from optimizer.instance.instance import Ints
 from optimizer.search.compiling.jit import (
     Generator,

@@ -2,8 +2,8 @@
 
 import math
 
-from optimizer.futures.hours import finishes, levels_at, next_times_with, time_below
-from optimizer.futures.lanes import (
+from optimizer.futures.kernels.hours import finishes, levels_at, next_times_with, time_below
+from optimizer.futures.kernels.lanes import (
     Lanes,
     everywhere,
     greatest,
@@ -14,7 +14,7 @@ from optimizer.futures.lanes import (
     store,
     where,
 )
-from optimizer.futures.rows import NONE, Crews, NeedRow, Profiles
+from optimizer.futures.kernels.rows import NONE, Crews, NeedRow, Profiles
 from optimizer.search.compiling.jit import helper, routine
 from optimizer.search.compiling.record_arrays import Table
 

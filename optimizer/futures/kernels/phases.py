@@ -2,10 +2,25 @@
 
 import math
 
-from optimizer.futures.hours import next_times_with
-from optimizer.futures.lanes import Lanes, everywhere, exceeds, load, maximum, minimum, store, where
-from optimizer.futures.recourse import completion, end_wait, lose, moment_of, with_fresh_supply
-from optimizer.futures.rows import (
+from optimizer.futures.kernels.hours import next_times_with
+from optimizer.futures.kernels.lanes import (
+    Lanes,
+    everywhere,
+    exceeds,
+    load,
+    maximum,
+    minimum,
+    store,
+    where,
+)
+from optimizer.futures.kernels.recourse import (
+    completion,
+    end_wait,
+    lose,
+    moment_of,
+    with_fresh_supply,
+)
+from optimizer.futures.kernels.rows import (
     LEFT,
     NONE,
     SET_UP,
@@ -17,7 +32,7 @@ from optimizer.futures.rows import (
     Outcome,
     Schedule,
 )
-from optimizer.futures.staffing import await_needs, overtime, take_needs
+from optimizer.futures.kernels.staffing import await_needs, overtime, take_needs
 from optimizer.search.compiling.jit import helper
 
 
@@ -123,7 +138,7 @@ def arrive(model: Model, schedule: Schedule, outcome: Outcome, step: int) -> boo
     row, slot = model.steps[step], schedule.slots[step]
     order, group = model.orders[row.order], schedule.slots[slot.group]
     is_launch = not (order.launched or row.support) and slot.start == schedule.launches[row.order]
-    earliest = everywhere(slot.start if is_launch else row.earliest)
+    earliest = everywhere(max(slot.start, row.earliest) if is_launch else row.earliest)
     wanted = everywhere(slot.start)
     if slot.progress == SET_UP:
         readies = load(outcome.steps[step].ready)
@@ -226,6 +241,8 @@ def process(
 @helper
 def feed(model: Model, schedule: Schedule, outcome: Outcome, link: LinkRow) -> None:
     """A flow into a running step is due. The step pauses until its source is ready."""
+    if schedule.slots[link.source].progress < STARTED:  # The plan is behind the clock.
+        store(outcome.steps[link.source].end, schedule.slots[link.source].end)
     target = outcome.steps[link.target]
     due = minimum(load(target.clock) + link.offset, load(target.end))
     begins = maximum(due, moment_of(outcome, link) + link.least)

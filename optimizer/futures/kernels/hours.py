@@ -5,7 +5,7 @@ Each function walks through the levels that lie between the earliest and the lat
 
 import math
 
-from optimizer.futures.lanes import (
+from optimizer.futures.kernels.lanes import (
     Lanes,
     everywhere,
     exceeds,
@@ -15,7 +15,7 @@ from optimizer.futures.lanes import (
     minimum,
     where,
 )
-from optimizer.futures.rows import Profiles
+from optimizer.futures.kernels.rows import Profiles
 from optimizer.search.compiling.jit import helper, routine
 
 

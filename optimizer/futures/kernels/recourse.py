@@ -6,7 +6,7 @@ made again at once. It keeps its places on the units, since its remake takes abo
 
 import math
 
-from optimizer.futures.lanes import (
+from optimizer.futures.kernels.lanes import (
     WIDTH,
     Lanes,
     everywhere,
@@ -18,7 +18,7 @@ from optimizer.futures.lanes import (
     total,
     where,
 )
-from optimizer.futures.rows import LinkRow, Model, Outcome, Schedule
+from optimizer.futures.kernels.rows import LinkRow, Model, Outcome, Schedule
 from optimizer.search.compiling.jit import helper
 
 

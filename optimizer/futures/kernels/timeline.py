@@ -2,7 +2,7 @@
 
 import math
 
-from optimizer.futures.rows import (
+from optimizer.futures.kernels.rows import (
     FEED,
     LEFT,
     NONE,
