@@ -62,7 +62,7 @@ def speed(factory: bl.Scenario, work: float, seeds: int) -> None:
 
 
 def penalty(replications: int, penalties: list[float]) -> None:
-    scenario = bl.load("fermenter-failure")
+    scenario = bl.load("fermenter-failure").vary({"costs": {}})
     for price in penalties:
         study = bl.run(
             scenario.vary({"late_penalty": price}), ["static", "milp"], replications, seed=1

@@ -101,11 +101,13 @@ def main() -> None:
     parser.add_argument("--scenario", action="append", help='a name, a file or "starter"')
     parser.add_argument("--policy", action="append")
     parser.add_argument("--replications", type=int, default=50)
+    parser.add_argument("--no-prices", action="store_true")
     options = parser.parse_args()
     policies = options.policy or ALL
     count = options.replications
     for name in options.scenario or ["fermenter-failure"]:
-        for scenario in variants(options.part, loaded(name)):
+        for priced in variants(options.part, loaded(name)):
+            scenario = priced.vary({"costs": {}}) if options.no_prices else priced
             if options.part == "hindsight":
                 hindsight(scenario, policies, count)
             elif options.part == "robust":

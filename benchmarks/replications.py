@@ -32,10 +32,11 @@ def seconds() -> None:
     counts = {
         "static": 100,
         "right_shift": 20,
+        "keep_order": 10,
         "dispatch": 10,
         "search": 6,
         "milp": 5,
-        "lookahead": 2,
+        "lookahead": 10,
     }
     for policy, count in counts.items():
         print(f"{policy}: {timed(policy, count, 1) / count:.3f} s a replication", flush=True)
