@@ -233,6 +233,11 @@ class Plant:
     def changeover(self, stage: str, before: str, after: str) -> float:
         return self.changeovers.get(stage, {}).get(before, {}).get(after, 0.0)
 
+    @cached_property
+    def mean_lead_time(self) -> float:
+        """Over the recipes, so that it stays the same as orders come and go."""
+        return sum(map(self.lead_time, self.recipes)) / len(self.recipes)
+
     def lead_time(self, recipe: str) -> float:
         """From launch to completion, on the fastest units of an empty plant."""
         return self.recipes[recipe].lead_time

@@ -123,8 +123,7 @@ def _triggers(scenario: Scenario, table: PolicyTable) -> model.Triggers:
     """The default period is a day, doubled or halved, so that replans fall on round times."""
     if table.kind == "static":
         return model.Triggers()
-    recipes = scenario.plant.recipes
-    lead = sum(map(scenario.plant.lead_time, recipes)) / len(recipes)
+    lead = scenario.plant.mean_lead_time
     day = SECONDS["d"] / SECONDS[scenario.time_unit]
     usual = day * 2.0 ** round(math.log2(lead / model.REPLANS_PER_LEAD_TIME / day))
     default = usual / POLICY_KINDS[table.kind].replans_per_period

@@ -7,21 +7,15 @@ import numpy as np
 from optimizer.instance.instance import Floats
 from plantmodel.clock import TICKS_PER_UNIT
 from plantmodel.plan import Plan
-from plantmodel.plant import Plant
 from plantmodel.policy import REPLANS_PER_LEAD_TIME
 from plantmodel.problem import Problem
 from plantmodel.recipe import Recipe, Step
 from plantmodel.uncertainty import Uncertainty
 
 
-def _mean_lead_time(plant: Plant) -> float:
-    """Over the recipes, so that it stays the same as orders come and go."""
-    return float(np.mean([plant.lead_time(recipe) for recipe in plant.recipes]))
-
-
 def usual_period(problem: Problem) -> float:
     """About how often a policy replans by default."""
-    return _mean_lead_time(problem.plant) / REPLANS_PER_LEAD_TIME
+    return problem.plant.mean_lead_time / REPLANS_PER_LEAD_TIME
 
 
 def mean_weight(problem: Problem) -> float:
@@ -33,7 +27,7 @@ def mean_weight(problem: Problem) -> float:
 
 def displacement_price(problem: Problem) -> float:
     """A remake takes the place of about one other batch, which is then late by a lead time."""
-    return mean_weight(problem) * _mean_lead_time(problem.plant)
+    return mean_weight(problem) * problem.plant.mean_lead_time
 
 
 def completion_spreads(problem: Problem, declared: Uncertainty, plan: Plan) -> Floats:

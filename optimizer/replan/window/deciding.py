@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from optimizer.replan.window.far_orders import FarOrders
 from optimizer.replan.window.joining import Joining
-from optimizer.replan.window.selection import Book, may_use_window, part_of, typical_lead_time
+from optimizer.replan.window.selection import Book, may_use_window, part_of
 from plantmodel.checker import TOLERANCE, is_valid
 from plantmodel.errors import NoPlanError
 from plantmodel.in_progress.amendment import followers_of
@@ -78,7 +78,7 @@ def list_in_window(
 
 def _first_of_each_recipe(book: Book, listed: Sequence[str]) -> list[str]:
     """However late in the list, such an order may be the one that fits into a near gap."""
-    until = book.snapshot.next_replan + typical_lead_time(book.snapshot.plant)
+    until = book.snapshot.next_replan + book.snapshot.plant.mean_lead_time
     orders = (book.orders[order] for order in reversed(listed))
     return list({order.recipe: order.id for order in orders if order.release <= until}.values())
 

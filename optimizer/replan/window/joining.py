@@ -7,7 +7,7 @@ from dataclasses import replace
 from optimizer.instance.routes import StepKey
 from optimizer.replan.window.fitting import fit_between
 from optimizer.replan.window.naming import name_units
-from optimizer.replan.window.selection import Book, typical_lead_time
+from optimizer.replan.window.selection import Book
 from optimizer.replan.window.shifting import Reach, Routes, reserve_of
 from optimizer.timing.retiming import planned_starts, retime
 from optimizer.timing.time_graph import Floors
@@ -37,7 +37,7 @@ class Joining:
         self._end = max((route.end for route in self._near.values()), default=snapshot.now)
         self._firm_until = max(snapshot.next_replan, snapshot.now + freeze)
         self._reserve = reserve_of(snapshot)
-        self._lead = typical_lead_time(snapshot.plant)
+        self._lead = snapshot.plant.mean_lead_time
         self._margin = snapshot.plant.longest_changeover + TOLERANCE
         # A batch that has left its place among the far ones may have shortened a changeover there.
         old = (

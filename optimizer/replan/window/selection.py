@@ -4,20 +4,14 @@ import math
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from itertools import takewhile
-from statistics import fmean
 
 from plantmodel.plan import Route, as_route
-from plantmodel.plant import Plant
 from plantmodel.snapshot import Snapshot
 
 MOST_WITHOUT_WINDOW = 40  # Open orders. A book this short is replanned whole.
 LAUNCHES = 12  # The least that a window has to come. 15 were slower, and no better.
 ORDERS_PER_UNIT = 3  # Of those to come that it could take, however far off they are planned.
 LEAD_TIMES = 1.0  # How far past the next replan a window reaches at the least.
-
-
-def typical_lead_time(plant: Plant) -> float:
-    return fmean(recipe.lead_time for recipe in plant.recipes.values())
 
 
 def part_of(snapshot: Snapshot, orders: Collection[str]) -> Snapshot:
@@ -74,7 +68,7 @@ class Book:
         """How many of `coming` begin soon after the next replan, or after `ahead` from now."""
         snapshot = self.snapshot
         until = max(snapshot.next_replan, snapshot.now + ahead)
-        until += LEAD_TIMES * typical_lead_time(snapshot.plant)
+        until += LEAD_TIMES * snapshot.plant.mean_lead_time
         return len(list(takewhile(lambda order: self.routes[order].begin <= until, self.coming)))
 
     def next_launches(self, ahead: float = 0.0) -> list[str]:

@@ -6,7 +6,7 @@ from itertools import takewhile
 from optimizer.instance.routes import StepKey
 from optimizer.replan.commitments import replan_problem
 from optimizer.replan.repair import repair, valid_retiming
-from optimizer.replan.window.selection import Book, part_of, typical_lead_time
+from optimizer.replan.window.selection import Book, part_of
 from optimizer.timing.retiming import planned_starts
 from optimizer.timing.time_graph import Floors
 from plantmodel.checker import TOLERANCE
@@ -25,7 +25,7 @@ Retimer = Callable[[Collection[str], Floors, Collection[StepKey]], Plan | None]
 
 def reserve_of(snapshot: Snapshot) -> float:
     share = min(1.0, len(snapshot.orders) / ORDERS_FOR_A_LEAD_TIME)
-    return share * typical_lead_time(snapshot.plant)
+    return share * snapshot.plant.mean_lead_time
 
 
 def shift_right(snapshot: Snapshot, earliest: Plan) -> Plan:
