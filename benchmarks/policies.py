@@ -12,7 +12,7 @@ from brothline.api.new import write_starter
 from brothline.scenario.tables.policy_table import BASELINES
 
 ALL = [*BASELINES, "search", "milp", "lookahead"]
-BOOKS = (101,)  # seeds of order books that played no part in the tuning
+BOOKS = (101, 102)  # seeds of order books that played no part in the tuning
 
 
 def describe(study: bl.Study) -> None:
@@ -57,9 +57,9 @@ def loaded(name: str) -> bl.Scenario:
         return bl.load(write_starter(Path(folder))[0])
 
 
-def variants(part: str, scenario: bl.Scenario) -> Iterator[bl.Scenario]:
+def variants(part: str, scenario: bl.Scenario, books: list[int]) -> Iterator[bl.Scenario]:
     if part == "books":
-        for seed in BOOKS:
+        for seed in books:
             orders = bl.generate("gicquel", seed).to_dict()["orders"]
             yield scenario.vary({"orders": orders, "name": f"{scenario.name}, order book {seed}"})
     elif part == "factory":
@@ -102,11 +102,15 @@ def main() -> None:
     parser.add_argument("--policy", action="append")
     parser.add_argument("--replications", type=int, default=50)
     parser.add_argument("--no-prices", action="store_true")
+    parser.add_argument("--book", action="append", type=int, help="the seed of an order book")
+    parser.add_argument("--every", type=float, help="one replan period for all the policies")
     options = parser.parse_args()
     policies = options.policy or ALL
+    if options.every:
+        policies = [bl.Policy(name, name, every=options.every) for name in policies]
     count = options.replications
     for name in options.scenario or ["fermenter-failure"]:
-        for priced in variants(options.part, loaded(name)):
+        for priced in variants(options.part, loaded(name), options.book or BOOKS):
             scenario = priced.vary({"costs": {}}) if options.no_prices else priced
             if options.part == "hindsight":
                 hindsight(scenario, policies, count)
