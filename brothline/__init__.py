@@ -11,6 +11,7 @@ from brothline.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from brothline.api.check import Verdict, check
+    from brothline.api.experiments.milp_model import MilpModel, milp_model
     from brothline.api.fit import Fit, fit
     from brothline.api.plot import crew_chart, gantt, plot
     from brothline.api.policy_helpers import expected_cost, plan_in_order, plan_with
@@ -41,6 +42,7 @@ importing.install()
 
 _HOMES = {
     "brothline.api.check": ("Verdict", "check"),
+    "brothline.api.experiments.milp_model": ("MilpModel", "milp_model"),
     "brothline.api.fit": ("Fit", "fit"),
     "brothline.generators.families": ("generate",),
     "brothline.api.plot": ("crew_chart", "gantt", "plot"),
@@ -73,6 +75,7 @@ __all__ = [
     "BrothlineWarning",
     "Fit",
     "InputError",
+    "MilpModel",
     "NoPlanError",
     "Operation",
     "Order",
@@ -93,6 +96,7 @@ __all__ = [
     "gantt",
     "generate",
     "load",
+    "milp_model",
     "open_plan",
     "open_run",
     "plan_in_order",

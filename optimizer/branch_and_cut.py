@@ -9,8 +9,8 @@ from optimizer.instance.assignment import to_timetable
 from optimizer.instance.instance import Floats
 from optimizer.instance.lowering import lower
 from optimizer.milp.coarsening import Grid, usable_period
-from optimizer.milp.cumulative import CumulativeModel, horizon_of
-from optimizer.milp.groups import Horizon
+from optimizer.milp.cumulative.groups import Horizon
+from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
 from optimizer.milp.highs import Solver, Watch
 from optimizer.milp.prover import first_horizon, offer_solution
 from optimizer.milp.sizing import fits_exact_grid, longest_horizon, next_horizon

@@ -11,6 +11,7 @@ from typing import Any, cast
 import numpy as np
 
 from brothline.inputs.faults import undefined
+from brothline.inputs.limits import SHORTEST
 from brothline.inputs.times import Calendar
 from plantmodel.errors import InputError
 
@@ -51,6 +52,17 @@ def moment(name: str, value: object, calendar: Calendar) -> float:
         raise InputError(f"{name}: {shown(value)} {error}.") from None
     if time < 0:
         raise InputError(f"{name}: {shown(value)} lies before time 0.")
+    return time
+
+
+def length(name: str, value: object, calendar: Calendar) -> float:
+    """A span of time, as a number or as a text such as "2 d"."""
+    try:
+        time = calendar.duration(plain(value))
+    except ValueError as error:
+        raise InputError(f"{name}: {shown(value)} {error}.") from None
+    if time < SHORTEST:
+        raise InputError(f"{name}: {shown(value)} should be a time of at least {SHORTEST}.")
     return time
 
 

@@ -43,31 +43,52 @@ class Watch(NamedTuple):
     on_solution: Callable[[Floats], None] = lambda values: None
 
 
+def _bounds(column: Any) -> tuple[float | None, float | None]:
+    return (column.value, column.value) if column.fixed else column.bounds
+
+
 class Solver:
-    """All costs that go in or come out are the program's own. Only `highs` has them scaled."""
+    """All costs that go in or come out are the program's own. Only `highs` has them scaled.
+
+    It takes the Pyomo model as it stands, with whatever a user has added, fixed or turned off.
+
+    Attributes:
+        columns: The program's, and then any others that the model uses.
+        refused: The options that HiGHS has not taken.
+    """
 
     def __init__(self, program: Program, options: Options | None = None) -> None:
         self.program = program
         self.highs: Any = highspy.Highs()
         self.cost_unit = program.cost_unit
+        self.refused: list[str] = []
         self.set({"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, **(options or {})})
         with _COMPILING:
             mixed = StandardFormFormat.MIXED_STANDARD_FORM
             form = LinearStandardFormCompiler().write(program.model, format=mixed)
-        number = {id(column): index for index, column in enumerate(program.columns)}
         # The compiler drops unused columns. Putting them back keeps the program's numbering.
+        by_id = {id(column): column for column in (*program.columns, *form.columns)}
+        self.columns = list(by_id.values())
+        number = {key: index for index, key in enumerate(by_id)}
         kept = np.array([number[id(column)] for column in form.columns], np.int32)
-        self.integer = np.array([column.is_integer() for column in program.columns], np.uint8)
-        self.lower = np.array([column.lower for column in program.columns], float)
-        self.upper = np.array([math.inf if c.upper is None else c.upper for c in program.columns])
+        self.integer = np.array([column.is_integer() for column in self.columns], np.uint8)
+        bounds = np.array(list(map(_bounds, self.columns)), float).reshape(-1, 2)
+        self.lower = np.nan_to_num(bounds[:, 0], nan=-math.inf)
+        self.upper = np.nan_to_num(bounds[:, 1], nan=math.inf)
         costs = np.zeros(len(number))
         costs[kept] = form.c.toarray().ravel() / self.cost_unit
         self.gives_bounds = bool(np.abs(costs).max(initial=0.0) <= _MOST_COST)
         self.highs.addCols(len(costs), costs, self.lower, self.upper, 0, [], [], [])
-        self.highs.changeObjectiveOffset(float(form.c_offset[0]) / self.cost_unit)
-        sides = np.array([int(row.bound_type) for row in form.rows])  # 1 for <=, and -1 for >=.
-        limits = np.array(form.rhs, float)
-        matrix = form.A.tocsr()
+        self.constant = float(form.c_offset[0])
+        self.highs.changeObjectiveOffset(self.constant / self.cost_unit)
+        # The compiler goes by component. In the program's order, the rows of a batch lie together.
+        places = {id(row): index for index, row in enumerate(program.rows)}
+        order = np.argsort(
+            [places.get(id(r.constraint), len(places)) for r in form.rows], kind="stable"
+        )
+        sides = np.array([int(row.bound_type) for row in form.rows])[order]  # 1 is <=; -1 is >=.
+        limits = np.array(form.rhs, float)[order]
+        matrix = form.A.tocsr()[order]
         lower = np.where(sides > 0, -math.inf, limits)
         upper = np.where(sides < 0, math.inf, limits)
         entries = matrix.indptr[:-1], kept[matrix.indices], matrix.data
@@ -76,7 +97,8 @@ class Solver:
     def set(self, options: Options) -> None:
         for name, value in options.items():
             scaled = float(value) / self.cost_unit if name in _COST_OPTIONS else value
-            self.highs.setOptionValue(name, scaled)
+            if self.highs.setOptionValue(name, scaled) == highspy.HighsStatus.kError:
+                self.refused.append(name)
 
     def add_cut(self, terms: Terms, upper: float) -> None:
         self.highs.addRow(-math.inf, upper, len(terms), list(terms), list(terms.values()))
@@ -125,8 +147,8 @@ class Solver:
     def _run(self, seconds: float, is_integer: bool) -> Outcome:
         if self.program.contradicts:
             return Outcome("infeasible", bound=math.inf)
-        if not self.program.columns:
-            return Outcome("optimal", np.zeros(0), self.program.constant, self.program.constant)
+        if not self.columns:
+            return Outcome("optimal", np.zeros(0), self.constant, self.constant)
         self.set({"time_limit": max(_LEAST_SECONDS, seconds)})
         self.highs.run()
         self.highs.clearCallbacks()

@@ -14,7 +14,7 @@ import numpy as np
 
 from optimizer.instance.instance import Floats, Instance, Ints, Timetable
 from optimizer.instance.tasks import Task
-from optimizer.milp.program import Program, Terms
+from optimizer.milp.program import Label, Program, Terms
 from plantmodel.clock import NEVER, to_ticks, to_time
 
 _ROUNDING = 1e-9  # A detour that saves less is no quicker.
@@ -71,6 +71,7 @@ class PrecedenceModel:
 
     The batches `kept` stay on their units in `fixed`, and in their order there. `select` makes the
     others optional. `packing_price` is charged on the end of every step, to leave no idle time.
+    The components are indexed by the numbers of rows, tasks and resources.
     """
 
     def __init__(
@@ -86,7 +87,9 @@ class PrecedenceModel:
         self.program = Program(instance.least_price)
         self.horizon = to_time(horizon)
         lower = 0 if select else 1
-        self.selected = self.program.add_columns(len(instance.batches), 1, select, lower)
+        self.selected = self.program.add_columns(
+            ("selected",), range(len(instance.batches)), 1, select, lower
+        )
         self.visits: list[Visit] = []
         self._orderings: dict[int, tuple[Visit, Visit]] = {}  # By the binary: 1 if in this order.
         for row in range(len(instance.batches)):
@@ -94,33 +97,41 @@ class PrecedenceModel:
         self._add_sequencing(fixed, kept)
         self._add_objective(packing_price)
 
-    def _later(self, second: Linear, first: Linear, gap: float, unless: Linear = _ZERO) -> None:
+    def _later(
+        self, label: Label, second: Linear, first: Linear, gap: float, unless: Linear = _ZERO
+    ) -> None:
         """Add the row `second + unless >= first + gap`."""
         terms: Terms = defaultdict(float, unless.terms)
         for sign, time in ((1, second), (-1, first)):
             for column, factor in time.terms.items():
                 terms[column] += sign * factor
-        self.program.add_row(first.constant + gap - second.constant - unless.constant, terms, None)
+        least = first.constant + gap - second.constant - unless.constant
+        self.program.add_row(label, least, terms, None)
 
     def _add_batch(self, row: int, modes: Ints | None) -> None:
         batch = self.instance.batches[row]
-        starts = [
-            self.program.add_column(min(self.horizon, to_time(task.latest)), False, to_time(first))
-            for task, first in zip(batch.tasks, batch.earliest_starts(), strict=True)
-        ]
+        starts = []
+        for index, first in enumerate(batch.earliest_starts()):
+            last = min(self.horizon, to_time(batch.tasks[index].latest))
+            starts.append(
+                self.program.add_column(("start", row, index), last, False, to_time(first))
+            )
         for index, task in enumerate(batch.tasks):
             allowed = task if modes is None else task._replace(modes=(task.modes[modes[index]],))
             self.visits.append(visit := self._add_visit(row, index, allowed, starts))
             if index + 1 < len(starts):
                 following = Linear({starts[index + 1]: 1})
-                self._later(following, visit.end, to_time(task.min_wait))
+                self._later(("least_gap", row, index), following, visit.end, to_time(task.min_wait))
                 if task.max_wait < NEVER:
-                    self._later(visit.end, following, -to_time(task.max_wait))
+                    self._later(
+                        ("wait_limit", row, index), visit.end, following, -to_time(task.max_wait)
+                    )
 
     def _add_visit(self, row: int, index: int, task: Task, starts: list[int]) -> Visit:
         start = starts[index]
-        columns = self.program.add_columns(len(task.modes), 1, integer=True)
-        self.program.add_row(0, dict.fromkeys(columns, 1) | {self.selected[row]: -1}, 0)
+        columns = self.program.add_columns(("mode", row, index), range(len(task.modes)), 1, True)
+        chosen = dict.fromkeys(columns, 1) | {self.selected[row]: -1}
+        self.program.add_row(("one_mode", row, index), 0, chosen, 0)
         modes = dict(zip(columns, task.modes, strict=True))
         end = Linear({start: 1} | {column: to_time(mode.process) for column, mode in modes.items()})
         on_unit = {mode.uses[0].resource: column for column, mode in modes.items() if mode.uses}
@@ -157,7 +168,8 @@ class PrecedenceModel:
                     self._add_order(unit, *((one, other) if one.held else (other, one)))
                     continue
                 if (one.start, other.start) not in binaries:
-                    binaries[one.start, other.start] = self.program.add_column(1, integer=True)
+                    label = "before", one.row, one.task, other.row, other.task
+                    binaries[one.start, other.start] = self.program.add_column(label, 1, True)
                 in_order = binaries[one.start, other.start]
                 self._orderings[in_order] = one, other
                 self._add_order(unit, one, other, unless=Linear({in_order: -1}, 1))
@@ -172,7 +184,8 @@ class PrecedenceModel:
             changeover = resource.changeovers.get((resource.last_recipe, visit.recipe), 0)
             since = max(ready, resource.vacated + changeover if changeover and not holds else 0)
             if since and not visit.held:
-                self._later(visit.takes_unit, Linear({visit.on_unit[unit]: to_time(since)}), 0)
+                released = Linear({visit.on_unit[unit]: to_time(since)})
+                self._later(("release", unit, visit.row, visit.task), visit.takes_unit, released, 0)
 
     def _add_order(self, unit: int, before: Visit, after: Visit, unless: Linear = _ZERO) -> None:
         """`after` follows `before`, if both are on the unit and `unless` is 0."""
@@ -181,21 +194,23 @@ class PrecedenceModel:
         big_m = 2 * self.horizon + gap
         terms = unless.terms | {before.on_unit[unit]: -1, after.on_unit[unit]: -1}
         slack = Linear({c: big_m * f for c, f in terms.items()}, big_m * (2 + unless.constant))
-        self._later(after.takes_unit, before.frees_unit, gap, slack)
+        label = "sequence", unit, before.row, before.task, after.row, after.task
+        self._later(label, after.takes_unit, before.frees_unit, gap, slack)
 
     def _add_objective(self, packing_price: float) -> None:
         program = self.program
         problem = self.instance.problem
-        makespan = program.add_column(None, integer=False)
+        makespan = program.add_column(("makespan", 0), None, integer=False)
         if problem.objective == "makespan":
             program.add_cost(makespan, 1)
             program.constant += problem.now
 
-        def charge(price: float, *pairs: tuple[Linear, Linear]) -> None:
+        def charge(name: str, row: int, price: float, *pairs: tuple[Linear, Linear]) -> None:
             """Charge for the most by which the first of a pair exceeds the second."""
-            program.add_cost(excess := program.add_column(None, integer=False), price)
-            for more, less in pairs:
-                self._later(Linear({excess: 1} | less.terms, less.constant), more, 0)
+            program.add_cost(excess := program.add_column((name, row), None, integer=False), price)
+            for side, (more, less) in enumerate(pairs):
+                covered = Linear({excess: 1} | less.terms, less.constant)
+                self._later((f"least_{name}", row, side), covered, more, 0)
 
         for row, own in groupby(self.visits, key=lambda visit: visit.row):
             batch = self.instance.batches[row]
@@ -203,15 +218,22 @@ class PrecedenceModel:
             done = visits[-1].end
             if problem.objective == "makespan":
                 left_out = Linear({self.selected[row]: -self.horizon}, self.horizon)
-                self._later(Linear({makespan: 1}), done, 0, unless=left_out)
+                self._later(
+                    ("least_makespan", row), Linear({makespan: 1}), done, 0, unless=left_out
+                )
             elif batch.due < NEVER:
-                charge(batch.order.weight, (done, Linear({}, to_time(batch.due))))
+                charge("tardiness", row, batch.order.weight, (done, Linear({}, to_time(batch.due))))
             if batch.opens:
-                charge(batch.order.early_weight, (Linear({}, to_time(batch.opens)), done))
+                charge(
+                    "earliness",
+                    row,
+                    batch.order.early_weight,
+                    (Linear({}, to_time(batch.opens)), done),
+                )
             if problem.change_penalty and batch.previous_launch is not None:
                 launch = Linear({visits[0].start: 1})
                 previous = Linear({}, to_time(batch.previous_launch))
-                charge(problem.change_penalty, (launch, previous), (previous, launch))
+                charge("shift", row, problem.change_penalty, (launch, previous), (previous, launch))
             for column, factor in (term for visit in visits for term in visit.end.terms.items()):
                 program.add_cost(column, packing_price * program.cost_unit * factor)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from optimizer.instance.assignment import to_plan
 from optimizer.instance.instance import Floats, Timetable
-from optimizer.milp.cumulative import CumulativeModel, horizon_of
-from optimizer.milp.groups import Horizon
+from optimizer.milp.cumulative.groups import Horizon
+from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
 from optimizer.milp.sizing import lead_periods, longest_horizon, next_horizon
 from optimizer.milp.tree import Tree
 from optimizer.runtime.incumbent import Incumbent

@@ -1,6 +1,8 @@
 """Whether, and over how many periods, the discrete-time MILP is worth building. Needs no Pyomo."""
 
 from collections import defaultdict
+from collections.abc import Collection
+from typing import NamedTuple
 
 from optimizer.instance.instance import Instance
 from optimizer.instance.tasks import Task, Tasks
@@ -11,6 +13,19 @@ _COLUMNS_IN_A_SECOND = 4_000  # Built and relaxed. The time grows as the square 
 _LEAST_SECONDS = 0.5  # A shorter limit is sized as this one, so that tiny models still qualify.
 _LEAST_LEAD_TIMES = 1.5  # A shorter horizon shows too little of how batches compete.
 _HORIZON_GROWTH = 1.25  # Small, since each longer model is solved from nothing.
+
+
+class Grouping(NamedTuple):
+    """Which batches the model counts together. By default, all that lose nothing by it.
+
+    Attributes:
+        apart: The orders that are each counted alone.
+        despite_changes: Count under a change penalty too. The model is then far smaller, but lets
+            two orders of a recipe trade places for nothing.
+    """
+
+    apart: Collection[str] = ()
+    despite_changes: bool = False
 
 
 def is_series(tasks: Tasks) -> bool:
@@ -35,10 +50,10 @@ def counts_removals(task: Task) -> bool:
     return bool(task.dirty_hold) and any(use.late for use in task.uses)
 
 
-def can_be_counted(instance: Instance, tasks: Tasks) -> bool:
-    """Whether batches of this kind can share their counts, and lose nothing by it."""
-    if not instance.regular or is_series(tasks):
-        return instance.regular
+def can_be_counted(tasks: Tasks) -> bool:
+    """Whether batches of this kind can share their counts, and keep all their rules by it."""
+    if is_series(tasks):
+        return True
     # The last of several flows differs from batch to batch, and a removal's crew goes by it.
     return not any(
         len(task.modes) > 1 or (len(task.holders) > 1 and any(u.late for u in task.modes[0].uses))
@@ -46,22 +61,25 @@ def can_be_counted(instance: Instance, tasks: Tasks) -> bool:
     )
 
 
-def grouped_rows(instance: Instance, by_recipe: bool = True) -> list[list[int]]:
+def grouped_rows(instance: Instance, grouping: Grouping | None = None) -> list[list[int]]:
     """The batches that are counted together. Each of the others is a group of its own."""
-    counted = {kind: can_be_counted(instance, tasks) for kind, tasks in instance.kinds.items()}
+    apart, despite_changes = grouping or Grouping()
+    pays_if_early = any(batch.opens for batch in instance.batches)
+    may_count = instance.regular or (despite_changes and not pays_if_early)
+    counted = {kind: may_count and can_be_counted(own) for kind, own in instance.kinds.items()}
     linked = {row for own, earlier in instance.predecessors.items() for row in (own, *earlier)}
     groups: dict[object, list[int]] = defaultdict(list)
     for row, batch in enumerate(instance.batches):
-        is_counted = by_recipe and counted[batch.kind] and row not in linked
+        is_counted = counted[batch.kind] and row not in linked and batch.order.id not in apart
         key = (batch.kind, batch.release) if is_counted else row
         groups[key].append(row)
     return list(groups.values())
 
 
-def columns_per_period(instance: Instance) -> int:
+def columns_per_period(instance: Instance, grouping: Grouping | None = None) -> int:
     """An estimate: each group's launches and backlog, free waits, modes, holds and pauses."""
     columns = 0
-    for rows in grouped_rows(instance):
+    for rows in grouped_rows(instance, grouping):
         tasks = instance.batches[rows[0]].tasks
         waits = sum(len(t.modes) for t in tasks for link in t.links if link.least < link.most)
         columns += 2 + waits + sum(len(task.modes) for task in tasks if len(task.modes) > 1)

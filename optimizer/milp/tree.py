@@ -17,7 +17,7 @@ import numpy as np
 
 from optimizer.instance.instance import Floats
 from optimizer.milp.branching import Branch, Brancher
-from optimizer.milp.cumulative import CumulativeModel
+from optimizer.milp.cumulative.model import CumulativeModel
 from optimizer.milp.highs import Solver
 from optimizer.runtime.budget import PIVOTS_PER_WORK, Budget
 
@@ -47,7 +47,11 @@ class _Node(NamedTuple):
 
 
 class Tree:
-    """Any number of threads may `work` on it. It looks only for solutions below `cutoff()`."""
+    """Any number of threads may `work` on it. It looks only for solutions below `cutoff()`.
+
+    Attributes:
+        on_relaxation: Is called with the values at each node that has fractions in them.
+    """
 
     def __init__(
         self,
@@ -60,6 +64,7 @@ class Tree:
         self.budget = budget
         self.cutoff = cutoff
         self.on_solution = on_solution
+        self.on_relaxation: Callable[[Floats], None] = lambda values: None
         self.nodes = 0
         self.abandoned = False
         root = Solver(model.program, _DEVEX)
@@ -152,6 +157,7 @@ class Tree:
             if value <= self.cutoff():
                 self._unsettled = min(self._unsettled, value)
             return []
+        self.on_relaxation(values)
         lower, upper = node.lower.copy(), node.upper.copy()
         if math.isfinite(cutoff):
             reduced = np.array(solver.highs.getSolution().col_dual)

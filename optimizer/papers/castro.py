@@ -192,8 +192,11 @@ class _Run:
         part = restrict(self.instance, considered, booked)
         model = PrecedenceModel(part, _with_margin(part, sufficient_horizon(part)), select=True)
         columns = dict(zip(considered, model.selected, strict=True))
-        model.program.add_row(_SELECTED, dict.fromkeys(model.selected, 1), _SELECTED)
-        model.program.add_row(quota, {columns[row]: 1 for row in considered if row in hard}, None)
+        model.program.add_row(
+            ("selection", "all"), _SELECTED, dict.fromkeys(model.selected, 1), _SELECTED
+        )
+        hard_ones = {columns[row]: 1 for row in considered if row in hard}
+        model.program.add_row(("selection", "hard"), quota, hard_ones, None)
         values = self._solve(model, share, None).values
         if values is None:
             return considered[:_SELECTED]

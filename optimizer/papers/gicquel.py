@@ -14,10 +14,10 @@ import numpy as np
 
 from optimizer.instance.instance import Floats, Instance, Ints, Timetable
 from optimizer.instance.tasks import pushed
-from optimizer.milp.cumulative import unavailable
-from optimizer.milp.groups import Horizon
+from optimizer.milp.cumulative.groups import Horizon
+from optimizer.milp.cumulative.model import pool_names, unavailable
 from optimizer.milp.highs import Solver
-from optimizer.milp.program import Program, Terms
+from optimizer.milp.program import Index, Program, Terms
 from optimizer.runtime.budget import Budget, OutOfTimeError
 from plantmodel.clock import NEVER, to_time
 
@@ -92,32 +92,37 @@ class PaperModel:
                 own.append(own[-1]._replace(first=own[-1].first + gaps[index - 1]))  # (7)
                 continue
             last = max(self.horizon.last, firsts[0]) + sum(gaps[:index])
-            columns = program.add_columns(max(0, last - first + 1) + 1, 1, integer=True)  # (9)
+            place = batch.order.id, batch.tasks[index].step
+            periods = range(first, max(first, last + 1) + 1)
+            columns = program.add_columns(("y", *place), periods, 1, integer=True)  # (9)
             own.append(Starts(first, columns))
-            program.add_row(1, dict.fromkeys(columns, 1), 1)  # (2)
+            program.add_row(("starts_once", *place), 1, dict.fromkeys(columns, 1), 1)  # (2)
             if index:
                 has_limit = before.max_wait < NEVER
                 most = (before.shortest + before.max_wait) // period if has_limit else NEVER
-                self._add_wait(Wait(own[-2], own[-1], gaps[index - 1], most))
+                self._add_wait(place, Wait(own[-2], own[-1], gaps[index - 1], most))
         for start, column in enumerate(own[-1].columns, own[-1].first):  # (1)
             late = max(0, start * period + batch.tasks[-1].shortest - batch.due)
             program.add_cost(column, batch.order.weight * to_time(late))
         self.starts.append(own)
 
-    def _add_wait(self, wait: Wait) -> None:
+    def _add_wait(self, place: Index, wait: Wait) -> None:
         here, following = wait.here, wait.following
         for start, column in enumerate(here.columns, here.first):
             early = following.between(0, min(start + wait.least, following.beyond) - 1)
             late = following.between(start + wait.most + 1, following.beyond)
-            for excluded in (early, () if start == here.beyond else late):  # (6), then (8)
+            late = range(0) if start == here.beyond else late
+            for name, excluded in (("least_gap", early), ("wait_limit", late)):  # (6), then (8)
                 if excluded:
-                    self.program.add_row(None, dict.fromkeys([column, *excluded], 1), 1)
+                    terms = dict.fromkeys([column, *excluded], 1)
+                    self.program.add_row((name, *place, start), None, terms, 1)
         if wait.most < NEVER:
             self.waits.append(wait)
 
     def _add_capacities(self, budget: Budget) -> None:
         """(3) and (4) for units, and (5) for crews."""
         period = self.horizon.period
+        pools = pool_names(self.instance)
         demands = defaultdict(list)
         for batch, own in zip(self.instance.batches, self.starts, strict=True):
             for index, task in enumerate(batch.tasks):
@@ -139,7 +144,7 @@ class PaperModel:
                         for column in ends.between(0, ended):
                             terms[column] -= use.amount
                 available = max(0, resource.capacity - int(down[at] + taken[at]))
-                self.program.add_row(None, terms, available)
+                self.program.add_row(("capacity", pools[index], at), None, terms, available)
 
     def values(self, timetable: Timetable) -> Floats:
         values = np.zeros(len(self.program.columns))

@@ -11,8 +11,8 @@ from optimizer.cp.neighbourhoods import Neighbourhoods
 from optimizer.diagnosis import impossible_order
 from optimizer.instance.assignment import to_plan, to_timetable
 from optimizer.instance.lowering import lower
-from optimizer.milp.cumulative import CumulativeModel, horizon_of
-from optimizer.milp.groups import Horizon
+from optimizer.milp.cumulative.groups import Horizon
+from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
 from optimizer.milp.highs import Solver
 from optimizer.runtime.budget import Budget
 from optimizer.runtime.incumbent import Incumbent

@@ -17,8 +17,8 @@ from optimizer.cp.solving import any_timetable, run_cp
 from optimizer.instance.assignment import to_plan
 from optimizer.instance.lowering import lower
 from optimizer.methods import METHODS, missing_rules
-from optimizer.milp.cumulative import CumulativeModel, horizon_of
-from optimizer.milp.groups import Horizon
+from optimizer.milp.cumulative.groups import Horizon
+from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
 from optimizer.milp.highs import Solver
 from optimizer.runtime.budget import Budget
 from optimizer.runtime.incumbent import Incumbent
@@ -274,7 +274,7 @@ def cost_in(model, timetable):
     program = model.program
     for column, value in zip(program.columns, model.values(timetable), strict=True):
         column.value = value
-    holds = all(row.slack() > -1e-6 for row in program.model.row.values())
+    holds = all(row.slack() > -1e-6 for row in program.rows)
     return program.model.cost() if holds and not program.contradicts else math.inf
 
 

@@ -9,8 +9,8 @@ from support.small import line
 
 import brothline as bl
 from optimizer.instance.lowering import lower
-from optimizer.milp.cumulative import CumulativeModel
-from optimizer.milp.groups import Horizon
+from optimizer.milp.cumulative.groups import Horizon
+from optimizer.milp.cumulative.model import CumulativeModel
 from optimizer.milp.highs import Solver
 from optimizer.milp.prover import Prover
 from optimizer.runtime.budget import Budget

@@ -1,4 +1,4 @@
-"""Search, then reoptimize the near batches with the discrete-time MILP."""
+"""Search, unless the effort is 0; then reoptimize the near batches with the discrete-time MILP."""
 
 from brothline.policies.builtin import Settings
 from brothline.policies.kinds.search import searched
@@ -11,7 +11,9 @@ from plantmodel.snapshot import Snapshot
 def decide(snapshot: Snapshot, settings: Settings) -> Result:
     period = usable_period(snapshot.plant, settings.period)
     replanning = settings.replanning(snapshot)
-    start, source = searched(replanning, snapshot.seed)
+    start, source = replanning.reference, "repair"
+    if settings.table.effort:
+        start, source = searched(replanning, snapshot.seed)
     window = reoptimize(replanning, start, period, settings.table.nodes, snapshot.seed)
     plan = replanning.better(start, window.plan)
     details: dict[str, float | str | None] = {

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from brothline.scenario.tables.values import Amount, Count, Duration, Factor, Length, Table
+from brothline.scenario.tables.values import Amount, Count, Duration, Length, Table
 from plantmodel.costs import Costs
 
 
@@ -44,7 +44,7 @@ class PolicyTable(Table):
     horizon: Length | None = None
     freeze: Duration = 0.0
     change_penalty: Amount = 0.0
-    effort: Factor = 1.0
+    effort: Annotated[float, Field(ge=0, le=1000)] = 1.0
     pull_forward: bool = False
     rule: Literal["edd", "wspt", "atc", "slack"] = "edd"
     method: str | None = None
@@ -66,6 +66,10 @@ class PolicyTable(Table):
         if unused := self.model_fields_set - keys - {"kind"}:
             takes = ", ".join(sorted(keys)) or "no settings"
             raise ValueError(f"{self.kind} has no use for `{min(unused)}`. It takes {takes}")
+        if not self.effort and self.kind != "milp":
+            raise ValueError(
+                f"{self.kind} needs an `effort` above 0. Only milp can do without search"
+            )
         if self.method is not None and (fixed := self.model_fields_set & {"horizon", "freeze"}):
             raise ValueError(
                 f"a `method` plans all that has not begun, so it takes no `{min(fixed)}`"

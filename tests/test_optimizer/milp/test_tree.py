@@ -7,8 +7,8 @@ import pytest
 import brothline as bl
 from optimizer.instance.lowering import lower
 from optimizer.milp import tree
-from optimizer.milp.cumulative import CumulativeModel
-from optimizer.milp.groups import Horizon
+from optimizer.milp.cumulative.groups import Horizon
+from optimizer.milp.cumulative.model import CumulativeModel
 from optimizer.runtime.budget import Budget
 
 

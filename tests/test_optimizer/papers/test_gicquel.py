@@ -7,9 +7,10 @@ from support.drawn.random_plants import random_plant
 import brothline as bl
 from brothline.generators.families import generate_set
 from optimizer.instance.lowering import lower
-from optimizer.milp.cumulative import CumulativeModel
-from optimizer.milp.groups import Horizon
+from optimizer.milp.cumulative.groups import Horizon
+from optimizer.milp.cumulative.model import CumulativeModel
 from optimizer.milp.highs import Solver
+from optimizer.milp.sizing import Grouping
 from optimizer.papers.gicquel import PaperModel, add_cliques, violated_cliques
 from optimizer.runtime.budget import Budget
 
@@ -59,7 +60,9 @@ def test_separation_finds_the_most_violated_cut_and_no_similar_one(small):
 
 def test_the_cumulative_relaxation_violates_no_clique_inequality(small):
     instance, horizon, paper = small
-    model = CumulativeModel(instance, horizon, by_recipe=False)
+    model = CumulativeModel(
+        instance, horizon, Grouping(apart={b.order.id for b in instance.batches})
+    )
     relaxed = Solver(model.program).relaxation().values
     assert np.abs(relaxed - np.rint(relaxed)).max() > 0.01
     values = np.zeros(len(paper.program.columns))

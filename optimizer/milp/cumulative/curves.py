@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.instance.instance import Floats, Ints
-from optimizer.milp.program import Program, Terms
+from optimizer.milp.program import Index, Label, Program, Terms
 
 
 class Periods(NamedTuple):
@@ -58,37 +58,49 @@ class Curve(NamedTuple):
         values[self.columns] = counts
 
 
-def add_curve(program: Program, periods: Periods, most: int, takes_all: bool = True) -> Curve:
+def add_curve(
+    program: Program, label: Label, periods: Periods, most: int, takes_all: bool = True
+) -> Curve:
     """`takes_all`: all `most` batches go this way, so a closed curve ends at that count."""
     first, last, closed = periods
     total = most if closed and takes_all else None
-    columns = program.add_columns(max(0, last - first + (total is None)), most, integer=True)
-    for column in columns[1:]:
-        program.add_row(None, {column - 1: 1, column: -1}, 0)
+    columns = program.add_columns(label, range(first, last + (total is None)), most, integer=True)
+    rises = (f"{label[0]}_rises", *label[1:])
+    for period, column in enumerate(columns[1:], first + 1):
+        program.add_row((*rises, period), None, {column - 1: 1, column: -1}, 0)
     return Curve(first, columns, closed, total)
 
 
 def never_ahead(
-    program: Program, behind: Sequence[Curve], ahead: Sequence[Curve], lead: int = 0
+    program: Program, label: Label, behind: Sequence[Curve], ahead: Sequence[Curve], lead: int = 0
 ) -> None:
     """The curves `behind` never add up to more than those `ahead`, plus `lead`."""
     for period in range(min(c.first for c in behind), max(c.end for c in behind) + 1):
         is_complete = not lead and all(c.total is not None and period >= c.end for c in ahead)
         if all(curve.known(period) for curve in ahead) and not is_complete:
-            Form().add(1, period, *behind).add(-1, period, *ahead).at_most(program, lead)
+            form = Form().add(1, period, *behind).add(-1, period, *ahead)
+            form.at_most(program, (*label, period), lead)
 
 
 def add_paused_ends(
-    program: Program, starts: Curve, work: int, is_open: list[bool], most: int, limit_moments: bool
+    program: Program,
+    index: Index,
+    starts: Curve,
+    work: int,
+    is_open: list[bool],
+    most: int,
+    limit_moments: bool,
 ) -> Curve:
     """The ends of `work` periods that pause while closed. Later starts never end sooner.
 
-    `is_open` must reach past the last start; ends beyond it are not modelled. With `limit_moments`,
-    work may also start at a closing, and end at the next opening instead of at a closing.
+    `index` is the group, the step and the mode. `is_open` must reach past the last start; ends
+    beyond it are not modelled. With `limit_moments`, work may also start at a closing, and end at
+    the next opening instead of at a closing.
     """
     for at in range(starts.first, starts.end + (starts.total is not None)):
         if not (is_open[at] or (limit_moments and at and is_open[at - 1])):
-            Form().add(1, at, starts).add(-1, at - 1, starts).at_most(program, 0)
+            starting = Form().add(1, at, starts).add(-1, at - 1, starts)
+            starting.at_most(program, ("starts_when_open", *index, at), 0)
     worked = [0, *accumulate(is_open)]  # The open periods before each.
     first = min(len(is_open), bisect_left(worked, worked[starts.first] + work))
     all_ended = bisect_right(worked, worked[starts.end] + work) - 1
@@ -97,16 +109,17 @@ def add_paused_ends(
     else:
         unknown = bisect_left(worked, worked[starts.end] + work)
         periods = Periods(first, min(len(is_open), unknown) - 1, closed=False)
-    ends = add_curve(program, periods, most, takes_all=starts.total is not None)
+    ends = add_curve(program, ("end_count", *index), periods, most, starts.total is not None)
     for at in range(ends.first, ends.end):
         last_start = bisect_right(worked, worked[at] - work) - 1
         ahead = Form().add(1, at, ends).add(-1, last_start, starts)
         if is_open[at] or not limit_moments:
-            ahead.equal(program, 0)
+            ahead.equal(program, ("paused_end", *index, at), 0)
             continue
-        ahead.at_most(program, 0)
+        ahead.at_most(program, ("paused_end", *index, at), 0)
         if not is_open[at - 1]:
-            Form().add(1, at, ends).add(-1, at - 1, ends).at_most(program, 0)
+            ending = Form().add(1, at, ends).add(-1, at - 1, ends)
+            ending.at_most(program, ("ends_when_open", *index, at), 0)
     return ends
 
 
@@ -129,10 +142,10 @@ class Form:
                 self.terms[column] = self.terms.get(column, 0) + factor
         return self
 
-    def at_most(self, program: Program, limit: float) -> None:
+    def at_most(self, program: Program, label: Label, limit: float) -> None:
         # Columns are never negative, so such a row would say nothing.
         if limit < self.constant or any(factor > 0 for factor in self.terms.values()):
-            program.add_row(None, self.terms, limit - self.constant)
+            program.add_row(label, None, self.terms, limit - self.constant)
 
-    def equal(self, program: Program, value: float) -> None:
-        program.add_row(value - self.constant, self.terms, value - self.constant)
+    def equal(self, program: Program, label: Label, value: float) -> None:
+        program.add_row(label, value - self.constant, self.terms, value - self.constant)

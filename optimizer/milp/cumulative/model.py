@@ -1,6 +1,7 @@
 """The strengthened discrete-time MILP: cumulative counts by recipe, on pooled units."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -9,12 +10,12 @@ import numpy as np
 from optimizer.instance.instance import Floats, Instance, Ints, Resource, Timetable
 from optimizer.instance.pauses import open_periods
 from optimizer.instance.tasks import Use
-from optimizer.milp.costs import add_costs
-from optimizer.milp.curves import Curve, Form, never_ahead
-from optimizer.milp.groups import Group, Horizon
-from optimizer.milp.program import Program
-from optimizer.milp.sizing import grouped_rows
-from optimizer.milp.solutions import fill_values, read_timetable
+from optimizer.milp.cumulative.costs import add_costs
+from optimizer.milp.cumulative.curves import Curve, Form, never_ahead
+from optimizer.milp.cumulative.groups import Group, Horizon
+from optimizer.milp.cumulative.solutions import fill_values, read_timetable
+from optimizer.milp.program import Program, distinct
+from optimizer.milp.sizing import Grouping, grouped_rows
 from plantmodel.clock import NEVER, to_time
 
 
@@ -34,14 +35,27 @@ class _Change(NamedTuple):
 
 
 class CumulativeModel:
-    """Every time of the instance, due dates aside, must be a multiple of the period."""
+    """Every time of the instance, due dates aside, must be a multiple of the period.
 
-    def __init__(self, instance: Instance, horizon: Horizon, by_recipe: bool = True) -> None:
+    Attributes:
+        pools: By resource, what stands for it in the indices of the model.
+    """
+
+    def __init__(
+        self, instance: Instance, horizon: Horizon, grouping: Grouping | None = None
+    ) -> None:
         self.instance = instance
         self.horizon = horizon
         self.program = program = Program(instance.least_price * to_time(horizon.period))
-        groups = grouped_rows(instance, by_recipe)
-        self.groups = [Group(program, instance, rows, horizon) for rows in groups]
+        self.pools = pool_names(instance)
+        grouped = grouped_rows(instance, grouping)
+        names = distinct(_group_name(instance, rows) for rows in grouped)
+        self.groups = [
+            Group(program, instance, name, rows, horizon)
+            for name, rows in zip(names, grouped, strict=True)
+        ]
+        self._demands: dict[int, list[_Demand]] = defaultdict(list)
+        self._reservations: dict[int, list[list[_Change]]] = defaultdict(list)
         self._add_predecessors()
         self._add_capacities()
         self._fillers = add_costs(program, instance, self.groups)
@@ -68,27 +82,34 @@ class CumulativeModel:
         for row, earlier_rows in self.instance.predecessors.items():
             group = by_row[row]
             for earlier, index in product(earlier_rows, group.tasks.openers):
-                never_ahead(self.program, group.starts[index], by_row[earlier].completions)
+                label = "follows", group.name, by_row[earlier].name, group.steps[index]
+                never_ahead(self.program, label, group.starts[index], by_row[earlier].completions)
 
     def _add_capacities(self) -> None:
-        demands: dict[int, list[_Demand]] = defaultdict(list)
-        reservations: dict[int, list[list[_Change]]] = defaultdict(list)
         for group in self.groups:
             for index, task in enumerate(group.tasks):
                 for demand in _demands(group, index):
-                    demands[demand.use.resource].append(demand)
+                    self._demands[demand.use.resource].append(demand)
                 if task.continues is not None:
                     for pool, changes in _reservation(group, task.continues, index).items():
                         if self.instance.resources[pool].units:
-                            reservations[pool].append(changes)
-        for index, own in demands.items():
-            self._add_capacity(self.instance.resources[index], own, reservations[index])
+                            self._reservations[pool].append(changes)
+        for index in self._demands:
+            for at, used, room in self.usage(index, self.busy_until(index) + 1):
+                used.at_most(self.program, ("capacity", self.pools[index], at), room)
 
-    def _add_capacity(
-        self, resource: Resource, demands: list[_Demand], reservations: list[list[_Change]]
-    ) -> None:
+    def busy_until(self, index: int) -> int:
+        """The last period in which the model knows of a change in the use of a resource."""
+        demands = self._demands.get(index, ())
         period = self.horizon.period
-        stop = max(max(own.ended.end, own.use.begin // period) for own in demands) + 1
+        return max((max(own.ended.end, own.use.begin // period) for own in demands), default=0)
+
+    def usage(self, index: int, stop: int) -> Iterator[tuple[int, Form, int]]:
+        """For the periods before `stop`: what the batches take of a resource, and what is there."""
+        resource = self.instance.resources[index]
+        demands = self._demands.get(index, [])
+        reservations = self._reservations.get(index, [])
+        period = self.horizon.period
         down, taken = unavailable(resource, period, stop)
         pausing = {own.hours for own in demands if own.hours is not None}
         is_open = {hours: open_periods(self.instance, hours, period, stop) for hours in pausing}
@@ -112,7 +133,25 @@ class CumulativeModel:
                 if all(change.curve.known(at) and at >= change.since for change in changes):
                     for change in changes:
                         used.add(change.amount, at, change.curve)
-            used.at_most(self.program, max(0, resource.capacity - int(down[at] + taken[at])))
+            yield at, used, max(0, resource.capacity - int(down[at] + taken[at]))
+
+
+def _group_name(instance: Instance, rows: list[int]) -> str:
+    order = instance.batches[rows[0]].order
+    return order.recipe if len(rows) > 1 else order.id
+
+
+def pool_names(instance: Instance) -> list[str]:
+    """A pool has its stage's name, unless that has several."""
+    pools = Counter(resource.name for resource in instance.resources if resource.units)
+
+    def name(resource: Resource) -> str:
+        if resource.is_hours:
+            return f"{resource.name} hours"
+        is_part = resource.units and pools[resource.name] > 1
+        return "+".join(resource.units) if is_part else resource.name
+
+    return distinct(map(name, instance.resources))
 
 
 def _demands(group: Group, index: int) -> list[_Demand]:

@@ -5,20 +5,33 @@ and X(t) <= Z(t + most) imply every clique inequality (10) of Gicquel et al. Giv
 of every task to the k-th batch then keeps all links at once.
 """
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from optimizer.instance.instance import Instance
 from optimizer.instance.pauses import open_periods
 from optimizer.instance.tasks import Link, Task, Use, backward, pushed
-from optimizer.milp.curves import Curve, Form, Periods, add_curve, add_paused_ends, never_ahead
-from optimizer.milp.program import Program
+from optimizer.milp.cumulative.curves import (
+    Curve,
+    Form,
+    Periods,
+    add_curve,
+    add_paused_ends,
+    never_ahead,
+)
+from optimizer.milp.program import Index, Label, Program
 from optimizer.milp.sizing import counts_removals, counts_setups, is_series
 from plantmodel.clock import NEVER
 
 Event = list[Curve]  # Counts that add up to how often something has happened, often one a mode.
 
 _MOST_PERIODS_AHEAD = 2000  # Past a task's last start, for its pauses or its dirty hold.
+# The names of the rows for the least and the most time between two events.
+_LINK = "least_gap", "wait_limit"
+_CLEAN_HOLD = "setup_first", "clean_hold"
+_DIRTY_HOLD = "removal_last", "dirty_hold"
+_PRESENT = "(now)"  # For a task that is no step.
 
 
 class Horizon(NamedTuple):
@@ -47,6 +60,8 @@ class Group:
     """Several batches need tasks in series, or one mode for each task; see `can_be_counted`.
 
     Attributes:
+        name: What stands for it in the indices of the model.
+        steps: And for each of its tasks.
         starts: By task, its starts in each mode.
         transfers: By task, when its units are left in each mode.
         departures: By task in series, the starts of the next task, by this one's mode.
@@ -56,13 +71,15 @@ class Group:
     """
 
     def __init__(
-        self, program: Program, instance: Instance, rows: list[int], horizon: Horizon
+        self, program: Program, instance: Instance, name: str, rows: list[int], horizon: Horizon
     ) -> None:
         self.program = program
         self.instance = instance
+        self.name = name
         self.rows = rows
         self.period = horizon.period
         self.tasks = instance.batches[rows[0]].tasks
+        self.steps = [task.step or _PRESENT for task in self.tasks]
         self.starts: list[Event] = []
         self.transfers: list[Event] = []
         self.departures: list[Event] = []
@@ -78,7 +95,7 @@ class Group:
             self._add_network()
         self._add_holds()
         last_ends = [self.ends(index) for index in self.tasks.finishers]
-        self.completions = self._last_of(last_ends, exactly=not instance.regular)
+        self.completions = self._last_of("completion", (name,), last_ends, not instance.regular)
         self.launches = self._first_of([self.starts[index] for index in self.tasks.launchers])
 
     def curves_of(self, use: Use, index: int, mode: int) -> tuple[Curve, Curve]:
@@ -107,12 +124,21 @@ class Group:
             periods.append(Periods(first, min(last, followed_until), closed))
         return periods
 
-    def _add_event(self, modes: int, periods: Periods) -> Event:
+    def _label(self, name: str, index: int, *more: object) -> Label:
+        return (name, self.name, self.steps[index], *more)
+
+    def _add_event(self, name: str, index: int, periods: Periods) -> Event:
+        """A curve for each of the task's modes."""
         size = len(self.rows)
-        curves = [add_curve(self.program, periods, size, modes == 1) for _ in range(modes)]
+        modes = len(self.tasks[index].modes)
+        curves = [
+            add_curve(self.program, self._label(name, index, mode), periods, size, modes == 1)
+            for mode in range(modes)
+        ]
         if modes > 1:
             passed = Form().add(1, periods.last, *curves)
-            (passed.equal if periods.closed else passed.at_most)(self.program, size)
+            limit = passed.equal if periods.closed else passed.at_most
+            limit(self.program, self._label(f"{name}_total", index), size)
         return curves
 
     def _later(self, curves: Sequence[Curve], ticks: int) -> Event:
@@ -128,17 +154,24 @@ class Group:
             count = max(curve.end for curve in self.starts[index]) + _MOST_PERIODS_AHEAD
             is_open = open_periods(self.instance, task.hours, self.period, count)
             self.paused_ends[index] = [
-                add_paused_ends(self.program, *own, is_open, len(self.rows), self._limit_moments)
-                for own in modes
+                add_paused_ends(
+                    self.program,
+                    (self.name, self.steps[index], mode),
+                    *own,
+                    is_open,
+                    len(self.rows),
+                    self._limit_moments,
+                )
+                for mode, own in enumerate(modes)
             ]
         return self.paused_ends[index]
 
     def _add_series(self) -> None:
         """Each wait is kept by mode, so that counting stays exact on units that differ."""
-        for index, task in enumerate(self.tasks):
+        for index in range(len(self.tasks)):
             if index:
                 self._add_departures(index - 1)
-            self._add_starts(task, self._periods[index])
+            self._add_starts(index)
         for index, task in enumerate(self.tasks):
             tails = [holder.tail for holder in task.holders]
             left = self._later(self.departures[index], max(tails)) if tails else self.ends(index)
@@ -150,9 +183,14 @@ class Group:
         if self._is_rigid(index, link):
             self.departures.append(self._later(ends, link.least))
             return
-        self.departures.append(self._add_event(len(ends), self._periods[index + 1]))
-        for end, departure in zip(ends, self.departures[-1], strict=True):
-            self._add_link([end], [departure], link)
+        periods = self._periods[index + 1]
+        if len(ends) == len(self.tasks[index + 1].modes) == 1:
+            self.departures.append(self._add_event("start_count", index + 1, periods))
+        else:
+            self.departures.append(self._add_event("departure_count", index, periods))
+        for mode, (end, departure) in enumerate(zip(ends, self.departures[-1], strict=True)):
+            place = self.name, self.steps[index], self.steps[index + 1], mode
+            self._add_link(_LINK, place, [end], [departure], link)
 
     def _is_rigid(self, source: int, link: Link) -> bool:
         """Whether the target's start is a fixed time after the source's, in each of its modes."""
@@ -160,21 +198,26 @@ class Group:
             link.from_end and self.tasks[source].hours is not None
         )
 
-    def _add_link(self, source: Event, target: Event, link: Link) -> None:
-        never_ahead(self.program, target, self._later(source, link.least))
+    def _add_link(
+        self, names: tuple[str, str], place: Index, source: Event, target: Event, link: Link
+    ) -> None:
+        least, most = names
+        never_ahead(self.program, (least, *place), target, self._later(source, link.least))
         if link.most < NEVER:
-            never_ahead(self.program, self._later(source, link.most), target)
+            never_ahead(self.program, (most, *place), self._later(source, link.most), target)
 
-    def _add_starts(self, task: Task, periods: Periods) -> None:
+    def _add_starts(self, index: int) -> None:
         arrivals = self.departures[-1] if self.departures else []
-        if len(arrivals) == len(task.modes) == 1:
+        if len(arrivals) == len(self.tasks[index].modes) == 1:
             self.starts.append(arrivals)
             return
-        starts = self._add_event(len(task.modes), periods)
+        periods = self._periods[index]
+        starts = self._add_event("start_count", index, periods)
         self.starts.append(starts)
         if arrivals:
             for period in range(min(curve.first for curve in arrivals), periods.last + 1):
-                Form().add(1, period, *arrivals).add(-1, period, *starts).equal(self.program, 0)
+                waiting = Form().add(1, period, *arrivals).add(-1, period, *starts)
+                waiting.equal(self.program, self._label("handover", index, period), 0)
 
     def _add_network(self) -> None:
         links = [(index, link) for index, task in enumerate(self.tasks) for link in task.links]
@@ -196,9 +239,17 @@ class Group:
                 links.remove((source, link))
                 self.starts.append(self._later(source_of(source, link), link.least))
             else:
-                self.starts.append(self._add_event(len(task.modes), self._periods[target]))
+                self.starts.append(self._add_event("start_count", target, self._periods[target]))
+        between: Counter[tuple[int, int]] = Counter()  # Two tasks can have a flow and a lag.
         for index, link in links:
-            self._add_link(source_of(index, link), self.starts[link.target], link)
+            place = (
+                self.name,
+                self.steps[index],
+                self.steps[link.target],
+                between[index, link.target],
+            )
+            between[index, link.target] += 1
+            self._add_link(_LINK, place, source_of(index, link), self.starts[link.target], link)
         for index, task in enumerate(self.tasks):
             self._add_pairings(index, task)
             self.transfers.append(
@@ -207,13 +258,15 @@ class Group:
 
     def _add_pairings(self, index: int, task: Task) -> None:
         """A batch in one mode is in none of the earlier task's modes that clash with it."""
-        for pairing in task.pairings:
+        for number, pairing in enumerate(task.pairings):
             for mode, curve in enumerate(self.starts[index]):
                 clash = Form().add(1, curve.end, curve)
                 for earlier_mode, earlier in enumerate(self.starts[pairing.source]):
                     if (earlier_mode, mode) not in pairing.allowed:
                         clash.add(1, earlier.end, earlier)
-                clash.at_most(self.program, len(self.rows))
+                clash.at_most(
+                    self.program, self._label("connection", index, mode, number), len(self.rows)
+                )
 
     def _transfers(self, index: int, task: Task) -> Event:
         """A task has been emptied as often as the least of the counts of its finished flows."""
@@ -224,14 +277,15 @@ class Group:
         if task.emptied:
             first = task.emptied // self.period
             flows.append([Curve(first, columns=range(0), closed=True, total=len(self.rows))])
-        emptied = self._last_of(flows, exactly=any(use.late for use in task.modes[0].uses))
+        exactly = any(use.late for use in task.modes[0].uses)
+        emptied = self._last_of("outflow", (self.name, self.steps[index]), flows, exactly)
         if len(task.modes) == len(emptied) == 1:
             return emptied
-        by_mode = self._add_event(len(task.modes), _periods_of(emptied))
-        never_ahead(self.program, by_mode, emptied)
-        never_ahead(self.program, emptied, by_mode)
-        for curve, end in zip(by_mode, self.ends(index), strict=True):
-            never_ahead(self.program, [curve], [end])
+        by_mode = self._add_event("transfer_count", index, _periods_of(emptied))
+        never_ahead(self.program, self._label("transfer_not_sooner", index), by_mode, emptied)
+        never_ahead(self.program, self._label("transfer_not_later", index), emptied, by_mode)
+        for mode, (curve, end) in enumerate(zip(by_mode, self.ends(index), strict=True)):
+            never_ahead(self.program, self._label("transfer_mode", index, mode), [curve], [end])
         return by_mode
 
     def _add_holds(self) -> None:
@@ -244,7 +298,8 @@ class Group:
         for index, task in enumerate(self.tasks):
             source = task.continues
             if source is not None and (index in self.setups or source in self.removals):
-                never_ahead(self.program, self._on_units(index, 0), self._on_units(source, 1))
+                taken, freed = self._on_units(index, 0), self._on_units(source, 1)
+                never_ahead(self.program, self._label("continues", index), taken, freed)
 
     def _on_units(self, index: int, side: int) -> Event:
         """How often the task has taken its units (`side` 0), or has freed them (1)."""
@@ -258,9 +313,12 @@ class Group:
         first, last, closed = _periods_of(self.starts[index])
         first = max(earliest // self.period, first - task.clean_hold // self.period)
         self.program.contradicts |= closed and last < first
-        setups = self._add_event(len(task.modes), Periods(first, last, closed))
-        for setup, start in zip(setups, self.starts[index], strict=True):
-            self._add_link([setup], [start], Link(index, task.least_lead, task.clean_hold))
+        setups = self._add_event("setup_count", index, Periods(first, last, closed))
+        link = Link(index, task.least_lead, task.clean_hold)
+        for mode, (setup, start) in enumerate(zip(setups, self.starts[index], strict=True)):
+            self._add_link(
+                _CLEAN_HOLD, (self.name, self.steps[index], mode), [setup], [start], link
+            )
         return setups
 
     def _add_removals(self, index: int, task: Task) -> Event:
@@ -268,37 +326,43 @@ class Group:
         hold = task.dirty_hold // self.period
         if closed:
             last, closed = last + min(hold, _MOST_PERIODS_AHEAD), hold <= _MOST_PERIODS_AHEAD
-        removals = self._add_event(len(task.modes), Periods(first, last, closed))
-        for transfer, removal in zip(self.transfers[index], removals, strict=True):
-            self._add_link([transfer], [removal], Link(index, 0, task.dirty_hold))
+        removals = self._add_event("removal_count", index, Periods(first, last, closed))
+        link = Link(index, 0, task.dirty_hold)
+        for mode, (left, removal) in enumerate(zip(self.transfers[index], removals, strict=True)):
+            self._add_link(
+                _DIRTY_HOLD, (self.name, self.steps[index], mode), [left], [removal], link
+            )
         return removals
 
-    def _last_of(self, events: list[Event], exactly: bool) -> Event:
+    def _last_of(self, name: str, place: Index, events: list[Event], exactly: bool) -> Event:
         """The count of batches past all these events. Unless `exactly`, it may lag behind."""
         if len(events) == 1:
             return events[0]
         spans = [_periods_of(event) for event in events]
         open_ends = [span.last for span in spans if not span.closed]
         last = min(open_ends, default=max(span.last for span in spans))
-        passed = self._add_event(1, Periods(max(span.first for span in spans), last, not open_ends))
+        periods = Periods(max(span.first for span in spans), last, not open_ends)
+        passed = [add_curve(self.program, (f"{name}_count", *place), periods, len(self.rows))]
         self.joins.append(Join(passed[0], min, events))
-        for event in events:
-            never_ahead(self.program, passed, event)
+        for number, event in enumerate(events):
+            never_ahead(self.program, (f"{name}_not_sooner", *place, number), passed, event)
         if exactly and len(self.rows) == 1:
             together = [curve for event in events for curve in event]
-            never_ahead(self.program, together, passed, lead=len(events) - 1)
+            label = f"{name}_not_later", *place
+            never_ahead(self.program, label, together, passed, lead=len(events) - 1)
         return passed
 
     def _first_of(self, events: list[Event]) -> Event:
-        """Only a change penalty needs it, and then each batch is a group of its own."""
+        """The count of launches. Only a change penalty needs it."""
         if len(events) == 1 or not self.instance.problem.change_penalty:
             return events[0]
         together = [curve for event in events for curve in event]
-        passed = self._add_event(1, _periods_of(together))
+        periods = _periods_of(together)
+        passed = [add_curve(self.program, ("launch_count", self.name), periods, len(self.rows))]
         self.joins.append(Join(passed[0], max, events))
-        for event in events:
-            never_ahead(self.program, event, passed)
-        never_ahead(self.program, passed, together)
+        for number, event in enumerate(events):
+            never_ahead(self.program, ("launch_not_later", self.name, number), event, passed)
+        never_ahead(self.program, ("launch_not_sooner", self.name), passed, together)
         return passed
 
 

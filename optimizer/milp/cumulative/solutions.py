@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Batch, Floats, Instance, Timetable
+from optimizer.instance.instance import Floats, Instance, Timetable
 from optimizer.instance.tasks import Task
-from optimizer.milp.groups import Group
+from optimizer.milp.cumulative.groups import Group
 from plantmodel.clock import TICKS_PER_UNIT, to_ticks
 from plantmodel.plant import ON_TIME
 
@@ -54,7 +54,9 @@ def read_timetable(group: Group, values: Floats, timetable: Timetable) -> None:
     beyond_horizon = min(curve.end for curve in group.completions) * group.period
     completions = [max(ends(route)) for route in routes]
     completions += [beyond_horizon] * (len(group.rows) - len(routes))
-    slots = _assign([group.instance.batches[row] for row in group.rows], completions)
+    launchers = group.tasks.launchers
+    launches = [min(route[n].period for n in launchers) * group.period for route in routes]
+    slots = _assign(group, completions, launches)
     depth = len(group.tasks)
     for row, slot in zip(group.rows, slots, strict=True):
         timetable.modes[row] = 0 if slot < len(routes) else -1
@@ -108,13 +110,18 @@ def _routes(group: Group, values: Floats) -> list[list[_Start]]:
     return routes
 
 
-def _assign(batches: list[Batch], completions: list[int]) -> list[int]:
-    """Which of the completions each batch gets, for the least tardiness and penalties."""
+def _assign(group: Group, completions: list[int], launches: list[int]) -> list[int]:
+    """Which of the completions each batch gets, for the least cost. The first have `launches`."""
     from scipy.optimize import linear_sum_assignment
 
+    batches = [group.instance.batches[row] for row in group.rows]
     late = np.maximum(0, np.array(completions, float) - [[float(b.due)] for b in batches])
     costs = late * [[batch.order.weight] for batch in batches]
     costs += (late > to_ticks(ON_TIME)) * [[b.order.late_penalty * TICKS_PER_UNIT] for b in batches]
+    for own, batch in zip(costs, batches, strict=True):
+        if batch.previous_launch is not None:
+            shifts = np.abs(np.array(launches, float) - batch.previous_launch)
+            own[: len(launches)] += group.instance.problem.change_penalty * shifts
     # Among equal costs, keep the orders in their planned sequence, or else by due date.
     planned = [b.due if b.previous_launch is None else b.previous_launch for b in batches]
     costs += np.subtract.outer(np.argsort(np.argsort(planned)), np.arange(len(batches))) ** 2

@@ -1,12 +1,14 @@
 """The objective of the cumulative model, in the scenario's own cost unit."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable
+from itertools import pairwise
 
 from optimizer.instance.instance import Batch, Floats, Instance, Ints
-from optimizer.milp.curves import Curve, Form, Periods, add_curve
-from optimizer.milp.groups import Group
-from optimizer.milp.program import Program
+from optimizer.milp.cumulative.curves import Curve, Form, Periods, add_curve
+from optimizer.milp.cumulative.groups import Group
+from optimizer.milp.program import Program, Terms
 from plantmodel.clock import to_ticks, to_time
 from plantmodel.plant import ON_TIME
 
@@ -20,8 +22,11 @@ def add_costs(program: Program, instance: Instance, groups: list[Group]) -> list
     for group in groups:
         if len(group.rows) == 1:
             _charge_single(group, instance.batches[group.rows[0]])
-        elif not is_makespan:
+            continue
+        if not is_makespan:
             fillers.append(_charge_backlog(group))
+        if instance.problem.change_penalty:
+            fillers.append(_charge_shifts(group))
     return fillers
 
 
@@ -97,8 +102,9 @@ def _charge_backlog(group: Group) -> Filler:
             falls_due[max(periods.start, last_on_time)].append(row)
     counts: dict[int, tuple[int, list[int]]] = {}  # By column: its period, and the rows it counts.
 
-    def add_count(at: int, rows: list[int], price: float) -> int:
-        program.add_cost(column := program.add_column(len(rows), integer=True), price)
+    def add_count(weight: float, part: int, at: int, rows: list[int], price: float) -> int:
+        label = "backlog", group.name, weight, part, at
+        program.add_cost(column := program.add_column(label, len(rows), integer=True), price)
         counts[column] = at, rows
         return column
 
@@ -114,15 +120,20 @@ def _charge_backlog(group: Group) -> Filler:
         for weight, before in backlog.items():
             rows = newly_due.pop((weight, period, 0.0), [])
             due[weight] += rows
-            backlog[weight] = [add_count(at, due[weight].copy(), weight * to_time(period))]
-            program.add_row(None, {backlog[weight][0]: 1} | dict.fromkeys(before, -1), len(rows))
+            backlog[weight] = [
+                add_count(weight, 0, at, due[weight].copy(), weight * to_time(period))
+            ]
+            growth: Terms = {backlog[weight][0]: 1} | dict.fromkeys(before, -1)
+            program.add_row(("backlog_growth", group.name, weight, at), None, growth, len(rows))
         for (weight, overdue, penalty), rows in newly_due.items():
             due[weight] += rows
-            backlog[weight].append(add_count(at, rows, weight * to_time(overdue) + penalty))
+            price = weight * to_time(overdue) + penalty
+            backlog[weight].append(add_count(weight, len(backlog[weight]), at, rows, price))
         # Every order that has fallen due is either complete or in the backlog.
         served = Form()
         served.terms = {column: -1 for columns in backlog.values() for column in columns}
-        served.add(-1, at, *group.completions).at_most(program, -sum(map(len, due.values())))
+        served.add(-1, at, *group.completions)
+        served.at_most(program, ("due", group.name, at), -sum(map(len, due.values())))
 
     def fill(values: Floats, completions: Ints) -> None:
         done = completions.tolist()
@@ -132,16 +143,51 @@ def _charge_backlog(group: Group) -> Filler:
     return fill
 
 
+def _charge_shifts(group: Group) -> Filler:
+    """Charge for the area between the count of launches and that of the plan in force.
+
+    That is how far the launches move if the orders keep their sequence, and else it is less.
+    """
+    program, period = group.program, group.period
+    price = group.instance.problem.change_penalty
+    launches = (group.instance.batches[row].previous_launch for row in group.rows)
+    planned = sorted(launch for launch in launches if launch is not None)
+    unplanned = len(group.rows) - len(planned)  # These may be launched at any time for nothing.
+    periods = _open_periods(group.launches)
+    since, until = periods.start * period, max(periods.start, periods.stop) * period
+    program.constant += price * to_time(sum(max(0, since - launch) for launch in planned))
+    if group.launches[0].closed:
+        program.constant += price * to_time(sum(max(0, launch - until) for launch in planned))
+    edges = {*range(since, until + 1, period), *(t for t in planned if since < t < until)}
+    spans: dict[int, tuple[int, int]] = {}  # By column: its period, and the launches planned by it.
+    for span, (begin, end) in enumerate(pairwise(sorted(edges)) if planned else ()):
+        at, expected = begin // period, bisect_right(planned, begin)
+        column = program.add_column(("shift", group.name, span), len(group.rows), integer=True)
+        program.add_cost(column, price * to_time(end - begin))
+        spans[column] = at, expected
+        for name, sign, limit in (("sooner", 1, expected + unplanned), ("later", -1, -expected)):
+            form = Form().add(sign, at, *group.launches)
+            form.terms[column] = -1
+            form.at_most(program, (f"shift_{name}", group.name, span), limit)
+
+    def fill(values: Floats, _: Ints) -> None:
+        for column, (at, expected) in spans.items():
+            launched = sum(curve.at(values, at) for curve in group.launches)
+            values[column] = max(0, expected - launched, launched - expected - unplanned)
+
+    return fill
+
+
 def _charge_makespan(program: Program, groups: list[Group], now: float) -> Filler:
     period = groups[0].period
     first = max(_open_periods(group.completions).start for group in groups)
     stop = max(_open_periods(group.completions).stop for group in groups)
-    all_done = add_curve(program, Periods(first, stop - 1, closed=False), most=1)
+    all_done = add_curve(program, ("all_done",), Periods(first, stop - 1, closed=False), most=1)
     for group in groups:
         for at in range(first, stop):
             if all(curve.known(at) for curve in group.completions):
                 form = Form().add(len(group.rows), at, all_done).add(-1, at, *group.completions)
-                form.at_most(program, 0)
+                form.at_most(program, ("makespan", group.name, at), 0)
     _charge(
         program, [all_done], lambda at: now + to_time(at * period), now + to_time(stop * period)
     )
