@@ -11,7 +11,9 @@ from brothline.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from brothline.api.check import Verdict, check
+    from brothline.api.experiments.gym_env import gym_env
     from brothline.api.experiments.milp_model import MilpModel, milp_model
+    from brothline.api.experiments.simulation import Simulation
     from brothline.api.fit import Fit, fit
     from brothline.api.plot import crew_chart, gantt, plot
     from brothline.api.policy_helpers import expected_cost, plan_in_order, plan_with
@@ -43,6 +45,8 @@ importing.install()
 _HOMES = {
     "brothline.api.check": ("Verdict", "check"),
     "brothline.api.experiments.milp_model": ("MilpModel", "milp_model"),
+    "brothline.api.experiments.gym_env": ("gym_env",),
+    "brothline.api.experiments.simulation": ("Simulation",),
     "brothline.api.fit": ("Fit", "fit"),
     "brothline.generators.families": ("generate",),
     "brothline.api.plot": ("crew_chart", "gantt", "plot"),
@@ -83,6 +87,7 @@ __all__ = [
     "Plan",
     "Policy",
     "Scenario",
+    "Simulation",
     "Snapshot",
     "Solution",
     "Study",
@@ -95,6 +100,7 @@ __all__ = [
     "fit",
     "gantt",
     "generate",
+    "gym_env",
     "load",
     "milp_model",
     "open_plan",

@@ -151,8 +151,12 @@ class Problem:
 
     def launch_shift(self, plan: Plan) -> float:
         """How far the launches still to come lie from those of the previous plan."""
-        return sum(
-            abs(as_route(new).launch - as_route(old).launch)
+        return sum(self.launch_shifts(plan).values())
+
+    def launch_shifts(self, plan: Plan) -> dict[str, float]:
+        """The same by order. Those that keep their routes may be left out."""
+        return {
+            order: abs(as_route(new).launch - as_route(old).launch)
             for order, old in self.previous.routes.items()
             if (new := plan.routes.get(order, old)) is not old and not self.launched(order)
-        )
+        }

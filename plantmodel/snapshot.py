@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from html import escape
+from typing import Any, NamedTuple
 
+from plantmodel import display
 from plantmodel.costs import Costs
 from plantmodel.plan import Plan
 from plantmodel.plant import Downtime, Objective, Order, Plant
@@ -46,6 +48,27 @@ class Event(NamedTuple):
     detail: str | None = None
 
 
+class UnitState(NamedTuple):
+    unit: str
+    phase: str = "idle"  # or setup, set up, process, waiting or removal
+    orders: tuple[str, ...] = ()  # several in a shared load
+    step: str | None = None
+    since: float | None = None  # the begin of the phase, if that is known
+    back: float | None = None  # if it is broken, when it is expected back
+
+
+def _phase(seen: Progress) -> tuple[str, float]:
+    """What a step's units are doing, and since when."""
+    stamps = {
+        "removal": seen.transfer,
+        "waiting": seen.end,
+        "process": seen.start,
+        "set up": seen.ready,
+    }
+    reached = ((phase, since) for phase, since in stamps.items() if since is not None)
+    return next(reached, ("setup", seen.setup_start))
+
+
 @dataclass(frozen=True)
 class Snapshot:
     """What a planner knows at one moment, and a policy is given. Times are in time units.
@@ -63,7 +86,7 @@ class Snapshot:
         last_uses: By unit, the recipe that it last held, and since when it has been free.
         plan: The plan in force. New and remade orders are not in it.
         first_plan: Each open batch as it was first planned.
-        uncertainty: The declared spreads, failures and risks of contamination.
+        uncertainty: The declared spreads, failures, risks of contamination and arrivals.
         events: All that has happened so far.
         trigger: Why the policy is asked: "start", "periodic", or kinds of event joined by "+".
         seed: For the policy's own draws. They are independent of the plant's.
@@ -72,6 +95,7 @@ class Snapshot:
             the start counts as nervousness.
         planned_at: When the plan in force was taken.
         next_replan: When the policy is asked again at the latest; infinite without a period.
+        time_unit: "min", "h" or "d".
     """
 
     plant: Plant
@@ -93,6 +117,7 @@ class Snapshot:
     plan_was_given: bool = False
     planned_at: float = 0.0
     next_replan: float = field(default=math.inf, compare=False)  # the policy's, not the plant's
+    time_unit: str = "h"
 
     def launched(self, order: str) -> bool:
         """Whether a step that makes an order's product has started.
@@ -107,3 +132,52 @@ class Snapshot:
     def unlaunched(self) -> tuple[Order, ...]:
         """The orders whose batch has not entered the plant."""
         return tuple(order for order in self.orders if not self.launched(order.id))
+
+    def unit_states(self) -> list[UnitState]:
+        """For each `unit`: its `phase`, `orders` and `step`, `since` when, and when it is `back`.
+
+        The phase is "idle", "setup", "set up", "process", "waiting" or "removal". `back` is None
+        unless the unit is broken.
+        """
+        states = {
+            unit: UnitState(unit, since=self.last_uses.get(unit, ("", None))[1])
+            for unit in self.plant.units
+        }
+        steps = [*self.cleaning, *(seen for own in self.progress.values() for seen in own)]
+        # A shared load shows the phase of a batch that is still in it.
+        for seen in sorted(steps, key=lambda seen: seen.transfer is None):
+            phase, since = _phase(seen)
+            for unit in seen.units if seen.free is None else ():
+                orders = (*states[unit].orders, seen.order)
+                states[unit] = UnitState(unit, phase, orders, seen.step, since)
+        return [state._replace(back=self.repairs.get(unit)) for unit, state in states.items()]
+
+    def _summary(self) -> str:
+        return (
+            f"At {display.number(self.now)} {self.time_unit} ({self.trigger}): {len(self.orders)} "
+            f"open orders, {len(self.orders) - len(self.unlaunched)} of them launched"
+        )
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """For IPython. The full `repr` holds the whole plant."""
+        printer.text(f"<Snapshot. {self._summary()}>")
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (
+                *(state.unit, state.phase, ", ".join(state.orders), state.step or ""),
+                *(display.number(state.since), display.number(state.back)),
+            )
+            for state in self.unit_states()
+        ]
+        units = display.table(["unit", "phase", "order", "step", "since", "broken until"], rows)
+        planned = [order for order in self.orders if order.id in self.plan.routes]
+        about = "There is no plan in force."
+        if planned:
+            cost = display.number(self.plan.cost(self.objective, planned))
+            taken = display.number(self.planned_at)
+            about = f"The plan in force, from {taken}, has an objective of {cost}."
+            if new := [order.id for order in self.orders if order.id not in self.plan.routes]:
+                about += f" It lacks {new[0]}" + f" and {len(new) - 1} more" * (len(new) > 1) + "."
+        chart = display.gantt(self.plan, list(self.plant.units), self.now)
+        return f"<p><b>{escape(self._summary())}.</b></p>{units}<p>{escape(about)}</p>{chart}"

@@ -112,10 +112,38 @@ class ContaminationRisk:
 
 
 @dataclass(frozen=True)
+class Arrivals:
+    """A Poisson stream of orders, each due from `least_lead` to `most_lead` after it arrives."""
+
+    recipe: str
+    every: float
+    until: float
+    least_lead: float
+    most_lead: float
+    weight: float = 1.0
+    late_penalty: float = 0.0
+
+    def expected(self, since: float = 0.0) -> float:
+        """How many are still to come, on average."""
+        return max(0.0, self.until - since) / self.every
+
+
+@dataclass(frozen=True)
 class Uncertainty:
     durations: tuple[DurationSpread, ...] = ()
     failures: tuple[Failures, ...] = ()
     contamination: tuple[ContaminationRisk, ...] = ()
+    arrivals: tuple[Arrivals, ...] = ()
+
+    @property
+    def upsets_plans(self) -> bool:
+        """Whether anything random can happen to the orders that are known."""
+        return bool(self.durations or self.failures or self.contamination)
+
+    @property
+    def last_arrival(self) -> float:
+        """No order arrives at random after this time."""
+        return max((stream.until for stream in self.arrivals), default=0.0)
 
     @cached_property
     def _spreads(self) -> dict[tuple[Place, str | None, Phase], Distribution]:

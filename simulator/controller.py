@@ -3,12 +3,13 @@
 import math
 import time
 import traceback
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
 from plantmodel.checker import check
 from plantmodel.checker.changes import ChangeChecker
-from plantmodel.errors import BrothlineError, DeadlockError
+from plantmodel.errors import BrothlineError, DeadlockError, InputError
 from plantmodel.in_progress.amendment import additions, is_amendment, kept_plan
 from plantmodel.in_progress.forecast import forecast
 from plantmodel.plan import Plan, Result, as_route
@@ -41,17 +42,32 @@ class Replan(NamedTuple):
 
 
 class Controller:
+    """It keeps a record of each call, and `shifts`: by order, how far its launch has been moved."""
+
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
         self.replans: list[Replan] = []
+        self.shifts: Counter[str] = Counter()
         self._planned_steps = 0
         self._checker = ChangeChecker()
 
-    def replan(self, snapshot: Snapshot) -> Plan | None:
-        """The checked plan of the policy, or of its first fallback that has one."""
+    def copy(self) -> "Controller":
+        other = Controller(self.policy)
+        other.replans = list(self.replans)
+        other.shifts = self.shifts.copy()
+        other._planned_steps = self._planned_steps
+        return other
+
+    def replan(self, snapshot: Snapshot, decide: Decide, must_hold: bool = False) -> Plan | None:
+        """The checked plan of `decide`, or of the first fallback that has one.
+
+        With `must_hold`, a failure is raised instead, and leaves no record.
+        """
         began = time.perf_counter()
         problem = forecast(snapshot)
-        result, error = _ask(self.policy.decide, snapshot, problem, self._checker)
+        result, error = _ask(decide, snapshot, problem, self._checker)
+        if must_hold and error is not None:
+            raise InputError(f"the plan is refused: {error.replace('its plan', 'it', 1)}")
         for fallback in self.policy.fallbacks:
             if result.plan is None:
                 # With no next replan to count on, a fallback goes over the whole plan.
@@ -67,7 +83,9 @@ class Controller:
             cost = problem.cost(plan)
             # Nobody has seen the nominal plan of a policy that makes its own, unless they gave it.
             is_unseen = snapshot.trigger == "start" and not snapshot.plan_was_given
-            shift = 0.0 if is_unseen else problem.launch_shift(plan)
+            shifts = {} if is_unseen else problem.launch_shifts(plan)
+            self.shifts.update(shifts)
+            shift = sum(shifts.values(), 0.0)
             launches = _moved_launches(snapshot.plan, plan)
             self._planned_steps += sum(map(len, plan.routes.values()))
             if self._planned_steps > MOST_KEPT_STEPS:

@@ -32,6 +32,14 @@ def out_of_service(floor: Floor, downtime: Downtime, duration: int) -> Process:
         floor.crews.away[downtime.crew] -= downtime.size
 
 
+def crew_away(floor: Floor, shortage: Downtime) -> Process:
+    """An absence that was not planned, from now to its end. Planners are told of it."""
+    floor.shortages.append(shortage)
+    yield from out_of_service(floor, shortage, max(0, to_ticks(shortage.end) - floor.now))
+    floor.shortages.remove(shortage)
+    floor.log("crew_back", detail=shortage.crew)
+
+
 def random_failures(floor: Floor, failures: Failures, unit: str) -> Process:
     for time_to_failure, time_to_repair in floor.sample_path.failures(failures, unit):
         yield floor.env.timeout_at(floor.now + time_to_failure, Priority.FAILURE)

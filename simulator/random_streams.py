@@ -13,8 +13,9 @@ class RandomStreams:
     No stream has a state, so the order in which a policy makes things happen changes no draw.
     """
 
-    def __init__(self, seed: int, replication: int) -> None:
-        self._run = [seed, replication]
+    def __init__(self, seed: int, replication: int, *purpose: str) -> None:
+        """With a `purpose`, its draws are those of no run, whatever the two numbers are."""
+        self._run = [*purpose, seed, replication]
 
     def bits(self, *key: str | int) -> int:
         """A random whole number of 52 bits."""

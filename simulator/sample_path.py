@@ -1,10 +1,12 @@
-"""The real durations, contaminations and failures of one replication.
+"""The real durations, contaminations, failures and arrivals of one replication.
 
 Only the plant, and hindsight afterwards, may ask for them. A policy must never see them.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
@@ -12,7 +14,7 @@ from plantmodel.clock import to_ticks, to_time
 from plantmodel.in_progress.forecast import overdue_remainder
 from plantmodel.plant import Order
 from plantmodel.recipe import Phase, Step
-from plantmodel.uncertainty import Failures, Uncertainty
+from plantmodel.uncertainty import Arrivals, Failures, Uncertainty
 from simulator.random_streams import RandomStreams
 
 
@@ -92,3 +94,34 @@ class SamplePath:
             time_to_failure = self.streams.exponential(failures.mtbf, "failure", *key)
             time_to_repair = self.streams.exponential(failures.mttr, "repair", *key)
             yield max(1, to_ticks(time_to_failure)), max(1, to_ticks(time_to_repair))
+
+    def arrivals(self, since: float, taken: Collection[str]) -> Iterator[Order]:
+        """The orders that arrive after that time, in turn. None gets an id that is `taken`."""
+        streams = []
+        seen: Counter[str] = Counter()
+        for stream in self.uncertainty.arrivals:
+            # Keyed by recipe, so that an entry for another one changes none of these draws.
+            streams.append(self._stream(stream, seen[stream.recipe], since))
+            seen[stream.recipe] += 1
+        numbers: dict[str, Iterator[int]] = defaultdict(lambda: count(1))
+        for order in heapq.merge(*streams, key=lambda order: order.release):
+            names = (f"{order.recipe}#{number}" for number in numbers[order.recipe])
+            yield replace(order, id=next(name for name in names if name not in taken))
+
+    def _stream(self, stream: Arrivals, entry: int, since: float) -> Iterator[Order]:
+        time = to_ticks(since)
+        for number in count():
+            key = stream.recipe, entry, number
+            time += max(1, to_ticks(self.streams.exponential(stream.every, "arrival", *key)))
+            if time > to_ticks(stream.until):
+                return
+            share = self.streams.uniform("lead", *key)
+            lead = stream.least_lead + share * (stream.most_lead - stream.least_lead)
+            yield Order(
+                "",
+                stream.recipe,
+                due=to_time(time + to_ticks(lead)),
+                weight=stream.weight,
+                release=to_time(time),
+                late_penalty=stream.late_penalty,
+            )

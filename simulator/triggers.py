@@ -12,9 +12,10 @@ from simulator.floor.state import Visit
 _MOST_IDLE_PERIODS = 100
 
 
-def start_triggers(floor: Floor, triggers: Triggers) -> None:
+def start_triggers(floor: Floor, triggers: Triggers, began: int) -> None:
+    """Periods are counted from `began`."""
     if triggers.every:
-        floor.env.process(_replan_periodically(floor, max(1, to_ticks(triggers.every))))
+        floor.env.process(_replan_periodically(floor, max(1, to_ticks(triggers.every)), began))
     tolerance = to_ticks(triggers.tolerance)
     if triggers.on_events and tolerance < NEVER:
         floor.on_start = lambda visit: floor.env.process(_report_overruns(floor, visit, tolerance))
@@ -31,8 +32,7 @@ def next_periodic_replan(now: int, began: int, triggers: Triggers) -> float:
     return to_time(now + period - (now - began) % period)
 
 
-def _replan_periodically(floor: Floor, period: int) -> Process:
-    began = floor.now
+def _replan_periodically(floor: Floor, period: int, began: int) -> Process:
     idle_periods = 0
     while True:
         work_started = floor.work_started = floor.env.event()

@@ -15,6 +15,7 @@ SECTIONS = {
     "Plans": ["solve", "replan", "open_plan", "Solution", "Plan", "Operation", "check", "Verdict"],
     "Studies": ["run", "sweep", "open_run", "Study"],
     "Policies": ["Policy", "Snapshot", "plan_with", "plan_in_order", "expected_cost"],
+    "Experiments": ["Simulation", "gym_env", "milp_model", "MilpModel"],
     "Charts and reports": ["gantt", "crew_chart", "plot", "report"],
     "Errors": [name for name in bl.__all__ if name.endswith(("Error", "Warning"))],
 }

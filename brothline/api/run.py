@@ -40,6 +40,7 @@ def run(
     down: Down | None = None,
     cluster: Any = None,
     on_progress: OnProgress | None = None,
+    warm_up: float | str | None = None,
 ) -> Study:
     """Simulate the scenario under each policy, on common random numbers.
 
@@ -68,12 +69,23 @@ def run(
         cluster: A Dask client, or a scheduler's address, in place of `workers`. Default: none.
         on_progress: A function that is called with the number of tasks finished, and of tasks in
             all. Default: none.
+        warm_up: Orders that arrive before this time, those of the order list too, are left out of
+            the KPIs. Default: none.
     """
     scenario = as_scenario(scenario)
     given = None if plan is None else read_given(scenario, plan)
     records = starting_records(scenario, progress, now, down, given.plan if given else None)
     request = Request(
-        scenario, policies, replications, seed, precision, hindsight, cutoff, given, records
+        scenario,
+        policies,
+        replications,
+        seed,
+        precision,
+        hindsight,
+        cutoff,
+        given,
+        records,
+        warm_up,
     )
     # With a single use, no state can pass on, and its owner can look at the policy afterwards.
     is_single_use = request.own_policies == request.replications == 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from brothline.planning.solving import OnProgress, Solving
 from brothline.planning.unplannable import with_the_rest
 from brothline.scenario.scenario import Scenario, as_scenario, note_running_orders
 from brothline.studies.robust_estimate import RobustEstimate
+from plantmodel.errors import BrothlineWarning
 
 
 def solve(
@@ -50,6 +52,9 @@ def solve(
     """
     scenario = as_scenario(scenario)
     note_running_orders(scenario)
+    if scenario.uncertainty.arrivals and not scenario.orders:
+        cause = f"{scenario.name} has no orders at time 0, so the plan is empty"
+        warnings.warn(f"{cause}. Those that arrive at random need a `run`.", BrothlineWarning, 2)
     estimate = RobustEstimate(scenario, robust, replications, on_replication)
     how = Solving(method, time_limit, work_limit, seed, threads, on_progress, robust)
     solve_one = partial(solve_as_asked, scenario, scenario.snapshot, how=how)

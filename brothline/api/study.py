@@ -31,6 +31,7 @@ class Study(StudyResult):
         replications: How many each policy had.
         seed: The seed of the random draws.
         cutoff: When a replication gave up on unfinished orders, in time units.
+        warm_up: Orders that arrived before this time are not in the `kpis`.
         has_hindsight: Whether the run has hindsight.
     """
 
@@ -45,6 +46,7 @@ class Study(StudyResult):
             replications=manifest.replications,
             seed=manifest.seed,
             cutoff=manifest.cutoff,
+            warm_up=manifest.warm_up,
             has_hindsight=manifest.hindsight,
             read_table=partial(run_folder.read_table, self.folder),
         )

@@ -43,6 +43,7 @@ def sweep(
     cluster: Any = None,
     on_progress: OnProgress | None = None,
     plan: Solution | DataFrame | str | Path | None = None,
+    warm_up: float | str | None = None,
 ) -> DataFrame:
     """Repeat a run over every combination of some values, on common random numbers.
 
@@ -63,6 +64,7 @@ def sweep(
         on_progress: A function that is called with the number of tasks finished, and of tasks in
             all. Default: none.
         plan: As for `run`. It must fit every combination. Default: one is made for each.
+        warm_up: As for `run`. Default: none.
     """
     scenario = as_scenario(scenario)
     chosen = as_policies(policies)
@@ -79,7 +81,7 @@ def sweep(
     given = None if plan is None else read_given(scenario, plan)
     # Every point is checked before the first one runs.
     requests = [
-        Request(*_varied(scenario, chosen, point), replications, seed, plan=given)
+        Request(*_varied(scenario, chosen, point), replications, seed, plan=given, warm_up=warm_up)
         for point in points
     ]
     tables = []

@@ -56,6 +56,10 @@ StartingPlan = Annotated[
         help="Start every policy from this plan: its folder, or a CSV or Excel schedule.",
     ),
 ]
+WarmUp = Annotated[
+    str | None,
+    Option(metavar="TIME", help="Leave the orders that arrive before this out of the KPIs."),
+]
 Down = Annotated[
     list[str] | None,
     Option(

@@ -228,9 +228,11 @@ def check(
         _check_recipes(loaded)
         _check_pins(loaded)
         sizes = f"{len(loaded.plant.stages)} stages, {len(loaded.plant.units)} units"
+        arriving = sum(stream.expected() for stream in loaded.uncertainty.arrivals)
+        more = f", and about {arriving:,.0f} that arrive at random" if arriving else ""
         echo(
             f"{loaded.name} is valid: {sizes}, {len(loaded.plant.recipes)} recipes, "
-            f"{len(loaded.orders)} orders."
+            f"{len(loaded.orders)} orders{more}."
         )
         return
     verdict = bl.check(loaded, schedule)
@@ -252,6 +254,7 @@ def _check_recipes(scenario: "Scenario") -> None:
 
     rushed = [event.new_order for event in scenario.disruptions if event.new_order]
     ordered = {order.recipe for order in (*scenario.orders, *rushed)}
+    ordered |= {stream.recipe for stream in scenario.uncertainty.arrivals}
     causes = dict(impossible_recipes(scenario.plant))
     for recipe, cause in causes.items():
         finding = f"{recipe} could not run even in an empty plant: {cause}."

@@ -52,6 +52,7 @@ def run(
     down: options.Down = None,
     cluster: options.Cluster = None,
     plan: options.StartingPlan = None,
+    warm_up: options.WarmUp = None,
 ) -> None:
     """Simulate a scenario under several policies, and compare them."""
     from brothline.api.study import Study
@@ -68,7 +69,7 @@ def run(
     units = options.units_down(down)
     records = starting_records(loaded, progress, now, units, first.plan if first else None)
     request = Request(
-        loaded, policy, replications, seed, precision, hindsight, cutoff, first, records
+        loaded, policy, replications, seed, precision, hindsight, cutoff, first, records, warm_up
     )
     folder = arguments.folder("--out", out or free_folder(request, Path("runs") / source.stem))
     try:
@@ -146,6 +147,7 @@ def sweep(
     overwrite: options.Overwrite = False,
     cluster: options.Cluster = None,
     plan: options.StartingPlan = None,
+    warm_up: options.WarmUp = None,
 ) -> None:
     """Repeat a run over values of the scenario or of its policies."""
     from brothline.io.disk.output import unused
@@ -167,6 +169,7 @@ def sweep(
                 cluster=cluster,
                 on_progress=progress,
                 plan=plan,
+                warm_up=warm_up,
             )
     except KeyboardInterrupt:
         echo_err(f"Interrupted. To go on, repeat it with --out {folder} and no --overwrite.")

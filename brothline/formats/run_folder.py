@@ -50,6 +50,7 @@ class Manifest(BaseModel):
     hindsight: bool = False
     policies: dict[str, dict[str, Any]]
     cutoff: float
+    warm_up: float = 0.0
     versions: dict[str, str]
     fingerprint: str
     scenario: dict[str, Any]
@@ -127,23 +128,36 @@ def folder_for(out: str | Path | None) -> Iterator[Path]:
         raise
 
 
+def _schema(name: str) -> Any:
+    kinds = {"policy": str, "replication": int, **COLUMNS[name]}
+    return pa.schema({column: _TYPES[kind] for column, kind in kinds.items()})
+
+
+def _arrow_table(name: str, rows: Rows) -> Any:
+    schema = _schema(name)
+    if not rows:
+        return schema.empty_table()
+    columns = zip(zip(*rows, strict=True), schema, strict=True)
+    return pa.Table.from_arrays([pa.array(c, field.type) for c, field in columns], schema=schema)
+
+
+def frame_of(name: str, rows: Rows) -> pd.DataFrame:
+    """The rows as they would be read from a folder. Each starts with its policy and replication."""
+    frame: pd.DataFrame = _arrow_table(name, rows).to_pandas()
+    return frame
+
+
 def write_tables(folder: Path, journal: Journal, manifest: Manifest) -> None:
     for name in table_names(manifest.hindsight):
-        kinds = {"policy": str, "replication": int, **COLUMNS[name]}
-        schema = pa.schema({column: _TYPES[kind] for column, kind in kinds.items()})
         owners = [HINDSIGHT] if name == "hindsight" else list(manifest.policies)
         # An open file, since Arrow would take a name such as "monday-10:30" for an address.
         with (
             writing(table_path(folder, name)) as draft,
             draft.open("wb") as file,
-            pq.ParquetWriter(file, schema) as writer,
+            pq.ParquetWriter(file, _schema(name)) as writer,
         ):
             for rows in _groups(journal, name, owners, manifest.replications):
-                arrays = [
-                    pa.array(c, f.type)
-                    for c, f in zip(zip(*rows, strict=True), schema, strict=True)
-                ]
-                writer.write_table(pa.Table.from_arrays(arrays, schema=schema))
+                writer.write_table(_arrow_table(name, rows))
 
 
 def _groups(

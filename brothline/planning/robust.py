@@ -12,7 +12,6 @@ from plantmodel.errors import BrothlineWarning
 from plantmodel.plan import Plan
 from plantmodel.problem import Problem
 from plantmodel.snapshot import Snapshot
-from plantmodel.uncertainty import Uncertainty
 
 _NOMINAL_SHARE = 0.5  # of the limits, at most
 
@@ -23,7 +22,7 @@ def solve_as_asked(
     """For recipe times, or with `how.robust` for the uncertainty. `problem` is the snapshot's."""
     if not how.robust:
         return solve_problem(scenario, problem, how)
-    if snapshot.uncertainty == Uncertainty() or not problem.orders:
+    if not snapshot.uncertainty.upsets_plans or not problem.orders:
         nominal = solve_problem(scenario, problem, how)
         return replace(nominal, nominal_plan=nominal.plan)
 

@@ -14,7 +14,7 @@ from plantmodel.snapshot import Snapshot
 _Operations = tuple[Operation, ...]
 
 
-class _Copies:
+class Copies:
     """Those that the policy has been given. One that it has left as it was serves again.
 
     On a long order book, that spares copying the orders and routes that no replan has touched.
@@ -44,7 +44,16 @@ class _Copies:
             copied, events=snapshot.events, orders=own_orders, plan=plan, first_plan=first_plan
         )
 
-    def of_answer(self, plan: Plan, snapshot: Snapshot) -> Plan:
+    def of_answer(self, answer: Any, snapshot: Snapshot) -> Any:
+        """A schedule becomes a plan. What is neither is left for the controller to refuse."""
+        if hasattr(answer, "to_dict") and hasattr(answer, "columns"):
+            return plan_from_frame(answer, snapshot.plant)
+        if isinstance(answer, Result) and isinstance(answer.plan, Plan):
+            plan = self._of_plan(answer.plan, snapshot)
+            return replace(answer, plan=plan, details=dict(answer.details))
+        return self._of_plan(answer, snapshot) if isinstance(answer, Plan) else answer
+
+    def _of_plan(self, plan: Plan, snapshot: Snapshot) -> Plan:
         """The policy may hold on to its plan, and change it after it has been checked."""
         routes = {}
         for order, route in plan.routes.items():
@@ -67,16 +76,11 @@ class _Copies:
 @dataclass(frozen=True)
 class Own:
     function: OwnPolicy
-    _copies: _Copies = field(default_factory=_Copies, compare=False, repr=False)
+    _copies: Copies = field(default_factory=Copies, compare=False, repr=False)
 
     def __call__(self, snapshot: Snapshot) -> Any:
         answer = self.function(self._copies.of_snapshot(snapshot))
-        if hasattr(answer, "to_dict") and hasattr(answer, "columns"):
-            return plan_from_frame(answer, snapshot.plant)
-        if isinstance(answer, Result) and isinstance(answer.plan, Plan):
-            plan = self._copies.of_answer(answer.plan, snapshot)
-            return replace(answer, plan=plan, details=dict(answer.details))
-        return self._copies.of_answer(answer, snapshot) if isinstance(answer, Plan) else answer
+        return self._copies.of_answer(answer, snapshot)
 
 
 def _is_untouched(given: _Operations, original: _Operations) -> bool:

@@ -54,6 +54,8 @@ def cost_parts(
 
 def study_scope(study: StudyResult) -> str:
     means = f"Means of {study.replications} replications, seed {study.seed}."
+    if study.warm_up:
+        means += f" Orders that arrived before {exact(study.warm_up)} are left out."
     parts = means, cost_meaning(study.scenario), _more_replications(study), _untried(study)
     return " ".join(filter(None, parts))
 
@@ -68,6 +70,8 @@ def _untried(study: StudyResult) -> str:
 
 def plan_simulated(study: StudyResult) -> str:
     scenario = study.scenario
+    if scenario.uncertainty.arrivals and not scenario.orders:
+        return "Every policy started from an empty plant, and met the same orders as they arrived."
     objective = f"{exact(study.plan.objective or 0.0)} {scenario.time_unit}"
     text = (
         f"Every policy started from {study.plan_source}. At recipe times it has a "

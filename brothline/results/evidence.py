@@ -34,10 +34,13 @@ class Evidence(NamedTuple):
 
 def evidence_for(scenario: Scenario, plan: Plan, now: float) -> Evidence:
     """For runs that start from this plan, at this time."""
-    span = max([now, *(operation.end for operation in plan)]) - now
+    declared = scenario.uncertainty
+    span = max([now, declared.last_arrival, *(operation.end for operation in plan)]) - now
     batches = Counter(route[0].recipe for route in plan.routes.values())
+    for stream in declared.arrivals:
+        batches[stream.recipe] += math.ceil(stream.expected(now))
     troubles = _troubles_per_replication(scenario, batches, span)
-    if scenario.uncertainty == Uncertainty():
+    if declared == Uncertainty():
         return Evidence(is_random=False)
     jumps = _jumps(scenario, now, now + span)
     if not troubles:
@@ -57,6 +60,9 @@ def _jumps(scenario: Scenario, since: float, until: float) -> dict[str, float]:
         if batch.due is not None:
             tardiness[batch.part_of or batch.id] += batch.weight * closure
             penalty[batch.part_of or batch.id] += batch.late_penalty
+    for number, stream in enumerate(scenario.uncertainty.arrivals):
+        tardiness[f"arrival {number}"] = stream.weight * closure
+        penalty[f"arrival {number}"] = stream.late_penalty
     cost = max((tardiness[order] + penalty[order] for order in penalty), default=0.0)
     objective = closure if scenario.objective == "makespan" else cost
     return {

@@ -10,7 +10,7 @@ from brothline.scenario.scenario import Scenario
 from plantmodel.plant import ON_TIME, Order
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
 
 class PlannedOrder(NamedTuple):
@@ -32,7 +32,7 @@ class PlannedOrder(NamedTuple):
 
 
 def known_batches(scenario: Scenario) -> list[Order]:
-    """Those of the order list, and those that arrive during a run."""
+    """Those of the order list, and those that a scripted disruption brings."""
     rushed = (event.new_order for event in scenario.disruptions)
     return [*scenario.orders, *filter(None, rushed)]
 
@@ -45,7 +45,8 @@ def split_orders(scenario: Scenario) -> dict[str, str]:
 def has_penalties(scenario: Scenario) -> bool:
     """Whether the objective counts any."""
     is_counted = scenario.objective != "makespan"
-    return is_counted and any(batch.late_penalty for batch in known_batches(scenario))
+    arriving = any(stream.late_penalty for stream in scenario.uncertainty.arrivals)
+    return is_counted and (arriving or any(batch.late_penalty for batch in known_batches(scenario)))
 
 
 def penalty_of(batch: Order, completion: float) -> float:
@@ -80,12 +81,18 @@ def planned_orders(solution: PlanResult) -> list[PlannedOrder]:
     return orders
 
 
+def arrives_at_random(scenario: Scenario, orders: DataFrame) -> Series[bool]:
+    """Which rows of a run's `orders` do. Such an id is another order in each replication."""
+    is_known = orders["order"].isin({batch.id for batch in known_batches(scenario)})
+    return ~is_known & bool(scenario.uncertainty.arrivals)
+
+
 def rolled_up(scenario: Scenario, orders: DataFrame) -> DataFrame:
-    """From a run's `orders`, a row for each order that was not cancelled whole.
+    """From a run's `orders`, a row for each of the scenario's orders that was not cancelled whole.
 
     It is the row of the `batch` that did worst, with the `weight` and `late_cost` of them all.
     """
-    rows = orders[orders["outcome"] != "cancelled"]
+    rows = orders[(orders["outcome"] != "cancelled") & ~arrives_at_random(scenario, orders)]
     rows = rows.assign(batch=rows["order"])
     if "late_cost" not in rows:  # runs from before there were penalties
         rows["late_cost"] = rows["weight"] * rows["tardiness"]

@@ -39,7 +39,7 @@ COLUMNS: dict[str, dict[str, type]] = {
         **dict.fromkeys(("due", "weight", "planned_completion", "completion", "tardiness"), float),
         "attempts": int,
         "outcome": str,
-        **dict.fromkeys(("earliness", "late_cost"), float),
+        **dict.fromkeys(("earliness", "late_cost", "arrival"), float),
     },
     "operations": {
         **_SCHEDULE,
@@ -72,14 +72,15 @@ COLUMNS: dict[str, dict[str, type]] = {
 
 
 def up_to_date(table: str, row: tuple[Any, ...]) -> tuple[Any, ...]:
-    """A row from before calendars, penalties or prices, with the columns that it lacks."""
+    """A row from an earlier version, with the columns that it lacks."""
     if len(row) == len(COLUMNS[table]):
         return row
     cells = dict(zip(COLUMNS[table], row, strict=False))
     if table == "operations":
         return (*row, cells["transfer"])
     if table == "orders":
-        return (*row, cells["weight"] * cells["tardiness"])
+        lacking = {"late_cost": cells["weight"] * cells["tardiness"], "arrival": None}
+        return (*row, *(value for name, value in lacking.items() if name not in cells))
     if table == "hindsight":
         return (*row[:3], cells["objective"], None, cells["objective"])
     if table == "kpis":

@@ -35,6 +35,7 @@ class StudyResult:
         replications: int,
         seed: int,
         cutoff: float,
+        warm_up: float,
         has_hindsight: bool,
         read_table: Callable[[str, list[Filter]], DataFrame],
     ) -> None:
@@ -48,6 +49,7 @@ class StudyResult:
         self.replications = replications
         self.seed = seed
         self.cutoff = cutoff
+        self.warm_up = warm_up
         self.has_hindsight = has_hindsight
         self._read_table = read_table
 
@@ -187,7 +189,8 @@ class StudyResult:
     def on_time(self, confidence: float = 0.95) -> DataFrame:
         """Per policy and order: the probability of being on time, with an exact interval.
 
-        An order with a quantity is on time if all its batches are.
+        An order with a quantity is on time if all its batches are. For those that arrive at
+        random, see `flow_times`.
 
         Args:
             confidence: Of the interval, between 0 and 1. Default: 0.95.
@@ -209,6 +212,19 @@ class StudyResult:
             {} if policy is None else {"policy": arguments.one_of("policy", policy, self.policies)}
         )
         return summaries.forecast(self.scenario, self.table("orders", None, **only), self._evidence)
+
+    def flow_times(self) -> DataFrame:
+        """Per policy and recipe: how long the orders that arrive at random take to be complete.
+
+        `orders` is their number in a replication, and `on_time` their share that meets its due
+        date. `mean`, `p50`, `p80` and `p95` are in time units, and infinite where unfinished orders
+        decide them. Orders of the warm-up are left out.
+        """
+        if not self.scenario.uncertainty.arrivals:
+            raise InputError(
+                "flow times are for a scenario with `uncertainty.arrivals`. See `forecast`."
+            )
+        return summaries.flow_times(self.scenario, self.orders, self.warm_up, self.replications)
 
     def utilisation(self) -> DataFrame:
         """Per policy and unit: mean time in each phase and broken, and the shares of the run."""

@@ -8,7 +8,7 @@ import pandas as pd
 from brothline.inputs import arguments
 from brothline.results import statistics
 from brothline.results.evidence import Evidence
-from brothline.results.orders import rolled_up, split_orders
+from brothline.results.orders import arrives_at_random, rolled_up, split_orders
 from brothline.scenario.scenario import Scenario
 from plantmodel.costs import PRICED_KPIS, Costs
 from plantmodel.errors import InputError
@@ -114,9 +114,31 @@ def on_time(orders: pd.DataFrame, confidence: float) -> pd.DataFrame:
     ).reset_index()
 
 
+def flow_times(
+    scenario: Scenario, orders: pd.DataFrame, warm_up: float, replications: int
+) -> pd.DataFrame:
+    """From a run's `orders`, a row for each policy and recipe that arrives at random."""
+    rows = orders[arrives_at_random(scenario, orders) & (orders["arrival"] >= warm_up)]
+    is_done = rows["outcome"] == "done"
+    groups = (
+        rows.assign(
+            flow=(rows["completion"] - rows["arrival"]).where(is_done, np.inf),
+            on_time=is_done & (rows["tardiness"] == 0),
+        )
+        .sort_values("recipe", kind="stable")
+        .groupby(["policy", "recipe"], sort=False)
+    )
+    table = groups.agg(orders=("flow", "size"), on_time=("on_time", "mean"), mean=("flow", "mean"))
+    table["orders"] /= replications
+    for name, share in QUANTILES.items():
+        table[name] = groups["flow"].quantile(share, interpolation="higher")
+    return table.reset_index()
+
+
 def forecast(scenario: Scenario, orders: pd.DataFrame, evidence: Evidence) -> pd.DataFrame:
     """From a run's `orders`, a row for each policy and order as it was placed."""
     keys = ["policy", "order"]
+    orders = orders[~arrives_at_random(scenario, orders)]
     wholes = split_orders(scenario)
     batches = orders.assign(order=orders["order"].map(lambda batch: wholes.get(batch, batch)))
     table = batches.groupby(keys, sort=False)[["recipe", "due"]].last()

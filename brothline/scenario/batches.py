@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from brothline.inputs.faults import first_few
-from brothline.scenario.schema import PinTable, ScenarioFile
+from brothline.scenario.schema import ArrivalTable, PinTable, ScenarioFile
 from brothline.scenario.tables.shared_tables import OrderTable
 from plantmodel.plant import Order, Pin
 
@@ -20,6 +20,12 @@ _BATCHES_NAMED = 6
 def all_orders(file: ScenarioFile) -> list[OrderTable]:
     """Those that disruptions bring, too."""
     return [*file.orders, *filter(None, (event.written_order for event in file.disruptions))]
+
+
+def ordered_recipes(file: ScenarioFile) -> list[str]:
+    """Those of all orders, and of any that may arrive at random."""
+    wanted: list[OrderTable | ArrivalTable] = [*all_orders(file), *file.uncertainty.arrivals]
+    return list(dict.fromkeys(entry.recipe for entry in wanted))
 
 
 def batch_count(file: ScenarioFile, order: OrderTable) -> int:

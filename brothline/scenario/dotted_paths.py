@@ -8,6 +8,7 @@ from brothline.inputs.faults import undefined
 from plantmodel.errors import InputError
 
 _LABELS = ("name", "id", "step", "stage", "unit", "crew", "kind")
+_ARRIVAL_LABELS = ("recipe",)
 _LESSER_LABELS = ("order", "calendar")  # of pins and shifts; other entries have these keys too
 
 
@@ -17,7 +18,7 @@ def assign(node: Any, parts: list[str], value: Any, path: str) -> None:
     if isinstance(node, dict):
         keys = list(node) if part == "*" else [part]
     elif isinstance(node, list):
-        labels = _labels(node, _LABELS)
+        labels = _labels(node, _ARRIVAL_LABELS if "arrivals" in path.split(".")[1:2] else _LABELS)
         keys = [index for index, names in enumerate(labels) if part == "*" or part in names]
         keys = keys or [index for index in range(len(node)) if part == str(index + 1)]
         keys = keys or [n for n, names in enumerate(_labels(node, _LESSER_LABELS)) if part in names]

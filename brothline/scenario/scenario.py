@@ -46,7 +46,7 @@ class Scenario:
         plant: Its `stages`, `recipes`, `crews`, `changeovers`, `downtime` and `connections`.
         orders: The open orders, with each `quantity` split into its batches.
         statuses: By id, what the order list says of orders that are running, done or cancelled.
-        uncertainty: The declared spreads, failures and risks of contamination.
+        uncertainty: The declared spreads, failures, risks of contamination and arrivals.
         disruptions: The scripted events, each with its keys as attributes. One that concerns a
             split order is there for each of its batches.
         policies: The settings of the policies that it defines, by name.
@@ -92,7 +92,7 @@ class Scenario:
         self.policies = file.policies
         batches = batches_by_order(file)
         self.orders = tuple(batch for order in file.orders for batch in batches[order.id])
-        self.uncertainty = translate.uncertainty_of(file.uncertainty)
+        self.uncertainty = translate.uncertainty_of(file)
         self.disruptions = tuple(
             own
             for event in file.disruptions
@@ -110,6 +110,8 @@ class Scenario:
             f"{len(self.orders)} orders, {len(self.plant.recipes)} recipes, "
             f"{len(self.disruptions)} scripted disruptions"
         )
+        if arriving := sum(stream.expected() for stream in self.uncertainty.arrivals):
+            counts += f", and about {arriving:,.0f} orders that arrive at random"
         return f"<p><b>{escape(self.name)}</b><br>{escape(stages)}<br>{counts}</p>"
 
     @property
@@ -121,7 +123,12 @@ class Scenario:
     def snapshot(self) -> Snapshot:
         """What a planner knows at time 0, before there is a plan."""
         return Snapshot(
-            self.plant, self.orders, self.objective, uncertainty=self.uncertainty, costs=self.costs
+            self.plant,
+            self.orders,
+            self.objective,
+            uncertainty=self.uncertainty,
+            costs=self.costs,
+            time_unit=self.time_unit,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -157,7 +164,7 @@ class Scenario:
         Args:
             changes: The new values, by dotted path. In a list, a part of the path picks entries by
                 name, id, step, stage, unit, crew or kind; by position from 1; by order or calendar;
-                or all with `*`.
+                arrivals by recipe; or all with `*`.
         """
         arguments.require("changes", changes, Mapping, "a dictionary of paths and values")
         data = self.to_dict()

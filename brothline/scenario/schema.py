@@ -15,6 +15,7 @@ from brothline.scenario.tables.values import (
     Amount,
     ByName,
     Count,
+    Due,
     Duration,
     Encoding,
     Factor,
@@ -219,10 +220,41 @@ class RiskTable(AtStep):
     probability: Annotated[float, Field(ge=0, le=1)]
 
 
+class LeadTable(Table):
+    low: Duration
+    high: Duration
+
+    @model_validator(mode="after")
+    def _ascends(self) -> Self:
+        if self.low > self.high:
+            raise ValueError("`low` must not be above `high`")
+        return self
+
+
+def _lead_range(value: object) -> object:
+    """One time is a range with no width."""
+    return value if isinstance(value, dict) else {"low": value, "high": value}
+
+
+class ArrivalTable(Table):
+    recipe: Name
+    every: Length
+    until: Due
+    lead: Annotated[LeadTable, BeforeValidator(_lead_range, float | str | LeadTable)]
+    weight: Amount = 1.0
+
+    @model_validator(mode="after")
+    def _lasts(self) -> Self:
+        if self.until <= 0:
+            raise ValueError("`until` must lie after time 0")
+        return self
+
+
 class UncertaintyTable(Table):
     durations: list[DurationTable] = []
     failures: list[FailureTable] = []
     contamination: list[RiskTable] = []
+    arrivals: list[ArrivalTable] = []
 
 
 class CostsTable(Table):

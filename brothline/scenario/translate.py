@@ -12,6 +12,7 @@ from plantmodel.plant import Downtime, Plant, Stage
 from plantmodel.recipe import CrewNeed, Flow, Lag, Recipe, Step
 from plantmodel.shifts import Shift, ShiftCalendar
 from plantmodel.uncertainty import (
+    Arrivals,
     ContaminationRisk,
     Distribution,
     DurationSpread,
@@ -156,13 +157,20 @@ def _step(
     )
 
 
-def uncertainty_of(table: schema.UncertaintyTable) -> Uncertainty:
+def uncertainty_of(file: schema.ScenarioFile) -> Uncertainty:
+    table = file.uncertainty
     return Uncertainty(
         tuple(
             DurationSpread(d.stage, _spread(d), d.recipe, d.phase, d.step) for d in table.durations
         ),
         tuple(Failures(**dict(failure)) for failure in table.failures),
         tuple(ContaminationRisk(**dict(risk)) for risk in table.contamination),
+        tuple(
+            Arrivals(
+                a.recipe, a.every, a.until, a.lead.low, a.lead.high, a.weight, file.late_penalty
+            )
+            for a in table.arrivals
+        ),
     )
 
 

@@ -13,6 +13,7 @@ from brothline.inputs.faults import Fault, Layer, located, report, shape_faults
 from brothline.inputs.limits import require_bounded
 from brothline.inputs.times import Calendar
 from brothline.scenario import schema
+from brothline.scenario.checks.arrivals import arrival_size_faults
 from brothline.scenario.checks.calendars import opening_faults
 from brothline.scenario.checks.pins import PinNames, pin_clashes
 from brothline.scenario.checks.references import reference_faults
@@ -40,6 +41,8 @@ def validate(data: dict[str, Any], layers: Sequence[Layer] = ()) -> Validated:
         newer = f"format {data['format']} needs a newer Brothline; this one reads {schema.FORMAT}."
         raise report([Fault(("format",), newer)], layers)
     calendar = _calendar(data, layers)
+    if isinstance(data.get("uncertainty"), dict) and data["uncertainty"].get("arrivals"):
+        data = {"orders": [], **data}
     pins_file = data.get("pins") if isinstance(data.get("pins"), str | Path) else None
     if pins_file is not None:
         data = {**data, "pins": []}
@@ -54,7 +57,7 @@ def validate(data: dict[str, Any], layers: Sequence[Layer] = ()) -> Validated:
     closed = ClosedOrders(file, statuses, lambda note: _tell(note, layers))
     file = closed.without_links(file)
     # Each round relies on what the rounds before it have ruled out.
-    _refuse(size_faults(file), layers)
+    _refuse(chain(size_faults(file), arrival_size_faults(file)), layers)
     _refuse(reference_faults(file), layers)
     plant = plant_of(file)
     if pins_file is not None:

@@ -31,21 +31,23 @@ _ORDERS_PER_WORK = 100
 _MOST_WORK = 50.0
 
 
-def hindsight_row(scenario: Scenario, sample_path: SamplePath, cutoff: float) -> tuple[Any, ...]:
+def hindsight_row(
+    scenario: Scenario, sample_path: SamplePath, cutoff: float, warm_up: float = 0.0
+) -> tuple[Any, ...]:
     """One plan has no overhold, overtime or changes, but it cannot avoid contamination."""
-    objective, bound, status = look_back(scenario, sample_path, cutoff)
+    objective, bound, status = look_back(scenario, sample_path, cutoff, warm_up)
     recipes = scenario.plant.recipes
-    orders = _final_orders(scenario)
+    orders = [own.order for own in _final_orders(scenario, sample_path) if own.arrival >= warm_up]
     lost = sum(_surviving_attempt(recipes[o.recipe], o, sample_path).lost for o in orders)
     cost = None if objective is None else objective + scenario.costs.lost_batch * lost
     return objective, bound, status, objective, lost, cost
 
 
 def look_back(
-    scenario: Scenario, sample_path: SamplePath, cutoff: float
+    scenario: Scenario, sample_path: SamplePath, cutoff: float, warm_up: float = 0.0
 ) -> tuple[float | None, float | None, str]:
     """The plan's objective; a bound on every policy's, if there is one; and the plan's status."""
-    problem = _known_problem(scenario, sample_path, cutoff)
+    problem = _known_problem(scenario, sample_path, cutoff, warm_up)
     method, work = ("auto", _TINY_WORK) if is_tiny(problem) else ("search", _search_work(problem))
     # With the real times a pin may be impossible, and then gives way as it would in a run.
     problem = with_possible_commitments(replace(_loosened_where_needed(problem), running=True))
@@ -137,10 +139,17 @@ def _without_hours(plant: Plant, step: Step) -> Step:
     return replace(step, calendar=None, pauses=False, crew=always_there)
 
 
-def _known_problem(scenario: Scenario, sample_path: SamplePath, cutoff: float) -> Problem:
+def _known_problem(
+    scenario: Scenario, sample_path: SamplePath, cutoff: float, warm_up: float
+) -> Problem:
     """Each order gets a recipe of its own, with the times of its first attempt to succeed."""
     plant = scenario.plant
-    known = _final_orders(scenario)
+    known = [
+        order
+        if arrival >= warm_up
+        else replace(order, weight=0.0, early_weight=0.0, late_penalty=0.0)
+        for order, arrival in _final_orders(scenario, sample_path)
+    ]
     names = {order.id: f"order {order.id}" for order in known}
     orders = []
     recipes = {}
@@ -161,11 +170,20 @@ def _known_problem(scenario: Scenario, sample_path: SamplePath, cutoff: float) -
     return Problem(known_plant, tuple(orders), scenario.objective)
 
 
-def _final_orders(scenario: Scenario) -> list[Order]:
+class _Arrived(NamedTuple):
+    order: Order
+    arrival: float
+
+
+def _final_orders(scenario: Scenario, sample_path: SamplePath) -> list[_Arrived]:
     orders = {order.id: order for order in scenario.orders}
-    for event in in_striking_order(scenario.disruptions):
+    events = in_striking_order(scenario.disruptions)
+    rushed = {event.new_order.id: event.at for event in events if event.new_order}
+    drawn = sample_path.arrivals(0.0, orders.keys() | rushed.keys())
+    at_random = [_Arrived(order, order.release) for order in drawn]
+    for event in events:
         event.revise_hindsight_orders(orders)
-    return list(orders.values())
+    return [_Arrived(order, rushed.get(order.id, 0.0)) for order in orders.values()] + at_random
 
 
 class _Survivor(NamedTuple):

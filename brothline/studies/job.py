@@ -23,6 +23,7 @@ class Job:
     cutoff: float
     records: Records = field(default_factory=Records)
     plan_was_given: bool = False
+    warm_up: float = 0.0
 
     def with_policies(self, policies: dict[str, Policy]) -> "Job":
         return replace(self, policies=policies)
@@ -46,7 +47,9 @@ class Job:
             from brothline.studies.hindsight import hindsight_row
 
             sample_path = self.sample_path(replication)
-            return {"hindsight": [hindsight_row(self.scenario, sample_path, self.cutoff)]}
+            return {
+                "hindsight": [hindsight_row(self.scenario, sample_path, self.cutoff, self.warm_up)]
+            }
         simulation = self.simulation(policy, replication)
         simulation.run()
-        return tables_of(simulation, keep_plans=replication == 0)
+        return tables_of(simulation, keep_plans=replication == 0, warm_up=self.warm_up)

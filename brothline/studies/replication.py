@@ -18,16 +18,11 @@ from brothline.io.disk.output import OVERWRITE, numbered
 from brothline.results.evidence import evidence_for
 from brothline.results.run_tables import COLUMNS, HINDSIGHT, Task, up_to_date
 from brothline.results.study_result import MADE_FOR_THE_RUN
-from brothline.studies.cutoff import default_cutoff
-from brothline.studies.job import Job
-from brothline.studies.nominal import nominal_solution
 from brothline.studies.precision import FIRST_ROUND, Precision
 from brothline.studies.request import Request
 from brothline.studies.workers import Workers
-from brothline.studies.workload import require_bearable
 from brothline.version import __version__
 from plantmodel.errors import BrothlineWarning, InputError, OutputError
-from plantmodel.in_progress.records import Records
 
 OnProgress = Callable[[int, int], None]  # hears of the tasks finished, and of those known so far
 
@@ -96,7 +91,9 @@ def _earlier_run(request: Request, folder: Path, resumes_sweep: bool) -> Manifes
         return None
     manifest = run_folder.read_manifest(folder)
     if manifest.fingerprint != request.fingerprint:
-        raise holds("a run of another scenario, seed, version or policies, or from another plan")
+        raise holds(
+            "a run of another scenario, seed, version, warm-up or policies, or from another plan"
+        )
     if manifest.replications > request.replications:
         raise holds(f"{manifest.replications} replications, more than asked")
     if manifest.complete and request.own_policies and not resumes_sweep:
@@ -108,10 +105,8 @@ def _new_manifest(request: Request) -> Manifest:
     """This makes the nominal plan, which can take a while."""
     scenario = request.scenario
     given = request.plan
-    nominal = given.result if given else nominal_solution(scenario, request.records)
+    nominal, cutoff = request.starting_point()
     assert nominal.plan is not None
-    cutoff = request.cutoff or default_cutoff(scenario, nominal.plan, request.now)
-    require_bearable(scenario, nominal.plan, request.policies.values(), request.now, cutoff)
     versions = {"python": platform.python_version(), "brothline": __version__}
     return Manifest(
         complete=False,
@@ -120,6 +115,7 @@ def _new_manifest(request: Request) -> Manifest:
         replications=0,
         policies=request.descriptions,
         cutoff=cutoff,
+        warm_up=request.warm_up,
         versions=versions | {name: metadata.version(name) for name in _LIBRARIES},
         fingerprint=request.fingerprint,
         scenario=scenario.to_dict(),
@@ -143,13 +139,7 @@ def _replicate(
     copy_policies: bool,
 ) -> int:
     """Run what the journal lacks, in rounds if there is a precision. Returns how many there are."""
-    records = request.records or Records()
-    open_orders = records.applied_to(request.scenario.snapshot).orders
-    plan = plan_of(manifest.nominal.operations).only(order.id for order in open_orders)
-    is_given = request.plan is not None
-    job = Job(
-        request.scenario, plan, request.policies, request.seed, manifest.cutoff, records, is_given
-    )
+    job = request.job(plan_of(manifest.nominal.operations), manifest.cutoff)
     names = [*request.policies, HINDSIGHT] if manifest.hindsight else list(request.policies)
     count = request.replications
     if request.precision is not None:

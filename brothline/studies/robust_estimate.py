@@ -22,7 +22,6 @@ from brothline.studies.workload import require_bearable
 from plantmodel.errors import BrothlineWarning, InputError
 from plantmodel.in_progress.records import Records
 from plantmodel.plan import Plan
-from plantmodel.uncertainty import Uncertainty
 
 _RECOURSE = "right_shift"
 _USUAL_REPLICATIONS = 50
@@ -48,9 +47,10 @@ class RobustEstimate:
             replications = arguments.whole("replications", replications, 1, MOST_REPLICATIONS)
             if not robust:
                 raise InputError("replications: only a robust plan is simulated. Add `robust`.")
-        if robust and scenario.uncertainty == Uncertainty():
+        if robust and not scenario.uncertainty.upsets_plans:
             cause = (
-                f"{scenario.name} declares no `uncertainty`, so there is nothing to be robust to"
+                f"{scenario.name} declares no `uncertainty` for its orders, so there is nothing "
+                "to be robust to"
             )
             warnings.warn(f"{cause}. This is the best plan for recipe times.", BrothlineWarning, 3)
         self._replications = replications
@@ -118,6 +118,7 @@ def _job(result: PlanResult, plan: Plan, seed: int, records: Records | None) -> 
         records = replace(records, attempts=attempts, outages=outages)
     scenario.orders = tuple(order for order in scenario.orders if order.id not in unmade)
     scenario.disruptions = ()
+    scenario.uncertainty = replace(scenario.uncertainty, arrivals=())
     plan = plan.only(order.id for order in records.applied_to(scenario.snapshot).orders)
     scenario.policies = {}  # one of them may have taken the built-in's name
     [recourse] = resolve(scenario, _RECOURSE)

@@ -1,11 +1,11 @@
-"""The rows of a run's tables, from one finished simulation."""
+"""The rows of a run's tables, from one simulation, as far as it has come."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from brothline.results.run_tables import COLUMNS, Rows
-from plantmodel.clock import to_time
+from plantmodel.clock import to_ticks, to_time
 from plantmodel.plan import cost_of
 from plantmodel.plant import ON_TIME
 from simulator.floor.state import Batch
@@ -13,7 +13,7 @@ from simulator.lateness import causes
 from simulator.simulation import Simulation
 
 
-def tables_of(simulation: Simulation, keep_plans: bool) -> dict[str, Rows]:
+def tables_of(simulation: Simulation, keep_plans: bool, warm_up: float = 0.0) -> dict[str, Rows]:
     floor, replans = simulation.floor, simulation.controller.replans
     attempts: dict[str, list[Batch]] = defaultdict(list)
     for batch in floor.batches:
@@ -25,7 +25,7 @@ def tables_of(simulation: Simulation, keep_plans: bool) -> dict[str, Rows]:
         *((r.time, r.result.plan) for r in replans),
     ]
     return {
-        "kpis": [_kpi_row(simulation, list(last_attempts.values()))],
+        "kpis": [tuple(kpis_of(simulation, warm_up).values())],
         "orders": orders,
         "operations": [row for batch in floor.batches for row in _operation_rows(batch, floor.now)],
         "events": list(floor.events),
@@ -58,9 +58,10 @@ def _completion(batch: Batch) -> float | None:
 
 
 def _counted_until(simulation: Simulation, batch: Batch) -> float:
-    """An unfinished order is late up to the cut-off."""
-    completion = _completion(batch)
-    return to_time(simulation.cutoff) if completion is None else completion
+    """An unfinished order is late up to now; and once the run is over, up to the cut-off."""
+    if (completion := _completion(batch)) is not None:
+        return completion
+    return to_time(simulation.cutoff if simulation.question is None else simulation.floor.now)
 
 
 def _tardiness(simulation: Simulation, batch: Batch) -> float:
@@ -84,6 +85,7 @@ def _order_row(simulation: Simulation, batch: Batch) -> tuple[Any, ...]:
         *(completion, late, batch.attempt, batch.outcome or "unfinished"),
         0.0 if completion is None else order.earliness(completion),
         order.late_cost(_counted_until(simulation, batch)) if late else 0.0,
+        to_time(simulation.floor.arrived.get(order.id, 0)),
     )
 
 
@@ -91,9 +93,12 @@ def _placed_orders(batches: Iterable[Batch]) -> set[str]:
     return {batch.order.part_of or batch.order.id for batch in batches}
 
 
-def _kpi_row(simulation: Simulation, last_attempts: list[Batch]) -> tuple[Any, ...]:
+def kpis_of(simulation: Simulation, warm_up: float) -> dict[str, Any]:
+    """Of the orders that arrived from `warm_up` on. The figures on replans are of the whole run."""
     floor, replans = simulation.floor, simulation.controller.replans
-    counted = [batch for batch in last_attempts if batch.outcome != "cancelled"]
+    batches = [b for b in floor.batches if floor.arrived.get(b.order.id, 0) >= to_ticks(warm_up)]
+    last_attempts = {batch.order.id: batch for batch in batches}
+    counted = [batch for batch in last_attempts.values() if batch.outcome != "cancelled"]
     ends = [(batch.order, _counted_until(simulation, batch)) for batch in counted]
     done = [batch for batch in counted if batch.outcome == "done"]
     tardiness = sum(batch.order.weight * _tardiness(simulation, batch) for batch in counted)
@@ -111,7 +116,7 @@ def _kpi_row(simulation: Simulation, last_attempts: list[Batch]) -> tuple[Any, .
     placed = _placed_orders(counted)
     late = _placed_orders(batch for batch in counted if _tardiness(simulation, batch))
     unfinished = _placed_orders(batch for batch in counted if batch.outcome != "done")
-    visits = (visit for batch in floor.batches for visit in batch.discarded + batch.visits)
+    visits = (visit for batch in batches for visit in batch.discarded + batch.visits)
     kpis = {
         "objective": objectives[simulation.start.objective],
         "weighted_tardiness": tardiness,
@@ -119,19 +124,19 @@ def _kpi_row(simulation: Simulation, last_attempts: list[Batch]) -> tuple[Any, .
         "late_orders": len(late),
         "on_time_rate": len(placed - late - unfinished) / len(placed) if placed else 1.0,
         "unfinished_orders": len(unfinished),
-        "lost_batches": sum(batch.outcome == "lost" for batch in floor.batches),
+        "lost_batches": sum(batch.outcome == "lost" for batch in batches),
         "overhold": to_time(sum(visit.overhold for visit in visits)),
-        "nervousness": sum(replan.shift for replan in replans),
+        "nervousness": sum((simulation.controller.shifts[order] for order in last_attempts), 0.0),
         "replans": len(replans),
         "fallbacks": sum(replan.error is not None for replan in replans),
         "solve_seconds": sum(replan.seconds for replan in replans),
         "weighted_earliness": earliness,
         "duration": to_time(floor.now),
-        "overtime": to_time(floor.overtime),
+        "overtime": to_time(sum(floor.overtime[order] for order in last_attempts)),
         "late_penalties": penalties,
     }
     kpis["cost"] = kpis["objective"] + sum(simulation.start.costs.parts(kpis).values())
-    return tuple(kpis[name] for name in COLUMNS["kpis"])
+    return {name: kind(kpis[name]) for name, kind in COLUMNS["kpis"].items()}
 
 
 def _operation_rows(batch: Batch, now: int) -> Iterator[tuple[Any, ...]]:

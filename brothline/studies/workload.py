@@ -14,8 +14,14 @@ def require_bearable(
     scenario: Scenario, plan: Plan, policies: Iterable[Policy], now: float, cutoff: float
 ) -> None:
     """Going by the nominal plan. A run that only turns out that long stops itself."""
-    span = max(0.0, min(cutoff, max((op.free for op in plan), default=now)) - now)
-    busy = min(span, sum(op.free - op.setup_start for op in plan))
+    declared = scenario.uncertainty
+    end = max([now, declared.last_arrival, *(op.free for op in plan)])
+    span = max(0.0, min(cutoff, end) - now)
+    work = sum(op.free - op.setup_start for op in plan)
+    work += sum(
+        own.expected(now) * scenario.plant.lead_time(own.recipe) for own in declared.arrivals
+    )
+    busy = min(span, work)
 
     def limit(count: float, most: int, place: str, what: str, way_out: str) -> None:
         if count > most:
@@ -39,9 +45,22 @@ def require_bearable(
             limit(2 * failures, MOST_REPLANS, place, "replans", "Turn `on_events` off")
 
 
+def require_possible_arrivals(scenario: Scenario) -> None:
+    """No first plan has these orders, so nothing else would find out."""
+    recipes = {own.recipe for own in scenario.uncertainty.arrivals}
+    if recipes and not scenario.plant.is_flow_shop:
+        from optimizer.diagnosis import impossible_recipes
+
+        for recipe, cause in impossible_recipes(scenario.plant):
+            if recipe in recipes:
+                finding = f"recipe {recipe} could not run even in an empty plant"
+                raise InputError(f"uncertainty.arrivals: {finding}: {cause}.")
+
+
 def require_hindsight(scenario: Scenario) -> None:
     """With its sample path known, each order is a recipe of its own."""
-    orders, plant = len(scenario.orders), scenario.plant
+    plant = scenario.plant
+    orders = len(scenario.orders) + round(sum(a.expected() for a in scenario.uncertainty.arrivals))
     if (times := orders * max(len(plant.units), orders * len(plant.changeovers))) > MOST_TIMES:
         raise InputError(
             f"hindsight: {orders:,} orders need {times:,} processing and changeover times. "

@@ -1,5 +1,6 @@
 """The state of the shop floor at one moment, and its event log."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Literal
 
@@ -23,13 +24,14 @@ class Floor:
         near: The batches that are in the units' queues, and those that have come or ended since
             these were filled. No other live batch has begun.
         refill_at: When the queues must be filled anew, for a batch that is left out.
-        orders_to_come: How many orders have yet to arrive. The run does not end before they have.
+        orders_to_come: The processes that have an order yet to bring. No run ends before they do.
+        arrived: By order that was not known from the start, when it came.
         waiting: The work that stands still, in the order in which it gets a free crew.
         spoils_at: By flow that has not begun, when the source that waits for it spoils.
         shortages: The absences of crews in force, beyond the planned ones.
         closed_stages: Those that are outside their hours.
         has_followers: Whether any order follows another. If not, no start needs to ask.
-        overtime: The sum of the stretches of overtime that are over.
+        overtime: By order, the sum of the stretches of overtime that are over.
         overtime_since: By work that is in overtime, since when.
         moved_pins: The orders and steps whose pins have given way.
         replan_requests: Since the last replan, by the kind of event.
@@ -49,12 +51,13 @@ class Floor:
         self.near: list[Batch] = []
         self.refill_at = NEVER
         self.orders_to_come = 0
+        self.arrived: dict[str, int] = {}
         self.waiting: list[Work] = []
         self.spoils_at: dict[Feed, int] = {}
         self.shortages: list[Downtime] = []
         self.closed_stages: set[str] = set()
         self.has_followers = False
-        self.overtime = 0
+        self.overtime: Counter[str] = Counter()
         self.overtime_since: dict[Work, int] = {}
         self.moved_pins: set[tuple[str, str]] = set()
         self.events: list[Event] = []
@@ -103,6 +106,12 @@ class Floor:
         self.batches.append(batch)
         self.near.append(batch)
         return batch
+
+    def receive(self, order: Order, kind: str) -> None:
+        """An order arrives of which nobody knew. It needs a plan."""
+        self.add_batch(order)
+        self.arrived[order.id] = self.now
+        self.log(kind, order.id, replan="required")
 
     def log(
         self,

@@ -201,7 +201,7 @@ def assert_plan_stays_valid(scenario, plan):
 
     def settle_and_check():
         assert_valid()
-        settle()
+        yield from settle()
         assert_valid()
 
     simulation._settle_instant = settle_and_check

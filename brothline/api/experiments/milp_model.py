@@ -127,7 +127,8 @@ class MilpModel:
             self.status = "infeasible"
             raise NoPlanError(
                 "the model has no solution: no plan that launches its batches within "
-                f"{self.horizon:g} keeps all the constraints. Loosen yours, or give a longer `horizon`."
+                f"{self.horizon:g} keeps all the constraints. Loosen yours, or give a longer "
+                "`horizon`."
             )
         if outcome.ending == "error":
             raise NoPlanError(f"solver {solver} gave no answer. Is the objective unbounded?")

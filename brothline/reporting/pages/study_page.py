@@ -10,6 +10,7 @@ import pandas as pd
 from brothline.reporting.charts import comparisons
 from brothline.reporting.charts.crews import executed_uses
 from brothline.reporting.charts.gantt import replans_gantt
+from brothline.reporting.pages.arrival_section import arrival_sections
 from brothline.reporting.pages.bottleneck import Shares, bottleneck_section
 from brothline.reporting.pages.crew_section import crew_sections
 from brothline.reporting.pages.forecast_section import forecast_section
@@ -41,7 +42,8 @@ _MOST_ORDER_ROWS = 15_000  # for each policy, so that a report's memory does not
 
 def write_study_report(study: StudyResult, path: Path) -> Path:
     best = study.best_policy
-    fitting = _MOST_ORDER_ROWS // max(1, len(study.scenario.orders))
+    arriving = round(sum(stream.expected() for stream in study.scenario.uncertainty.arrivals))
+    fitting = _MOST_ORDER_ROWS // max(1, len(study.scenario.orders) + arriving)
     count = min(study.replications, max(LEAST_REPLICATIONS, fitting))
     batches = study.table("orders", first=count)
     orders = rolled_up(study.scenario, batches)
@@ -59,10 +61,13 @@ def write_study_report(study: StudyResult, path: Path) -> Path:
     hint = f"Move the slider to see each plan beside what then happened. {FOLLOW_HINT}"
     grid = Grid(["policy", *SUMMARY_HEADER], rows, figures=range(1, len(SUMMARY_HEADER) + 1))
     crews = list(executed_uses(study, best, 0).values())
+    best_batches = batches[batches["policy"] == best]
+    has_orders = len(orders) or not study.scenario.uncertainty.arrivals
     sections = [
-        _orders_at_risk(study, orders, on_time, count),
+        *arrival_sections(study, best_batches, count),
+        *([_orders_at_risk(study, orders, on_time, count)] if has_orders else []),
         _bottleneck(study, use)._replace(charts=[comparisons.utilisation(study, best, use)]),
-        forecast_section(study, batches[batches["policy"] == best], on_time),
+        *([forecast_section(study, best_batches, on_time)] if has_orders else []),
         Section("The policies", study_scope(study), grid, charts),
         *_cost_parts(study, summary),
         *_rules(study),
@@ -111,7 +116,8 @@ def _orders_at_risk(
         means = _mean_causes(study, causes[causes["order"] == row["order"]], row["replications"])
         why = reasons(means, scenario.time_unit)
         rows.append((row["order"], row["recipe"], figure(row["mean_tardiness"]), why))
-    text = f"Under {best}, no order was ever late."
+    none = "no listed order" if scenario.uncertainty.arrivals else "no order"
+    text = f"Under {best}, {none} was ever late."
     if rows:
         text = (
             f"Under {best}, {len(own)} order(s) were late at least once. The costliest come first; "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from brothline.inputs.faults import Fault, Place, undefined
 from brothline.scenario import schema
-from brothline.scenario.batches import all_orders
+from brothline.scenario.batches import ordered_recipes
 from plantmodel.analysis.openings import Misfit, Openings
 from plantmodel.plant import Plant
 from plantmodel.recipe import Phase, Step
@@ -69,7 +69,7 @@ def pause_and_hold_faults(
 def opening_faults(file: schema.ScenarioFile, plant: Plant) -> Iterator[Fault]:
     """A recipe that nobody orders does not stand in the way of a plan. `check` tells of it."""
     openings = Openings(plant)
-    for recipe in dict.fromkeys(order.recipe for order in all_orders(file)):
+    for recipe in ordered_recipes(file):
         for step in plant.recipes[recipe]:
             if misfit := openings.misfit(step):
                 cause = _cause(plant, step, misfit, openings, file.time_unit)

@@ -9,6 +9,7 @@ from brothline.inputs.faults import Fault, first_few
 from brothline.inputs.times import Calendar, parse_date
 from brothline.scenario import schema
 from brothline.scenario.batches import all_orders
+from brothline.scenario.checks.arrivals import arrival_notes
 from brothline.scenario.checks.calendars import calendar_uses
 from brothline.scenario.checks.prices import idle_prices
 from brothline.scenario.disruptions.base import in_striking_order
@@ -35,6 +36,7 @@ def scenario_notes(
     yield from _penalty_notes(file)
     yield from _price_notes(file, plant)
     yield from _quantity_notes(file)
+    yield from arrival_notes(file, plant)
     for index, outage in enumerate(file.downtime):
         yield from _last_day(index, written["downtime"][index])
         yield from _clock_change(index, outage, _last_time(file, plant), calendar)
@@ -110,12 +112,16 @@ def _penalty_notes(file: schema.ScenarioFile) -> Iterator[Fault]:
     elif undated := [order.id for order in priced if order.due is None]:
         names = first_few(undated, _NAMES_SHOWN)
         yield Fault(("orders",), f"`late_penalty` has no effect without a `due`: {names}.")
-    elif file.late_penalty and orders and all(order.due is None for order in orders):
+    elif (
+        file.late_penalty
+        and orders
+        and not (file.uncertainty.arrivals or any(order.due is not None for order in orders))
+    ):
         yield Fault(place, "it has no effect, since no order has a `due`.")
 
 
 def _price_notes(file: schema.ScenarioFile, plant: Plant) -> Iterator[Fault]:
-    idle = idle_prices(plant, uncertainty_of(file.uncertainty), file.disruptions)
+    idle = idle_prices(plant, uncertainty_of(file), file.disruptions)
     for price, reason in idle.items():
         if getattr(file.costs, price):
             yield Fault(("costs", price), f"this price has no effect, since {reason}.")
@@ -157,7 +163,8 @@ def _last_day(index: int, written: Any) -> Iterator[Fault]:
 
 def _last_time(file: schema.ScenarioFile, plant: Plant) -> float:
     """By then, all the orders could be done one after another."""
-    dates = (max(order.release, order.due or 0.0) for order in file.orders)
+    dates = [max(order.release, order.due or 0.0) for order in file.orders]
+    dates += [stream.until for stream in file.uncertainty.arrivals]
     return max(dates, default=0.0) + sum(plant.lead_time(order.recipe) for order in file.orders)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Hashable, Iterable, Iterator
 
 from brothline.inputs.faults import Fault, Place, undefined
 from brothline.scenario import schema
-from brothline.scenario.batches import choose_a_batch
+from brothline.scenario.batches import choose_a_batch, ordered_recipes
 from brothline.scenario.checks.calendars import calendar_faults, pause_and_hold_faults
 from brothline.scenario.checks.links import link_faults
 from brothline.scenario.checks.orders import OrderBook
@@ -67,7 +67,7 @@ class _Names:
                 yield Fault(place, "`min_wait` is above `max_wait`.")
 
     def recipe_faults(self) -> Iterator[Fault]:
-        ordered = {order.recipe for order in self.orders.values()}
+        ordered = set(ordered_recipes(self.file))
         for recipe, steps in self.file.recipes.items():
             if not steps:
                 yield Fault(("recipes", recipe), "a recipe needs at least one step.")
@@ -170,6 +170,9 @@ class _Names:
             yield from self._place_faults(place, risk, None)
             entries.append((place, f"contamination {_at(risk)}"))
         yield from _repeats("the entry for", entries)
+        for index, stream in enumerate(declared.arrivals):
+            place = ("uncertainty", "arrivals", index)
+            yield from _known(place, "recipe", stream.recipe, self.file.recipes)
 
     def _place_faults(self, place: Place, entry: AtStep, recipe: str | None) -> Iterator[Fault]:
         """The entry must reach some step: of this recipe, if one is given."""

@@ -110,5 +110,6 @@ def _least_span(file: ScenarioFile) -> float:
             lead += length
         longest = max(longest, lead)
     waits = file.objective == "earliness_tardiness"
-    dates = (max(o.release, (o.due or 0.0) if waits and o.early_weight else 0) for o in file.orders)
+    dates = [max(o.release, (o.due or 0.0) if waits and o.early_weight else 0) for o in file.orders]
+    dates += [stream.until for stream in file.uncertainty.arrivals]
     return max(dates, default=0.0) + longest + max(work.values(), default=0.0)

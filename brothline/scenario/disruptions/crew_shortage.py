@@ -9,7 +9,7 @@ from plantmodel.clock import to_ticks, to_time
 from plantmodel.plant import Downtime, Plant
 from simulator.environment import Process
 from simulator.floor.floor import Floor
-from simulator.outages import out_of_service
+from simulator.outages import crew_away
 
 
 class CrewShortageTable(TimedDisruption):
@@ -25,13 +25,9 @@ class CrewShortageTable(TimedDisruption):
         return self.model_copy(update={"size": self._absence(plant).size})
 
     def strike(self, floor: Floor) -> Process:
-        duration = to_ticks(self.duration)
-        shortage = replace(self._absence(floor.plant), end=to_time(floor.now + duration))
-        floor.shortages.append(shortage)
+        back = to_time(floor.now + to_ticks(self.duration))
         floor.log(self.kind, detail=self.crew, replan="invited")
-        yield from out_of_service(floor, shortage, duration)
-        floor.shortages.remove(shortage)
-        floor.log("crew_back", detail=self.crew)
+        return crew_away(floor, replace(self._absence(floor.plant), end=back))
 
     def hindsight_downtime(self, plant: Plant) -> list[Downtime]:
         return [self._absence(plant)]

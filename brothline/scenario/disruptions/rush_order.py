@@ -31,8 +31,7 @@ class RushOrderTable(TimedDisruption):
         return cast(Order, self.order)
 
     def strike(self, floor: Floor) -> None:
-        floor.add_batch(self.new_order)
-        floor.log(self.kind, self.order.id, replan="required")
+        floor.receive(self.new_order, self.kind)
 
     def revise_hindsight_orders(self, orders: dict[str, Order]) -> None:
         orders[self.order.id] = replace(self.new_order, release=max(self.order.release, self.at))

@@ -18,8 +18,8 @@ def track_overtime(floor: Floor) -> None:
 def end_overtime(floor: Floor, works: list[Work]) -> None:
     for work in works:
         if (length := floor.now - floor.overtime_since.pop(work)) > ROUNDING:
-            floor.overtime += length
             order = work.load.visits[0].batch.order.id
+            floor.overtime[order] += length
             floor.log("overtime", order, work.load.units[0], f"{to_time(length):.6g}")
 
 
