@@ -22,6 +22,10 @@ from optimizer.runtime.incumbent import Incumbent
 _DETERMINISTIC_TIME_PER_WORK = 0.3  # CP-SAT's own count of effort, in about a second.
 _MORE_WORK_TO_FIND_ONE = 10  # Having no timetable at all is far worse than having a poor one.
 _FIRST_ONLY: Parameters = {"stop_after_first_solution": True}
+# On a fine grid, CP-SAT can stall for good and count no work. Only the clock then ends it, at
+# several times what the work takes on a busy machine.
+_STALL_SECONDS_PER_WORK = 15
+_LEAST_STALL_SECONDS = 10
 _NUDGE_WORK = 0.5  # To move a timetable off its limit moments. Nearly all of it is settled.
 _LEAST_SECONDS = 1e-3  # The budget may run out while the model is built.
 _POLL_SECONDS = 0.02  # How soon a solve notices that it should stop.
@@ -212,7 +216,8 @@ def new_solver(parameters: Parameters, work: float = math.inf, seconds: float = 
     for name, value in ({"num_workers": 1, "catch_sigint_signal": False} | parameters).items():
         setattr(solver.parameters, name, value)
     solver.parameters.max_deterministic_time = work * _DETERMINISTIC_TIME_PER_WORK
-    solver.parameters.max_time_in_seconds = max(_LEAST_SECONDS, seconds)
+    stalled = max(_LEAST_STALL_SECONDS, _STALL_SECONDS_PER_WORK * work)
+    solver.parameters.max_time_in_seconds = max(_LEAST_SECONDS, min(seconds, stalled))
     return solver
 
 

@@ -20,6 +20,7 @@ def add_totals(model: CumulativeModel) -> None:
     plant = model.instance.problem.plant
     periods = range(_last_period(model) + 1)
     model.program.model.periods = pyo.RangeSet(0, periods[-1])
+    model.program.model.zero = pyo.Var(bounds=(0, 0), initialize=0)
     starts: dict[Index, list[Curve]] = {
         (recipe, step.name): [] for recipe, steps in plant.recipes.items() for step in steps
     }
@@ -56,7 +57,10 @@ def add_totals(model: CumulativeModel) -> None:
 def _add(model: CumulativeModel, name: str, forms: Mapping[Index, Form]) -> None:
     expressions = model.program.add_component(name, pyo.Expression, forms)
     for index, form in forms.items():
-        expressions[index] = model.program.expression(form.terms) + form.constant
+        # Some solvers' interfaces fail on a constraint that has no variable in it.
+        has_columns = any(form.terms.values())
+        varying = model.program.expression(form.terms) if has_columns else model.program.model.zero
+        expressions[index] = varying + form.constant
 
 
 def _steps_to_start(group: Group) -> Iterator[tuple[str, list[Curve]]]:
