@@ -14,7 +14,7 @@ import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from optimizer.instance.instance import Floats
-from optimizer.milp.program import Program, Terms
+from optimizer.milp.program import Program, Terms, without_collections
 
 Options = Mapping[str, bool | int | float | str]
 Ending = Literal["optimal", "infeasible", "limit", "error"]
@@ -57,6 +57,7 @@ class Solver:
         refused: The options that HiGHS has not taken.
     """
 
+    @without_collections()
     def __init__(self, program: Program, options: Options | None = None) -> None:
         self.program = program
         self.highs: Any = highspy.Highs()

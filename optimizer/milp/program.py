@@ -1,8 +1,10 @@
 """A Pyomo model built column by column and row by row, as time-indexed models are."""
 
+import gc
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
@@ -15,6 +17,21 @@ Index = tuple[Hashable, ...]
 Label = tuple[Any, ...]
 
 _MOST_USUAL_PRICE = 1000  # Prices from 1 to this suit HiGHS's tolerances as they are.
+
+
+@contextmanager
+def without_collections() -> Iterator[None]:
+    """A model is many small objects, none of them garbage. Looking through them doubles its time.
+
+    Pyomo's own `PauseGC` fails if two threads use it at once.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Column(NamedTuple):
@@ -83,6 +100,7 @@ class Program:
         elif (lower or 0) > 0 or (upper or 0) < 0:
             self.contradicts = True
 
+    @without_collections()
     def finish(self) -> None:
         """Make a Pyomo component of each name among the labels."""
         self.columns = [None] * len(self._columns)

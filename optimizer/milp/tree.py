@@ -47,11 +47,7 @@ class _Node(NamedTuple):
 
 
 class Tree:
-    """Any number of threads may `work` on it. It looks only for solutions below `cutoff()`.
-
-    Attributes:
-        on_relaxation: Is called with the values at each node that has fractions in them.
-    """
+    """Any number of threads may `work` on it. It looks only for solutions below `cutoff()`."""
 
     def __init__(
         self,
@@ -64,7 +60,6 @@ class Tree:
         self.budget = budget
         self.cutoff = cutoff
         self.on_solution = on_solution
-        self.on_relaxation: Callable[[Floats], None] = lambda values: None
         self.nodes = 0
         self.abandoned = False
         root = Solver(model.program, _DEVEX)
@@ -157,7 +152,6 @@ class Tree:
             if value <= self.cutoff():
                 self._unsettled = min(self._unsettled, value)
             return []
-        self.on_relaxation(values)
         lower, upper = node.lower.copy(), node.upper.copy()
         if math.isfinite(cutoff):
             reduced = np.array(solver.highs.getSolution().col_dual)

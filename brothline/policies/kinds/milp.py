@@ -1,9 +1,10 @@
-"""Search, unless the effort is 0; then reoptimize the near batches with the discrete-time MILP."""
+"""Search, or with no effort round the MILP's relaxation; then solve it for the near batches."""
 
 from brothline.policies.builtin import Settings
 from brothline.policies.kinds.search import searched
 from optimizer.milp.coarsening import usable_period
 from optimizer.replan.milp_window import reoptimize
+from optimizer.replan.relaxation import relaxed
 from plantmodel.plan import Result
 from plantmodel.snapshot import Snapshot
 
@@ -11,9 +12,10 @@ from plantmodel.snapshot import Snapshot
 def decide(snapshot: Snapshot, settings: Settings) -> Result:
     period = usable_period(snapshot.plant, settings.period)
     replanning = settings.replanning(snapshot)
-    start, source = replanning.reference, "repair"
     if settings.table.effort:
         start, source = searched(replanning, snapshot.seed)
+    else:
+        start, source = relaxed(replanning, period, snapshot.seed)
     window = reoptimize(replanning, start, period, settings.table.nodes, snapshot.seed)
     plan = replanning.better(start, window.plan)
     details: dict[str, float | str | None] = {

@@ -45,6 +45,11 @@ class Curve(NamedTuple):
         form = Form().add(1, period, self)
         return form.constant + sum(float(values[column]) for column in form.terms)
 
+    def over(self, values: Floats, periods: range) -> Floats:
+        """As `at`, for many periods."""
+        counts = np.concatenate([[0], values[self.columns], [] if self.total is None else [self.total]])
+        return counts.take(np.array(periods) - self.first + 1, mode="clip")
+
     def passings(self, values: Floats) -> list[int]:
         """The period in which each batch passes, in a solution."""
         counts = np.rint(values[self.columns]).astype(int).tolist()

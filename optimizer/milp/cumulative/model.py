@@ -13,8 +13,8 @@ from optimizer.instance.tasks import Use
 from optimizer.milp.cumulative.costs import add_costs
 from optimizer.milp.cumulative.curves import Curve, Form, never_ahead
 from optimizer.milp.cumulative.groups import Group, Horizon
-from optimizer.milp.cumulative.solutions import fill_values, read_timetable
-from optimizer.milp.program import Program, distinct
+from optimizer.milp.cumulative.solutions import fill_values, read_rounded, read_timetable
+from optimizer.milp.program import Program, distinct, without_collections
 from optimizer.milp.sizing import Grouping, grouped_rows
 from plantmodel.clock import NEVER, to_time
 
@@ -41,6 +41,7 @@ class CumulativeModel:
         pools: By resource, what stands for it in the indices of the model.
     """
 
+    @without_collections()
     def __init__(
         self, instance: Instance, horizon: Horizon, grouping: Grouping | None = None
     ) -> None:
@@ -74,6 +75,13 @@ class CumulativeModel:
         timetable = self.instance.empty_timetable()
         for group in self.groups:
             read_timetable(group, values, timetable)
+        return timetable
+
+    def rounded(self, values: Floats, shares: Floats) -> Timetable:
+        """From a relaxation: a batch passes once its group's share of it has. No rule need hold."""
+        timetable = self.instance.empty_timetable()
+        for group, share in zip(self.groups, shares, strict=True):
+            read_rounded(group, values, share, timetable)
         return timetable
 
     def _add_predecessors(self) -> None:

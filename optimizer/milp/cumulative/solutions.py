@@ -8,7 +8,7 @@ import numpy as np
 
 from optimizer.instance.instance import Floats, Instance, Timetable
 from optimizer.instance.tasks import Task
-from optimizer.milp.cumulative.groups import Group
+from optimizer.milp.cumulative.groups import Event, Group
 from plantmodel.clock import TICKS_PER_UNIT, to_ticks
 from plantmodel.plant import ON_TIME
 
@@ -65,6 +65,21 @@ def read_timetable(group: Group, values: Floats, timetable: Timetable) -> None:
             timetable.ends[row, :depth] = ends(routes[slot])
             timetable.modes[row, :depth] = [own.mode for own in routes[slot]]
     _read_holds(group, values, timetable)
+
+
+def read_rounded(group: Group, values: Floats, share: float, timetable: Timetable) -> None:
+    """Only each batch's launch and completion, as the start and the end of all its tasks."""
+
+    def passings(event: Event) -> list[int]:
+        periods = range(min(curve.first for curve in event), max(curve.end for curve in event) + 1)
+        counts = np.maximum.accumulate(sum(curve.over(values, periods) for curve in event))
+        found = np.searchsorted(counts, np.arange(len(group.rows)) + share) + periods.start
+        return [int(period) * group.period for period in found]
+
+    launches, completions = passings(group.launches), passings(group.completions)
+    for row, slot in zip(group.rows, _assign(group, completions, launches), strict=True):
+        timetable.starts[row] = launches[slot]
+        timetable.ends[row] = completions[slot]
 
 
 def _end(instance: Instance, task: Task, start: int, work: int) -> int:
