@@ -25,14 +25,6 @@ def describe(study: bl.Study) -> None:
     print(f"unfinished orders: {study.table('kpis')['unfinished_orders'].sum()}")
     if "lookahead" in study.policies and len(study.policies) > 1:
         print(study.compare("lookahead").round(3).to_string(index=False), flush=True)
-    if "milp" in study.policies:
-        calls = study.table("replans", policy="milp")
-        proven = (calls["status"] == "optimal").mean()
-        improved = (calls["source"] == "milp").mean()
-        print(
-            f"milp: {len(calls)} calls, {proven:.1%} proven for their window, {improved:.1%} "
-            "improved"
-        )
 
 
 def troubled_factory(factory: bl.Scenario) -> bl.Scenario:
@@ -76,6 +68,16 @@ def hindsight(scenario: bl.Scenario, policies: list[str], count: int) -> None:
     print(f"hindsight: {study.table('hindsight')['objective'].mean():.1f}")
 
 
+def milp(scenario: bl.Scenario, count: int) -> None:
+    """With the search before it and without, and which part supplied how many of the plans."""
+    policies = ["search", "milp", bl.Policy("milp", "milp alone", effort=0)]
+    study = bl.run(scenario, policies, count, seed=1)
+    describe(study)
+    print(study.compare("search").round(3).to_string(index=False))
+    sources = study.replans.groupby("policy")["source"].value_counts(normalize=True)
+    print(sources.unstack(fill_value=0).round(2).to_string(), flush=True)
+
+
 def robust(scenario: bl.Scenario, count: int) -> None:
     """Both plans are then run on other replications, without the scripted disruptions."""
     scenario = scenario.vary({"disruptions": []})
@@ -96,7 +98,7 @@ def nervousness(scenario: bl.Scenario, count: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ["scenarios", "books", "factory", "hindsight", "robust", "nervousness"]
+    parts = ["scenarios", "books", "factory", "hindsight", "milp", "robust", "nervousness"]
     parser.add_argument("part", choices=parts)
     parser.add_argument("--scenario", action="append", help='a name, a file or "starter"')
     parser.add_argument("--policy", action="append")
@@ -114,6 +116,8 @@ def main() -> None:
             scenario = priced.vary({"costs": {}}) if options.no_prices else priced
             if options.part == "hindsight":
                 hindsight(scenario, policies, count)
+            elif options.part == "milp":
+                milp(scenario, count)
             elif options.part == "robust":
                 robust(scenario, count)
             elif options.part == "nervousness":

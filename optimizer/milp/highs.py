@@ -113,6 +113,16 @@ class Solver:
         # For linear programs the limit counts all the runs of this solver.
         return self._run(self.highs.getRunTime() + seconds, is_integer=False)
 
+    def interior_point(self) -> Floats | None:
+        """Nearly a solution of the relaxation, and several times as fast to get. It is no bound."""
+        self.set({"solver": "ipm", "run_crossover": "off"})
+        outcome = self.relaxation()
+        if outcome.values is not None or outcome.ending == "infeasible":
+            return outcome.values
+        # Without the crossover, HiGHS often finds its own answer just outside its tolerances.
+        solution = self.highs.getSolution()
+        return np.array(solution.col_value) if solution.value_valid else None
+
     def interrupt_when(self, stop: Callable[[], bool]) -> None:
         self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stop()))
 

@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from optimizer.instance.instance import Floats, Timetable
 from optimizer.milp.cumulative.groups import Horizon
 from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
@@ -16,8 +14,6 @@ from optimizer.replan.grid_windows import GridWindow, rounded_window
 from optimizer.replan.rolling import Replanning
 from optimizer.runtime.budget import Budget
 from optimizer.runtime.incumbent import Incumbent
-from optimizer.search.engine import Engine
-from optimizer.search.priorities import in_progress_first
 from plantmodel.plan import Plan, Status
 
 _DEFAULT_LAUNCHES = 8  # In the window, where no horizon is given. More make each replan slower.

@@ -47,8 +47,10 @@ class Curve(NamedTuple):
 
     def over(self, values: Floats, periods: range) -> Floats:
         """As `at`, for many periods."""
-        counts = np.concatenate([[0], values[self.columns], [] if self.total is None else [self.total]])
-        return counts.take(np.array(periods) - self.first + 1, mode="clip")
+        counts = np.concatenate(
+            [[0], values[self.columns], [] if self.total is None else [self.total]]
+        )
+        return np.asarray(counts.take(np.array(periods) - self.first + 1, mode="clip"))
 
     def passings(self, values: Floats) -> list[int]:
         """The period in which each batch passes, in a solution."""

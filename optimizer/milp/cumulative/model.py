@@ -77,12 +77,13 @@ class CumulativeModel:
             read_timetable(group, values, timetable)
         return timetable
 
-    def rounded(self, values: Floats, shares: Floats) -> Timetable:
-        """From a relaxation: a batch passes once its group's share of it has. No rule need hold."""
-        timetable = self.instance.empty_timetable()
-        for group, share in zip(self.groups, shares, strict=True):
-            read_rounded(group, values, share, timetable)
-        return timetable
+    def rounded(self, values: Floats, shares: Floats) -> tuple[Ints, Ints]:
+        """By row, the launches and completions in a relaxation. Each counts from a share of it."""
+        launches, completions = np.zeros((2, len(self.instance.batches)), np.int64)
+        for group in self.groups:
+            rows = group.rows
+            launches[rows], completions[rows] = read_rounded(group, values, shares[rows])
+        return launches, completions
 
     def _add_predecessors(self) -> None:
         """Each batch that follows another, or is followed, is a group of its own."""

@@ -67,19 +67,18 @@ def read_timetable(group: Group, values: Floats, timetable: Timetable) -> None:
     _read_holds(group, values, timetable)
 
 
-def read_rounded(group: Group, values: Floats, share: float, timetable: Timetable) -> None:
-    """Only each batch's launch and completion, as the start and the end of all its tasks."""
+def read_rounded(group: Group, values: Floats, shares: Floats) -> tuple[list[int], list[int]]:
+    """Each batch's launch and completion. The n-th passes once the n-th share of it has."""
 
     def passings(event: Event) -> list[int]:
         periods = range(min(curve.first for curve in event), max(curve.end for curve in event) + 1)
         counts = np.maximum.accumulate(sum(curve.over(values, periods) for curve in event))
-        found = np.searchsorted(counts, np.arange(len(group.rows)) + share) + periods.start
+        found = np.searchsorted(counts, np.arange(len(group.rows)) + shares) + periods.start
         return [int(period) * group.period for period in found]
 
     launches, completions = passings(group.launches), passings(group.completions)
-    for row, slot in zip(group.rows, _assign(group, completions, launches), strict=True):
-        timetable.starts[row] = launches[slot]
-        timetable.ends[row] = completions[slot]
+    slots = _assign(group, completions, launches)
+    return [launches[slot] for slot in slots], [completions[slot] for slot in slots]
 
 
 def _end(instance: Instance, task: Task, start: int, work: int) -> int:
