@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test quick lint docs
+.PHONY: run test quick lint docs notebooks
 
 POLICIES := static right_shift keep_order dispatch lookahead
 
@@ -18,6 +18,9 @@ quick: .venv/.test
 
 docs: .venv/.base
 	$(BIN)/python tools/api_reference.py
+
+notebooks: .venv/.test
+	$(BIN)/python tools/build_notebooks.py
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -82,7 +82,9 @@ def robust(scenario: bl.Scenario, count: int) -> None:
     """Both plans are then run on other replications, without the scripted disruptions."""
     scenario = scenario.vary({"disruptions": []})
     solution = bl.solve(scenario, work_limit=10, robust=True)
-    interval = f"{solution.expected_cost_low:.0f} to {solution.expected_cost_high:.0f}"
+    interval = solution.no_interval
+    if solution.expected_cost_low is not None:
+        interval = f"{solution.expected_cost_low:.0f} to {solution.expected_cost_high:.0f}"
     print(f"\n{scenario.name}: expected {solution.expected_cost:.0f} ({interval})")
     for name, plan in (("robust", solution.plan), ("nominal", solution.nominal_plan)):
         row = bl.run(scenario, "right_shift", count, seed=1, plan=plan).summary().iloc[0]

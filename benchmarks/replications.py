@@ -132,8 +132,23 @@ def factory(policies: Sequence[str] = ("search",)) -> None:
         print(f"{policy}: {taken:.1f} s; {kpis}", flush=True)
 
 
+def arrivals(policies: Sequence[str] = ("static", "keep_order", "search")) -> None:
+    """Steady arrivals for three months to two years, from the first order to the tables."""
+    for policy in policies:
+        for days in (30, 91, 365, 730):  # The first only loads the kernels.
+            scenario = bl.load("steady-arrivals").vary(
+                {"uncertainty.arrivals.*.until": f"{days} d"}
+            )
+            began = time.process_time()
+            study = bl.run(scenario, policy, 1, seed=1, workers=1)
+            taken, orders = time.process_time() - began, len(study.orders)
+            if days > 30:
+                each = f"{1000 * taken / orders:.1f} ms each"
+                print(f"{policy}, {days} days: {taken:.1f} s, {orders} orders, {each}", flush=True)
+
+
 def main() -> None:
-    by_policy = {part.__name__: part for part in (scaling, priced_scaling, factory)}
+    by_policy = {part.__name__: part for part in (scaling, priced_scaling, factory, arrivals)}
     parts = {part.__name__: part for part in (seconds, workers, memory, limits)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=[*parts, *by_policy])

@@ -1,4 +1,4 @@
-"""Each notebook runs, with fewer replications, and what it concludes is true of its own results."""
+"""Each notebook runs, at a smaller size, and its answer is true of its own results."""
 
 import re
 
@@ -7,44 +7,63 @@ import pytest
 from nbclient import NotebookClient
 from support.paths import ROOT
 
-pytestmark = pytest.mark.slow
-
-# Run as a last cell, on the notebook's own variables.
+# Run as a last cell, on the notebook's own variables. `ANSWER` is what its last cell has printed.
 CLAIMS = {
     "1-first-plan": """
 assert (plan.status, plan.objective) == ("optimal", 216)
-assert plan.objective < means["objective"]["milp"] < means["objective"]["static"]
-assert means["lost_batches"]["milp"] < means["lost_batches"]["static"]
+assert sum(order.weight * late.get(order.id, 0) for order in scenario.orders) == 216
+assert "216 h of weighted tardiness, and no plan has less" in ANSWER
+assert all(f"{order} by {hours:g} h" in ANSWER for order, hours in late.items())
 """,
-    "2-tardiness-under-uncertainty": """
+    "2-risk": """
 assert (study.summary()["objective"] > study.plan.objective).all()
-assert len(at_risk) and (at_risk["p80"] > at_risk["due"]).all()
-tardiness = study.orders.query("policy == 'search'")["tardiness"].sum()
-assert abs(causes["time"].sum() - tardiness) < 1e-6
+runs = study.table("orders", policy=study.best_policy).query("planned_completion <= due")
+often_late = (runs["tardiness"] > 0).groupby(runs["order"]).mean() > 0.2
+assert often_late.any() and all((order in ANSWER) == late for order, late in often_late.items())
 """,
     "3-your-own-policy": """
-assert study.policies == ["keep_order", "search", "least_slack", "only_if_it_pays"]
-assert not study.kpis["fallbacks"].any()
-means = study.summary().set_index("policy")
-assert means["nervousness"]["only_if_it_pays"] < means["nervousness"]["least_slack"]
-assert means["mean"]["search"] < means["mean"]["least_slack"]
+assert simulation.now == 100 and sum(trials["search"]) < sum(trials["right_shift"])
+assert not study.kpis["fallbacks"].any() and policies["after 8 h"].dates == {}
+costs = study.kpis.groupby("policy")["cost"].mean()
+assert costs["after 48 h"] > costs["search"]
+assert f"48 h of slip changes the cost by {costs['after 48 h'] - costs['search']:+.0f} h" in ANSWER
 """,
-    "4-how-often-how-far": """
-assert len(timing) == 4 and best["mean"] < worst
-assert len(saved) == REPLICATIONS and saved.mean() > 0
+    "4-your-own-constraint": """
+import numpy as np
+least_gap = lambda plan: np.diff(sorted(map(plan.launch, plan.routes))).min()
+assert least_gap(free) < 24 <= least_gap(limited) and bl.check(scenario, limited)
+assert before == ("optimal", bl.solve(scenario, work_limit=5).objective) and after[0] == "optimal"
+assert added > 0 and f"adds {model.objective - before[1]:g} h" in ANSWER
 """,
-    "5-the-papers-methods": """
-assert len(results) == 9
+    "5-how-often-how-far": """
+assert not study.kpis[["fallbacks", "unfinished_orders"]].any(axis=None)
+costs = study.kpis.groupby("policy")["cost"].mean()
+assert costs.nunique() > 1 and ANSWER.startswith(f"Replanning {costs.idxmin()} costs the least")
+assert f"{costs.idxmax()}: {costs.max() / costs.min() - 1:+.0%}" in ANSWER
+""",
+    "6-the-papers-methods": """
 for table in (gicquel, castro, cheng, bellanger):
     assert table["objective"].iloc[-1] > 0
-    assert table["bound"].max() <= table["objective"].min() + 1e-6
+    assert table["bound"].astype(float).fillna(0).max() <= table["objective"].min() + 1e-6
+assert "bellanger" in level and f"{len(level)} of 9 methods" in ANSWER
+assert all((f"{method}:" in ANSWER) != (method in level) for method in above)
 """,
 }
+SMALLER = {"REPLICATIONS": 2, "SECONDS": 0.5, "DAYS": 20}
 
 # Run as a first cell. Starting workers, and proving a run's first plan, take most of the time.
 ONE_PROCESS = "import brothline.inputs.arguments as arguments; arguments.cores = lambda: 1"
 QUICK_PLAN = "import brothline.studies.nominal as nominal; nominal._work_for = lambda orders: 0.5"
 ON_WORKERS = "3-your-own-policy"  # its policies must reach them from a notebook
+MOST_BYTES = 250_000
+
+
+def path_of(name):
+    return ROOT / "notebooks" / f"{name}.ipynb"
+
+
+def printed(cell):
+    return "".join(output.get("text", "") for output in cell.outputs)
 
 
 def test_every_notebook_has_its_claims_checked():
@@ -52,16 +71,30 @@ def test_every_notebook_has_its_claims_checked():
 
 
 @pytest.mark.parametrize("name", CLAIMS)
-def test_a_notebook_bears_out_its_conclusion(name, tmp_path):
-    book = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
+def test_a_notebook_can_be_read_without_running_it(name):
+    """`make notebooks` saves them so."""
+    book = nbformat.read(path_of(name), as_version=4)
+    assert book.cells[0].source.partition("\n")[0].endswith("?")
+    assert book.cells[-2].source.endswith("## Answer") and printed(book.cells[-1])
+    code = [cell for cell in book.cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    outputs = [output for cell in code for output in cell.outputs]
+    assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
+    kinds = {kind for output in outputs for kind in output.get("data", ())}
+    assert kinds <= {"text/plain", "text/html", "image/png"}
+    assert path_of(name).stat().st_size < MOST_BYTES
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CLAIMS)
+def test_a_notebook_bears_out_its_answer(name, tmp_path):
+    book = nbformat.read(path_of(name), as_version=4)
     for cell in book.cells:
-        cell.source = re.sub(r"REPLICATIONS = \d+", "REPLICATIONS = 2", cell.source)
-        cell.source = re.sub(r"SECONDS = \d+", "SECONDS = 0.5", cell.source)
+        for constant, value in SMALLER.items():
+            cell.source = re.sub(rf"{constant} = \d+", f"{constant} = {value}", cell.source)
     setup = [QUICK_PLAN] if name == ON_WORKERS else [QUICK_PLAN, ONE_PROCESS]
     book.cells.insert(0, nbformat.v4.new_code_cell("\n".join(setup)))
-    heading, conclusion = book.cells[-2:]
-    book.cells.append(nbformat.v4.new_code_cell(CLAIMS[name]))
+    book.cells[-1].source = f"%%capture captured\n{book.cells[-1].source}"
+    claims = f"ANSWER = captured.stdout\nassert 'nan' not in ANSWER.split()\n{CLAIMS[name]}"
+    book.cells.append(nbformat.v4.new_code_cell(claims))
     NotebookClient(book, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
-    assert heading.source.startswith("## Conclusion")
-    assert conclusion.outputs
-    assert not re.search(r"\bnan\b", "".join(out.get("text", "") for out in conclusion.outputs))
