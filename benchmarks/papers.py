@@ -1,6 +1,7 @@
 """Each paper's own comparison, on instances drawn as it describes. One run to a core."""
 
 import argparse
+import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
@@ -42,7 +43,9 @@ def run_all(scenarios: list[bl.Scenario], names: list[str], seconds: float) -> p
         (n, scenario, method, seconds) for n, scenario in enumerate(scenarios) for method in names
     ]
     # A process of its own for each, so that a solver that is slow to stop burdens no other run.
-    with ProcessPoolExecutor(max_tasks_per_child=1) as pool:
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["__main__", "brothline.api.solve", "optimizer.branch_and_cut"])
+    with ProcessPoolExecutor(mp_context=context, max_tasks_per_child=1) as pool:
         return pd.DataFrame(pool.map(attempt, tasks))
 
 
@@ -54,16 +57,17 @@ def gicquel(options: argparse.Namespace) -> None:
         )
         best = table.groupby("instance")["cost"].transform("min").clip(lower=1e-9)
         table["root_gap"] = (100 * (1 - table["root_bound"] / best)).where(best > 1e-6)
+        table["above_best"] = (100 * (table["cost"] / best - 1)).where(best > 1e-6)
         table["nodes"] = table["nodes"].fillna(0)
         print(f"\nSet {name.upper()}, {len(scenarios)} instances\n{table.round(1).to_string()}")
-        means = dict.fromkeys(("cuts", "root_gap", "nodes", "seconds", "gap"), "mean")
+        means = dict.fromkeys(("cuts", "root_gap", "nodes", "seconds", "gap", "above_best"), "mean")
         print(
             table.groupby("method", sort=False)
             .agg({"proven": "sum", "root_bound": "count", **means})
             .round(1)
             .to_string()
         )
-        for figure in ("root_gap", "seconds", "gap"):
+        for figure in ("root_gap", "seconds", "gap", "above_best"):
             wide = table.pivot(index="instance", columns="method", values=figure)
             for other in ("gicquel-cpa", COLD):
                 gains = (wide["gicquel-initial"] - wide[other]).dropna()

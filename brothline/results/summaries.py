@@ -120,19 +120,19 @@ def flow_times(
     """From a run's `orders`, a row for each policy and recipe that arrives at random."""
     rows = orders[arrives_at_random(scenario, orders) & (orders["arrival"] >= warm_up)]
     is_done = rows["outcome"] == "done"
-    groups = (
-        rows.assign(
-            flow=(rows["completion"] - rows["arrival"]).where(is_done, np.inf),
-            on_time=is_done & (rows["tardiness"] == 0),
-        )
-        .sort_values("recipe", kind="stable")
-        .groupby(["policy", "recipe"], sort=False)
-    )
+    groups = rows.assign(
+        flow=(rows["completion"] - rows["arrival"]).where(is_done, np.inf),
+        on_time=is_done & (rows["tardiness"] == 0),
+    ).groupby(["policy", "recipe"], sort=False)
     table = groups.agg(orders=("flow", "size"), on_time=("on_time", "mean"), mean=("flow", "mean"))
     table["orders"] /= replications
     for name, share in QUANTILES.items():
         table[name] = groups["flow"].quantile(share, interpolation="higher")
-    return table.reset_index()
+    ranks = {policy: rank for rank, policy in enumerate(orders["policy"].unique())}
+    table = table.reset_index().sort_values("recipe")
+    return table.sort_values(
+        "policy", key=lambda own: own.map(ranks), kind="stable", ignore_index=True
+    )
 
 
 def forecast(scenario: Scenario, orders: pd.DataFrame, evidence: Evidence) -> pd.DataFrame:

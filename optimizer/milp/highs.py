@@ -64,6 +64,9 @@ class Solver:
         self.cost_unit = program.cost_unit
         self.refused: list[str] = []
         self.set({"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, **(options or {})})
+        # HiGHS has one pool for each calling thread, and a user's own model may have sized it.
+        if self.highs.run() == highspy.HighsStatus.kError:
+            self.set({"threads": 0})
         with _COMPILING:
             mixed = StandardFormFormat.MIXED_STANDARD_FORM
             form = LinearStandardFormCompiler().write(program.model, format=mixed)

@@ -38,10 +38,12 @@ class GridWindow(NamedTuple):
 
 
 def exact_window(replanning: Replanning, start: Plan, period: float) -> GridWindow | None:
-    """All the batches, if nothing has to be rounded for them to lie on the grid."""
+    """All the batches, if nothing has to be rounded or left out for the model to take them."""
     ticks = to_ticks(period)
     # Due dates and the launches of the plan in force may lie anywhere.
     rules = lower(replace(replanning.problem, change_penalty=0.0, objective="tardiness"))
+    if rules.has_changeovers:
+        return None
     instance = lower(replanning.problem, replanning.frozen)
     timetable = to_timetable(instance, start)
     times = timetable.starts, timetable.leads, timetable.delays
@@ -139,11 +141,8 @@ def _launches(
 
     def plan_of(found: Timetable, keeps_times: bool) -> Plan | None:
         order = [rows[n] for n in _by_launch(range(len(rows)), part.launches(found))]
-        batches = list(exact.batches)
-        for number, row in enumerate(rows if keeps_times else ()):
-            begins = int(found.starts[number, : len(part.batches[number].tasks)].min())
-            batches[row] = batches[row]._replace(release=max(batches[row].release, begins))
-        placing = Engine(replace(exact, batches=tuple(batches)), fixed=timetable)
+        floors = dict(zip(rows, found.starts.tolist(), strict=True))
+        placing = Engine(_not_before(exact, floors) if keeps_times else exact, fixed=timetable)
         placed = placing.decode(tied + order + coming[len(rows) :])
         return None if placed is None else to_plan(exact, placing.timetable(placed))
 
@@ -180,6 +179,16 @@ def _around(
     resources = tuple(replace(resource, taken=()) for resource in coarse.resources)
     bare = replace(coarse, resources=resources, batches=batches)
     return restrict(bare, range(len(coarse.batches)), booked)
+
+
+def _not_before(instance: Instance, floors: dict[int, list[int]]) -> Instance:
+    """With an earliest start for each task of some rows. Each of them is then a kind of its own."""
+    batches = list(instance.batches)
+    for kind, (row, own) in enumerate(floors.items(), max(instance.kinds) + 1):
+        pairs = zip(batches[row].tasks, own, strict=False)
+        tasks = Tasks(task._replace(earliest=max(task.earliest, floor)) for task, floor in pairs)
+        batches[row] = batches[row]._replace(tasks=tasks, kind=kind)
+    return replace(instance, batches=tuple(batches))
 
 
 def _by_launch(rows: Iterable[int], launches: Ints) -> list[int]:

@@ -32,14 +32,14 @@ class OwnModel:
     """Its horizon is closed, so that each solution places every batch that the model has.
 
     Args:
-        problem: It must have open orders, and no changeovers or shared loads.
+        problem: It must have open orders, and no shared loads.
         period: The grid, in time units. None stands for the data's own, if that is coarse enough.
         usual_period: The scenario's grid, for where it is not.
         horizon: How long after now a batch may be launched. None stands for long enough for all.
         apart: The orders that are each counted alone.
 
     Attributes:
-        is_exact: Whether no time had to be rounded.
+        is_exact: Whether no time had to be rounded, and no changeover left out.
         left_out: The orders that the first plan launches after the horizon.
         fixed: The other orders that the model does not move.
     """

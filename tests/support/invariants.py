@@ -166,7 +166,9 @@ def _crews_are_not_overdrawn(scenario, run):
 
 def _every_order_is_accounted_for(scenario, run):
     rushed = [e.order for e in scenario.disruptions if e.kind == "rush_order" and e.at >= run.began]
-    assert sorted(r.order for r in run.orders) == sorted(o.id for o in [*scenario.orders, *rushed])
+    known = [order.id for order in [*scenario.orders, *rushed]]
+    known += [event.order for event in run.events if event.kind == "arrival"]
+    assert sorted(row.order for row in run.orders) == sorted(known)
     outcomes = _outcomes(run)
     for row in run.operations:
         is_support = scenario.plant.step(row.recipe, row.step).support
@@ -197,6 +199,7 @@ def _kpis_follow_from_operations(scenario, run):
         )
     batches = [*scenario.orders, *filter(None, (e.new_order for e in scenario.disruptions))]
     whole = {batch.id: batch.part_of or batch.id for batch in batches}
+    whole |= {event.order: event.order for event in run.events if event.kind == "arrival"}
     placed = {whole[r.order] for r in counted}
     overdue = {whole[r.order] for r, t in zip(counted, late, strict=True) if t > EPS}
     unfinished = {whole[r.order] for r in counted if r.order not in ends}

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pytest import approx
 
 from plantmodel.clock import to_time
+from plantmodel.plant import Order
 from plantmodel.recipe import Step
 
 EPS = 2e-5
@@ -33,7 +34,7 @@ def work_log(simulation):
         return Running(work, work.phase, work.load.step, dict(work.crew), *times)
 
     def settle_and_log():
-        settle()
+        yield from settle()
         log.append((to_time(floor.now), [running(work) for work in floor.running_work()]))
 
     steps = (step for recipe in floor.plant.recipes.values() for step in recipe)
@@ -45,6 +46,7 @@ def work_log(simulation):
 def assert_time_rules(scenario, run):
     rushed = [event.new_order for event in scenario.disruptions if event.new_order]
     orders = {order.id: order for order in [*scenario.orders, *rushed]}
+    orders |= {r.order: Order(r.order, r.recipe) for r in run.orders if r.order not in orders}
     # A step that was cut short before its start has all its times at the cut.
     started = [row for row in run.operations if run.began <= row.start < row.end]
     _work_begins_in_working_hours(scenario.plant, run)

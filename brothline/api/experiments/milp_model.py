@@ -15,7 +15,7 @@ from brothline.inputs.faults import first_few
 from brothline.inputs.times import Calendar
 from brothline.planning.solving import DEFAULT_SECONDS
 from brothline.scenario.scenario import Scenario, as_scenario, note_running_orders
-from optimizer.methods import missing_rules
+from optimizer.instance.features import features
 from optimizer.milp.any_solver import HIGHS, solve_with
 from optimizer.replan.commitments import replan_problem
 from optimizer.replan.own_model import OwnModel
@@ -35,7 +35,7 @@ class MilpModel:
         now: The time at which period 0 begins.
         period: The length of a period, in time units.
         horizon: Every batch of the model is launched within so many time units from now.
-        is_exact: Whether all the plant's times lie on the grid, so that none was rounded.
+        is_exact: Whether no time had to be rounded, and no changeover left out.
         left_out: The ids of the orders beyond the horizon. A plan has them after the others.
         groups: By the name that it has in the variables, the ids of the orders counted together.
         notes: A sentence for each way in which the model is less than the plant.
@@ -162,11 +162,12 @@ def _tidy(value: float) -> float:
 def _notes(own: OwnModel) -> list[str]:
     notes = []
     if not own.is_exact:
-        kept = "each step" if own.problem.plant.is_flow_shop else "each batch"
         notes.append(
             f"The model's times are rounded to a grid of {own.period:g}, and your constraints hold "
-            f"there. In the plan, {kept} starts at the model's time or later, as exact times allow."
+            "there. In the plan, each step starts at the model's time or later."
         )
+    if "changeovers" in features(own.problem):
+        notes.append("The model has no changeovers. The plan has, and may be later for them.")
     if own.fixed:
         notes.append(
             "Batches in progress or pinned keep their times, and your constraints do not see them."
@@ -217,10 +218,8 @@ def milp_model(
         calendar, usual_period, problem = scenario.calendar, scenario.period, scenario.problem
     if not problem.orders:
         raise InputError("there are no open orders, so there is no model.")
-    if missing := missing_rules("milp", problem):
-        raise UnsupportedError(
-            f"the MILP has no {' or '.join(missing)}. `solve` plans such a plant."
-        )
+    if "shared loads" in features(problem):
+        raise UnsupportedError("the MILP has no shared loads. `solve` plans such a plant.")
     own = OwnModel(
         problem,
         None if period is None else arguments.length("period", period, calendar),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from itertools import takewhile
+from itertools import islice, takewhile
 
 from plantmodel.plan import Route, as_route
 from plantmodel.snapshot import Snapshot
@@ -31,7 +31,8 @@ def may_use_window(snapshot: Snapshot) -> bool:
 
 def may_have_used_window(snapshot: Snapshot) -> bool:
     """Whether an earlier replan may have, and so may have left a reserve in the plan."""
-    closed = sum(event.kind in ("done", "cancel") for event in snapshot.events)
+    closings = (event for event in snapshot.events if event.kind in ("done", "cancel"))
+    closed = len(list(islice(closings, MOST_WITHOUT_WINDOW + 1)))  # A long run has very many.
     is_long = len(snapshot.orders) + closed > MOST_WITHOUT_WINDOW
     return is_long and math.isfinite(snapshot.next_replan)
 

@@ -19,7 +19,7 @@ from support.studies import NOISY, POLICIES, assert_same, count_tasks
 
 import brothline as bl
 from brothline.formats import journal
-from brothline.studies import replication
+from brothline.studies import request
 from optimizer.replan import milp_window as window
 from optimizer.runtime import incumbent
 from plantmodel.plan import Plan
@@ -297,9 +297,9 @@ def test_a_run_that_came_and_went_during_the_first_plan_is_not_overwritten(tmp_p
     def overtaken(*arguments):
         monkeypatch.undo()
         bl.run(line("A"), "static", 1, out=tmp_path)
-        return replication.nominal_solution(*arguments)
+        return request.nominal_solution(*arguments)
 
-    monkeypatch.setattr(replication, "nominal_solution", overtaken)
+    monkeypatch.setattr(request, "nominal_solution", overtaken)
     with pytest.raises(bl.InputError, match="holds a run of another scenario"):
         bl.run(line("AB"), "static", 1, out=tmp_path)
     assert len(bl.open_run(tmp_path).orders) == 1

@@ -72,3 +72,10 @@ def test_any_timetable_starts_each_batch_as_early_as_it_can():
     timetable, _ = any_timetable(instance, work=1)
     plan = to_plan(instance, timetable)
     assert sorted(plan.completion(name) for name in "AB") == [14, 24]
+
+
+def test_a_solve_that_is_limited_by_work_alone_cannot_stall_for_good():
+    """On a fine grid, CP-SAT can go on for hours without counting any work."""
+    assert 10 <= new_solver({}, work=2.0).parameters.max_time_in_seconds <= 60
+    assert new_solver({}, work=2.0, seconds=1.0).parameters.max_time_in_seconds == 1.0
+    assert new_solver({}, seconds=500.0).parameters.max_time_in_seconds == 500.0

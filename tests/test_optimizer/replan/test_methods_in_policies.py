@@ -34,8 +34,13 @@ def test_every_bundled_scenario_runs_under_every_policy(name):
     scenario = bl.load(name)
     if scenario.plant.calendars:  # Its replans are the slowest, so fewer orders must do.
         scenario = scenario.vary({"orders": scenario.to_dict()["orders"][:6]})
-    plan = bl.solve(scenario, method="search", work_limit=0.1).plan
+    plan = bl.Plan()
+    if scenario.orders:
+        plan = bl.solve(scenario, method="search", work_limit=0.1).plan
+    else:
+        scenario = scenario.vary({"uncertainty.arrivals.*.until": "10 d"})
     quick = [bl.Policy(kind, effort=0.05) for kind in ("search", "milp", "lookahead")]
+    quick.append(bl.Policy("milp", effort=0, every="7 d", on_events=False, nodes=1))
     for policy in ["static", "right_shift", "keep_order", "dispatch", *quick]:
         run = play(scenario, policy, plan)
         assert (run.kpi.fallbacks, run.kpi.unfinished_orders) == (0, 0)

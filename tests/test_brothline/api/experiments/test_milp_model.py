@@ -13,7 +13,7 @@ from support.drawn.random_shifts import random_shifts
 from support.paths import ROOT
 
 import brothline as bl
-from optimizer.methods import missing_rules
+from optimizer.instance.features import features
 
 SMALL = bl.load("plant").vary(
     {"orders": bl.load("plant").to_dict()["orders"][:7], "orders.*.due": 120}
@@ -65,6 +65,20 @@ def test_a_file_has_the_user_s_constraints_and_survives_awkward_names(suffix, tm
         model.write(path)
     with pytest.raises(bl.InputError, match=r"\.lp or \.mps"):
         model.write(tmp_path / "model.txt")
+
+
+def test_a_user_s_own_highs_with_more_threads_does_not_get_in_the_way(best):
+    highspy.Highs.resetGlobalScheduler(True)
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 3)
+    highs.addVar(0, 1)
+    assert highs.run() == highspy.HighsStatus.kOk
+    simulation = bl.Simulation(SMALL.snapshot)
+    simulation.step(bl.Policy("milp", effort=0))
+    [replan] = simulation.table("replans").to_dict("records")
+    assert replan["nodes"] > 0 and replan["expected_cost"] == best
+    assert highs.run() == highspy.HighsStatus.kOk
 
 
 def most_at_once(plan, stage):
@@ -157,7 +171,6 @@ def test_slips_are_named():
         (lambda: model.solve(solver="no_such_solver"), "not installed, or Pyomo does not know it"),
         (lambda: model.solve(options={"gap": 1}), "HiGHS does not take gap"),
         (lambda: model.solve(time_limit=0), "time limit"),
-        (lambda: bl.milp_model("pharma"), "no changeovers"),
         (lambda: bl.milp_model("tire-curing"), "no shared loads"),
         (lambda: bl.milp_model("steady-arrivals"), "no open orders"),
         (lambda: bl.milp_model(SMALL, by_order=["B9"]), "B9"),
@@ -184,6 +197,21 @@ def test_a_coarser_grid_and_a_cut_horizon_are_told_of():
     plan = coarse.solve()
     assert bl.check(SMALL, plan) and min(plan.launch("B03"), plan.launch("B06")) >= 120
     assert bl.check(SMALL, cut.solve())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The model's times are rounded")
+def test_changeovers_are_left_out_and_put_back():
+    suite = bl.load("antibody-suite")
+    scenario = suite.vary({"orders": suite.to_dict()["orders"][:3], "disruptions": []})
+    order = scenario.orders[0]
+    last = scenario.plant.recipes[order.recipe][-1].name
+    with pytest.warns(bl.BrothlineWarning, match="no changeovers"):
+        model = bl.milp_model(scenario, by_order=[order.id])
+    model.pyomo.mine = pyo.Constraint(expr=model.pyomo.start_time[order.id, last] >= 700)
+    plan = model.solve()
+    assert bl.check(scenario, plan) and not model.is_exact
+    assert plan.routes[order.id][-1].start >= 700
 
 
 def own_milp(snapshot):
@@ -218,7 +246,7 @@ def test_on_random_plants_it_gives_plans_under_names_that_the_docs_have(draw):
     names, exact, running = set(), 0, 0
     for seed in range(24):
         scenario = draw(seed, orders=(2, 4))
-        if missing_rules("milp", scenario.problem):
+        if "shared loads" in features(scenario.problem):
             continue
         solution = bl.solve(scenario, work_limit=0.3)
         if solution.plan is None:
