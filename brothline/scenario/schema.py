@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from brothline.inputs.limits import MOST_CALENDARS, MOST_ORDERS, MOST_STAGES
 from brothline.io.tabular.statuses import Status
@@ -32,6 +32,7 @@ from brothline.scenario.tables.values import (
     Units,
     Zone,
     as_list,
+    parse_duration,
 )
 from plantmodel.plant import Objective
 from plantmodel.recipe import Phase
@@ -231,9 +232,13 @@ class LeadTable(Table):
         return self
 
 
-def _lead_range(value: object) -> object:
+def _lead_range(value: object, info: ValidationInfo) -> object:
     """One time is a range with no width."""
-    return value if isinstance(value, dict) else {"low": value, "high": value}
+    return (
+        value
+        if isinstance(value, dict)
+        else dict.fromkeys(("low", "high"), parse_duration(value, info))
+    )
 
 
 class ArrivalTable(Table):

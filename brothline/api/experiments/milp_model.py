@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import time
 import warnings
 from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
 from typing import Any
 
+from brothline.api.solution import Solution
 from brothline.formats.model_file import write_model
 from brothline.inputs import arguments
 from brothline.inputs.faults import first_few
@@ -43,9 +45,11 @@ class MilpModel:
             "infeasible" or "unknown". It says nothing of plans that the model lacks.
         objective: The model's objective in that solution, or None.
         bound: A value that no solution of this model can beat, or None.
+        solution: For a scenario's model, that plan as a `Solution` to chart or save; else None.
     """
 
-    def __init__(self, own: OwnModel, calendar: Calendar) -> None:
+    def __init__(self, own: OwnModel, calendar: Calendar, scenario: Scenario | None) -> None:
+        self._scenario = scenario
         self._own = own
         self._calendar = calendar
         self.pyomo = own.model.program.model
@@ -63,6 +67,7 @@ class MilpModel:
         self.status: str | None = None
         self.objective: float | None = None
         self.bound: float | None = None
+        self.solution: Solution | None = None
 
     def __repr__(self) -> str:
         return "\n".join([f"<MilpModel: {self._size()}>", *self.notes])
@@ -121,7 +126,9 @@ class MilpModel:
         arguments.require("solver", solver, str, "a solver's name")
         arguments.require("options", options, Mapping | None, "a dictionary")
         own = self._own
-        self.status, self.objective, self.bound = "unknown", None, None
+        self.status = "unknown"
+        self.objective = self.bound = self.solution = None
+        began = time.perf_counter()
         outcome = solve_with(own.model.program, solver, seconds, own.start, options or {})
         if outcome.ending == "infeasible":
             self.status = "infeasible"
@@ -139,7 +146,13 @@ class MilpModel:
         self.status = "optimal" if outcome.ending == "optimal" else "feasible"
         self.objective = _tidy(outcome.objective)
         self.bound = _tidy(outcome.bound) if math.isfinite(outcome.bound) else None
-        return own.plan(outcome.values)
+        plan = own.plan(outcome.values)
+        if self._scenario is not None:
+            cost, taken = own.problem.cost(plan), time.perf_counter() - began
+            self.solution = Solution(
+                self._scenario, "feasible", plan, cost, method="milp_model", seconds=taken
+            )
+        return plan
 
     def write(self, path: str | Path, overwrite: bool = False) -> Path:
         """Write the model as it stands, with its names, for another program to solve.
@@ -207,7 +220,7 @@ def milp_model(
     if change_penalty is not None:
         change_penalty = arguments.positive("change_penalty", change_penalty, or_zero=True)
     if isinstance(source, Snapshot):
-        calendar, usual_period = Calendar(source.time_unit), None
+        scenario, calendar, usual_period = None, Calendar(source.time_unit), None
         price = source.costs.change if change_penalty is None else change_penalty
         problem = replan_problem(source, price if source.plan.routes else 0.0)
     elif change_penalty:
@@ -227,7 +240,7 @@ def milp_model(
         None if horizon is None else arguments.length("horizon", horizon, calendar),
         _orders_apart(by_order, [order.id for order in problem.orders]),
     )
-    model = MilpModel(own, calendar)
+    model = MilpModel(own, calendar, scenario)
     for note in model.notes:
         warnings.warn(note, BrothlineWarning, stacklevel=2)
     return model

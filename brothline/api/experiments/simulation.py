@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from copy import copy
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -218,17 +217,19 @@ class Simulation:
             seed: Copies that are made now with the same seed meet the same future. Default: each
                 copy has another.
         """
-        if self.done:
-            return copy(self)
         if seed is None:
             self._unseeded_copies += 1
         number = -self._unseeded_copies if seed is None else arguments.whole("seed", seed, 0)
-        other = copy(self)
-        other._engine = branching.from_simulation(self._engine, number)
-        other._policies = {}
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _policies={})
+        if not self.done:  # One that has ended never changes again.
+            other._engine = branching.from_simulation(self._engine, number)
         other._begin_decision(Copies())
         return other
 
+    # A true copy would hold the real future.
+    def __copy__(self) -> Simulation:
+        return self.copy()
+
     def __deepcopy__(self, _: object) -> Simulation:
-        """A true copy would hold the real future."""
         return self.copy()

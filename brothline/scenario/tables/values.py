@@ -32,7 +32,7 @@ def _calendar(info: ValidationInfo) -> Calendar:
     return info.context if isinstance(info.context, Calendar) else Calendar()
 
 
-def _duration(value: object, info: ValidationInfo) -> float:
+def parse_duration(value: object, info: ValidationInfo) -> float:
     return _not_negative(_calendar(info).duration(value))
 
 
@@ -100,7 +100,7 @@ def _flow_length(value: object, info: ValidationInfo) -> float | str:
     if isinstance(value, str) and value.strip().lower() == "process":
         return "process"
     try:
-        return _duration(value, info)
+        return parse_duration(value, info)
     except ValueError as error:
         raise ValueError(f'{error}. A flow lasts a time, or "process"') from None
 
@@ -123,7 +123,7 @@ Name = Annotated[str, BeforeValidator(_name, str | int)]
 Entry = TypeVar("Entry")
 ByName = Annotated[dict[Name, Entry], BeforeValidator(_distinct)]
 Names = Annotated[list[Name], BeforeValidator(as_list, str | int | list[str | int])]
-Duration = Annotated[float, BeforeValidator(_duration, float | str)]
+Duration = Annotated[float, BeforeValidator(parse_duration, float | str)]
 Length = Annotated[float, BeforeValidator(_length, float | str)]
 Moment = Annotated[float, BeforeValidator(_moment, float | str)]
 Future = Annotated[Moment, AfterValidator(_not_negative)]

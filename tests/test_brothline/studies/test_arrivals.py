@@ -193,7 +193,7 @@ def test_a_run_in_which_nothing_arrives_costs_nothing(tmp_path):
         ({"lead": -1}, "lead.*must not be negative"),
         ({"lead": {"low": 5, "high": 2}}, "`low` must not be above `high`"),
         ({"lead": {"low": 5}}, '"high" is missing'),
-        ({"lead": "soon"}, "is not a time"),
+        ({"lead": "soon"}, r"lead: .*is not a time"),
         ({"weight": -1}, "weight"),
         ({"rate": 2}, "rate"),
         ({"every": 0.001}, "about 100,000 orders would arrive"),

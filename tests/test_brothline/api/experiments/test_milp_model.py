@@ -43,12 +43,14 @@ def test_plain_highs_finds_216_in_the_file_of_the_bundled_plant(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", "scip_direct", "appsi_highs"])
-def test_each_solver_finds_the_optimum(solver, best):
+def test_each_solver_finds_the_optimum(solver, best, tmp_path):
     model = bl.milp_model(SMALL)
     verdict = bl.check(SMALL, model.solve(solver=solver))
     assert verdict and (model.status, model.objective, model.bound) == ("optimal", best, best)
     assert verdict.objective == best == approx(pyo.value(model.pyomo.cost))
     assert model.is_exact and not model.notes
+    saved = bl.open_plan(model.solution.save(tmp_path))
+    assert (saved.status, saved.objective) == ("feasible", best)
 
 
 @pytest.mark.slow

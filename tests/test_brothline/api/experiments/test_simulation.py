@@ -200,7 +200,7 @@ def test_copies_leave_the_original_as_it_would_have_been():
 
 def test_a_copy_has_the_past_and_a_future_of_its_own():
     simulation = stopped_at(TROUBLED, 10)
-    copies = [simulation.copy(), simulation.copy(), copy.deepcopy(simulation)]
+    copies = [simulation.copy(), copy.copy(simulation), copy.deepcopy(simulation)]
     copies += [simulation.copy(seed=0), simulation.copy(seed=0)]
     past = simulation.table("events")
     for own in copies:
