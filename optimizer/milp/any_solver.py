@@ -11,7 +11,9 @@ from pyomo.common.errors import InfeasibleConstraintException, PyomoException
 from pyomo.common.log import LoggingIntercept
 
 from optimizer.instance.instance import Floats
-from optimizer.milp.highs import Ending, Outcome, Solver, Watch
+from optimizer.milp.cumulative.model import CumulativeModel
+from optimizer.milp.edited import solve_edited
+from optimizer.milp.highs import Ending, Outcome, Solver
 from optimizer.milp.program import Program
 from optimizer.runtime.budget import Budget
 from optimizer.runtime.threads import run_all
@@ -33,9 +35,10 @@ _TIME_OPTIONS = {"gurobi": "TimeLimit", "cplex": "timelimit", "xpress": "maxtime
 
 
 def solve_with(
-    program: Program, solver: str, seconds: float, start: Floats, options: Mapping[str, Any]
+    model: CumulativeModel, solver: str, seconds: float, start: Floats, options: Mapping[str, Any]
 ) -> Outcome:
     """A solution is also loaded into the Pyomo variables. Only HiGHS is given the `start`."""
+    program = model.program
     objectives = list(program.model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise InputError(
@@ -44,7 +47,7 @@ def solve_with(
         )
     try:
         if solver == HIGHS:
-            return _with_highs(program, int(objectives[0].sense), seconds, start, options)
+            return _with_highs(model, int(objectives[0].sense), seconds, start, options)
         return _through_pyomo(program, objectives[0], solver, seconds, options)
     except InfeasibleConstraintException:
         return Outcome("infeasible")
@@ -53,18 +56,18 @@ def solve_with(
 
 
 def _with_highs(
-    program: Program, sense: int, seconds: float, start: Floats, options: Mapping[str, Any]
+    model: CumulativeModel, sense: int, seconds: float, start: Floats, options: Mapping[str, Any]
 ) -> Outcome:
-    solver = Solver(program, options)
+    limited = Budget(seconds)
+    solver = Solver(model.program, options)
     if solver.refused:
         name = solver.refused[0]
         raise InputError(f"options: HiGHS does not take {name} = {options[name]!r}.")
-    own_variables = np.full(len(solver.columns) - len(start), np.nan)
-    budget = Budget()
+    budget = Budget(flag=limited.flag)  # It waits for the solver's last answer.
     outcomes = []
 
     def work() -> None:
-        outcomes.append(solver.solve(np.append(start, own_variables), seconds, Watch(budget.over)))
+        outcomes.append(solve_edited(model, solver, start, limited, options))
 
     run_all(budget, [work])
     if budget.interrupted:
@@ -78,7 +81,7 @@ def _with_highs(
         solver.columns, outcome.values, solver.integer, strict=True
     ):
         column.set_value(round(value) if is_integer else float(value), skip_validation=True)
-    values = outcome.values[: len(program.columns)]
+    values = outcome.values[: len(model.program.columns)]
     return _with_proof(outcome.ending, values, sense * outcome.objective, sense * outcome.bound)
 
 

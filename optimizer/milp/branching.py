@@ -29,8 +29,9 @@ class Branch(NamedTuple):
 
 
 class Brancher:
-    def __init__(self, model: CumulativeModel) -> None:
-        self._priority = _priorities(model)
+    def __init__(self, model: CumulativeModel, columns: int) -> None:
+        """Some of the `columns` may be a user's, after the model's own."""
+        self._priority = _priorities(model, columns)
         self._gains, self._trials = np.zeros((2, 2, len(self._priority)))  # By `up` and column.
 
     def record(self, branch: Branch, gain: float) -> None:
@@ -48,9 +49,9 @@ class Brancher:
         return int(candidates[np.argmax(score)])
 
 
-def _priorities(model: CumulativeModel) -> Floats:
+def _priorities(model: CumulativeModel, columns: int) -> Floats:
     """Launches before later starts before all else, and early periods first."""
-    priority = np.full(len(model.program.columns), -2 * _CLASS_GAP)
+    priority = np.full(columns, -2 * _CLASS_GAP)
     lead = max(1.0, float(np.mean([b.lead for b in model.instance.batches])) / model.horizon.period)
     for group in model.groups:
         # Backward, so that a column which a later task shares with the launch ranks as a launch.

@@ -79,8 +79,9 @@ class Solver:
         bounds = np.array(list(map(_bounds, self.columns)), float).reshape(-1, 2)
         self.lower = np.nan_to_num(bounds[:, 0], nan=-math.inf)
         self.upper = np.nan_to_num(bounds[:, 1], nan=math.inf)
-        costs = np.zeros(len(number))
-        costs[kept] = form.c.toarray().ravel() / self.cost_unit
+        self.costs = np.zeros(len(number))
+        self.costs[kept] = form.c.toarray().ravel()
+        costs = self.costs / self.cost_unit
         self.gives_bounds = bool(np.abs(costs).max(initial=0.0) <= _MOST_COST)
         self.highs.addCols(len(costs), costs, self.lower, self.upper, 0, [], [], [])
         self.constant = float(form.c_offset[0])

@@ -66,9 +66,12 @@ class Tree:
         self._solvers = [root]  # Those that no thread is using.
         self._gives_bounds = root.gives_bounds
         self._columns = np.arange(len(root.lower), dtype=np.int32)
-        self._brancher = Brancher(model)
+        self._brancher = Brancher(model, len(root.lower))
         self._serials = count(0, -1)
-        first = _Node(-math.inf, 0, root.lower.astype(np.int32), root.upper.astype(np.int32))
+        bounds = np.array([root.lower, root.upper])
+        # Each open node has bounds of its own. Only a user's variables can need more than 32 bits.
+        is_small = (np.abs(bounds) <= _MOST_MOVE).all() and (bounds == np.rint(bounds)).all()
+        first = _Node(-math.inf, 0, *bounds.astype(np.int32 if is_small else np.float64))
         self._open = [] if model.program.contradicts else [first]
         self._active: dict[int, float] = {}  # The bound of the node that each thread is on.
         self._unsettled = math.inf  # The least bound of nodes that were closed without a proof.
@@ -154,7 +157,7 @@ class Tree:
             return []
         lower, upper = node.lower.copy(), node.upper.copy()
         if math.isfinite(cutoff):
-            reduced = np.array(solver.highs.getSolution().col_dual)
+            reduced = np.array(solver.highs.getSolution().col_dual) * solver.integer
             _fix_by_reduced_cost(lower, upper, reduced, (cutoff - value) / solver.cost_unit)
         column = self._brancher.choose(candidates, fractions[candidates])
         share = float(fractions[column])
@@ -200,6 +203,7 @@ def _fix_by_reduced_cost(lower: Any, upper: Any, reduced: Floats, gap: float) ->
     """No column may move so far from its bound that this alone would cost more than `gap`."""
     room = np.minimum(gap / np.maximum(np.abs(reduced), _ROUNDING), _MOST_MOVE)
     move = np.floor(room + _ROUNDING).astype(np.int32)
-    at_lower, at_upper = reduced > _ROUNDING, reduced < -_ROUNDING
+    is_limited = room < _MOST_MOVE
+    at_lower, at_upper = is_limited & (reduced > _ROUNDING), is_limited & (reduced < -_ROUNDING)
     upper[at_lower] = np.minimum(upper, lower + move)[at_lower]
     lower[at_upper] = np.maximum(lower, upper - move)[at_upper]

@@ -129,7 +129,7 @@ class MilpModel:
         self.status = "unknown"
         self.objective = self.bound = self.solution = None
         began = time.perf_counter()
-        outcome = solve_with(own.model.program, solver, seconds, own.start, options or {})
+        outcome = solve_with(own.model, solver, seconds, own.start, options or {})
         if outcome.ending == "infeasible":
             self.status = "infeasible"
             raise NoPlanError(

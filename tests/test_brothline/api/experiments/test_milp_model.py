@@ -83,6 +83,34 @@ def test_a_user_s_own_highs_with_more_threads_does_not_get_in_the_way(best):
     assert highs.run() == highspy.HighsStatus.kOk
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(5))
+def test_our_tree_and_the_branch_and_cut_agree_on_changed_models(seed):
+    """With a fixed variable, a whole and a free one of the user's, and prices with no quantum."""
+    scenario = bl.generate("gicquel", seed, orders=5).vary({"orders.*.due": 100})
+    model = bl.milp_model(scenario)
+    m = model.pyomo
+    next(iter(m.start_count.values())).fix(0)
+    m.rented = pyo.Var(domain=pyo.NonNegativeIntegers)
+    m.spare = pyo.Var(bounds=(None, 2.5))
+    m.tanks = pyo.Constraint(
+        m.periods, rule=lambda m, t: m.units_in_use["ferment", t] + 0.3 * m.spare <= 1 + m.rented
+    )
+    m.cost.expr += 21 * m.rented - 31 / 3 * m.spare * (seed % 2)
+    model.solve()
+    ours = model.status, model.objective
+    model.solve(options={"mip_rel_gap": 0.0})
+    assert ours == ("optimal", approx(model.objective)) and model.status == "optimal"
+
+
+def test_an_unbounded_objective_is_told_of():
+    model = bl.milp_model(SMALL)
+    model.pyomo.gain = pyo.Var()
+    model.pyomo.cost.expr -= model.pyomo.gain
+    with pytest.raises(bl.NoPlanError, match="unbounded"):
+        model.solve()
+
+
 def most_at_once(plan, stage):
     steps = [op for op in plan if op.stage == stage]
     return max(sum(o.setup_start <= op.setup_start < o.free for o in steps) for op in steps)
