@@ -101,7 +101,11 @@ class Solver:
 
     def set(self, options: Options) -> None:
         for name, value in options.items():
-            scaled = float(value) / self.cost_unit if name in _COST_OPTIONS else value
+            scaled = (
+                value / self.cost_unit
+                if name in _COST_OPTIONS and not isinstance(value, str)
+                else value
+            )
             if self.highs.setOptionValue(name, scaled) == highspy.HighsStatus.kError:
                 self.refused.append(name)
 

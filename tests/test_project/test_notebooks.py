@@ -46,7 +46,7 @@ for table in (gicquel, castro, cheng, bellanger):
     assert table["objective"].iloc[-1] > 0
     assert table["bound"].astype(float).fillna(0).max() <= table["objective"].min() + 1e-6
 assert "bellanger" in level and f"{len(level)} of 9 methods" in ANSWER
-assert all((f"{method}:" in ANSWER) != (method in level) for method in above)
+assert all((f" {method}:" in ANSWER) != (method in level) for method in above)
 """,
 }
 SMALLER = {"REPLICATIONS": 2, "SECONDS": 0.5, "DAYS": 20}

@@ -125,6 +125,9 @@ class MilpModel:
         )
         arguments.require("solver", solver, str, "a solver's name")
         arguments.require("options", options, Mapping | None, "a dictionary")
+        for name, value in (options or {}).items():
+            arguments.require("options", name, str, "an option's name")
+            arguments.require(f"options, {name}", value, int | float | str, "a number or a text")
         own = self._own
         self.status = "unknown"
         self.objective = self.bound = self.solution = None

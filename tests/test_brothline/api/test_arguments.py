@@ -29,6 +29,7 @@ def calls(tmp_path_factory):
     progress.write_text("order,stage,unit,start\nA,grow,grow-1,0\n")
     history.write_text("recipe,stage,duration\n" + "P,grow,10\n" * 30)
     few = {"scenario": SMALL, "policies": "static", "replications": 1, "workers": 1}
+    model, simulation = bl.milp_model(SMALL), bl.Simulation(SMALL)
     snapshot = {"snapshot": SMALL.snapshot}
     return {
         "load": (bl.load, {"path": SMALL.save(folder / "small.toml")}),
@@ -59,6 +60,17 @@ def calls(tmp_path_factory):
         "plan_in_order": (bl.plan_in_order, snapshot | {"orders": ["A"]}),
         "plan_with": (bl.plan_with, snapshot | {"kind": "search", "method": "search"}),
         "expected_cost": (bl.expected_cost, snapshot | {"plan": solution.plan}),
+        "milp_model": (bl.milp_model, {"source": SMALL}),
+        "MilpModel.solve": (model.solve, {}),
+        "write": (model.write, {"path": "model.lp", "overwrite": True}),
+        "period_at": (model.period_at, {"time": 1}),
+        "time_of": (model.time_of, {"period": 1}),
+        "Simulation": (bl.Simulation, {"scenario": SMALL}),
+        "from a snapshot": (bl.Simulation, {"scenario": SMALL.snapshot}),
+        "step": (lambda plan: bl.Simulation(SMALL).step(plan), {"plan": None}),
+        "copy": (simulation.copy, {}),
+        "Simulation.table": (simulation.table, {"name": "kpis"}),
+        "gym_env": (bl.gym_env, {"scenario": SMALL, "every": 5}),
     }
 
 
