@@ -14,6 +14,7 @@ from optimizer.instance.tasks import Tasks
 from optimizer.milp.coarsening import Grid
 from optimizer.replan.rolling import Replanning
 from optimizer.search.engine import Engine
+from optimizer.search.priorities import in_progress_first
 from optimizer.timing.retiming import planned_starts, retime
 from plantmodel.clock import to_ticks
 from plantmodel.plan import Plan
@@ -56,6 +57,31 @@ def exact_window(replanning: Replanning, start: Plan, period: float) -> GridWind
     return GridWindow(
         _no_more_overhold(instance, timetable), timetable, ticks, plan_of, instance.cost
     )
+
+
+def empty_window(replanning: Replanning, start: Plan, period: float) -> GridWindow:
+    """No batch may move, and the plan stands."""
+    problem = replace(replanning.problem, orders=(), begun={}, objective="tardiness")
+    instance = lower(Grid(problem.now, period).problem(problem))
+    return GridWindow(
+        instance, instance.empty_timetable(), to_ticks(period), lambda *_: start, instance.cost
+    )
+
+
+def placed_after(replanning: Replanning, window: GridWindow, found: Timetable) -> Plan | None:
+    """For when `plan_of` has none: the batches in its order, each to come no sooner than there."""
+    exact = lower(replanning.problem, replanning.frozen)
+    rows = {batch.order.id: row for row, batch in enumerate(exact.batches)}
+    floors = {
+        rows[batch.order.id]: found.starts[number].tolist()
+        for number, batch in enumerate(window.instance.batches)
+        if not batch.is_tied
+    }
+    launches = {row: min(own[: len(exact.batches[row].tasks)]) for row, own in floors.items()}
+    listed = sorted(rows.values(), key=lambda row: launches.get(row, 0))
+    engine = Engine(_not_before(exact, floors))
+    placed = engine.decode(in_progress_first(exact, listed))
+    return None if placed is None else to_plan(exact, engine.timetable(placed))
 
 
 def rounded_window(

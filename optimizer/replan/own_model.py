@@ -13,7 +13,7 @@ from optimizer.milp.cumulative.groups import Horizon
 from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
 from optimizer.milp.cumulative.totals import add_totals
 from optimizer.milp.sizing import MOST_COLUMNS, Grouping, columns_per_period, fits_exact_grid
-from optimizer.replan.grid_windows import exact_window, rounded_window
+from optimizer.replan.grid_windows import empty_window, exact_window, placed_after, rounded_window
 from optimizer.replan.repair import append_new, in_order
 from optimizer.replan.rolling import Replanning, Rolling
 from optimizer.search.engine import Engine
@@ -25,7 +25,7 @@ from plantmodel.plan import Plan
 from plantmodel.problem import Problem
 
 _HORIZON_MARGIN = 1.0  # Longest lead times past the first plan: room for a user's constraints.
-_MOST_COLUMNS_ASKED = 500_000  # Pyomo needs about a gigabyte for these.
+_MOST_COLUMNS_ASKED = 500_000  # More is surely a slip in the period.
 
 
 class OwnModel:
@@ -75,10 +75,12 @@ class OwnModel:
         window = exact_window(self._replanning, first, self.period)
         self.is_exact = window is not None
         window = window or rounded_window(self._replanning, first, self.period, None)
+        if window is None and all(batch.is_tied for batch in lower(near).batches):
+            window = empty_window(self._replanning, first, self.period)
         if window is None:
             raise NoPlanError(
-                f"on a grid of {self.period:g} the model has no batch to move, or no plan to start "
-                'from. Give a shorter `period`, or take `plan_with(snapshot, "search")`.'
+                f"on a grid of {self.period:g} there is no plan to start from. Give a shorter "
+                "`period`."
             )
         self._window = window
         instance = window.instance
@@ -86,7 +88,10 @@ class OwnModel:
         self.fixed = tuple(order.id for order in near.orders if order.id not in modelled)
         last = horizon_of(instance, window.start, window.period)
         if horizon is None:
-            lead = max(batch.lead for batch in instance.batches)
+            lead = max(
+                (batch.lead for batch in instance.batches),
+                default=to_ticks(problem.plant.mean_lead_time),
+            )
             last += math.ceil(_HORIZON_MARGIN * lead / window.period)
         else:
             last = max(last, to_ticks(horizon) // window.period)
@@ -108,7 +113,9 @@ class OwnModel:
         """A checked plan for all the orders, in which no step is earlier than in the solution."""
         found = self.model.timetable(values)
         near = self._window.plan_of(found, True) if found.is_complete else None
-        if near is None or not is_valid(self._replanning.problem, near):
+        if found.is_complete and not self.is_exact and not self._holds(near):
+            near = placed_after(self._replanning, self._window, found)
+        if near is None or not self._holds(near):
             raise NoPlanError(f"the model's solution is no plan: {self._why_no_plan(near)}")
         if not self.left_out:
             return near
@@ -117,13 +124,16 @@ class OwnModel:
             return whole
         return in_order(self.problem, list(self.left_out), by_step(near))
 
+    def _holds(self, plan: Plan | None) -> bool:
+        return plan is not None and is_valid(self._replanning.problem, plan)
+
     def _why_no_plan(self, plan: Plan | None) -> str:
         if plan is not None:
             breach = check(self._replanning.problem, plan)[0]
             return f"{breach} Has one of the model's own constraints been turned off?"
         if self.is_exact:
             return "it loses a batch. Has one of the model's own constraints been turned off?"
-        return "its sequences leave no exact times. Give a shorter `period`."
+        return "its batches find no place in exact time. Give a shorter `period`."
 
 
 def _first_plan(problem: Problem) -> Plan:

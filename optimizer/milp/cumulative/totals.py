@@ -72,7 +72,9 @@ def _steps_to_start(group: Group) -> Iterator[tuple[str, list[Curve]]]:
 def _last_period(model: CumulativeModel) -> int:
     """By then every batch is complete, and its units are free."""
     ends = [curve.end for group in model.groups for curve in group.completions]
-    return max(*ends, *map(model.busy_until, range(len(model.instance.resources))))
+    return max(
+        [model.horizon.last, *ends, *map(model.busy_until, range(len(model.instance.resources)))]
+    )
 
 
 def _time(model: CumulativeModel, curves: list[Curve]) -> Form:

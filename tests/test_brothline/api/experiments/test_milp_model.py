@@ -11,9 +11,11 @@ from support.drawn.random_networks import random_network
 from support.drawn.random_plants import random_plant, with_trouble
 from support.drawn.random_shifts import random_shifts
 from support.paths import ROOT
+from support.small import network
 
 import brothline as bl
 from optimizer.instance.features import features
+from optimizer.replan.rolling import Replanning
 
 SMALL = bl.load("plant").vary(
     {"orders": bl.load("plant").to_dict()["orders"][:7], "orders.*.due": 120}
@@ -242,6 +244,29 @@ def test_changeovers_are_left_out_and_put_back():
     plan = model.solve()
     assert bl.check(scenario, plan) and not model.is_exact
     assert plan.routes[order.id][-1].start >= 700
+
+
+@pytest.mark.filterwarnings("ignore:The model's times are rounded")
+def test_where_every_batch_of_a_network_is_in_progress_the_repaired_plan_stands():
+    steps = {"mix": {"process": 3}, "grow": {"process": 10, "after": "mix", "fill": 1}}
+    spread = {"durations": [{"stage": "mix", "distribution": "lognormal", "cv": 0.2}]}
+    simulation = bl.Simulation(network(steps, uncertainty=spread), every=5, on_events=False)
+    simulation.step()
+    with pytest.warns(bl.BrothlineWarning, match="keep their times"):
+        model = bl.milp_model(simulation.snapshot)
+    m = model.pyomo
+    m.mine = pyo.Constraint(m.periods, rule=lambda m, t: m.starting["P", "mix", t] <= 1)
+    simulation.step(model.solve())
+    assert (model.groups, model.status, simulation.now) == ({}, "optimal", 10)
+
+
+@pytest.mark.filterwarnings("ignore:The model's times are rounded")
+def test_where_its_sequences_have_no_exact_times_the_batches_are_placed_in_its_order(monkeypatch):
+    model = bl.milp_model(SMALL, period=12)
+    model.pyomo.mine = pyo.Constraint(expr=model.pyomo.started["P4", "seed", 9] == 0)
+    monkeypatch.setattr(Replanning, "retimed", lambda *_: None)
+    plan = model.solve()
+    assert bl.check(SMALL, plan) and min(plan.launch("B03"), plan.launch("B06")) >= 120
 
 
 def own_milp(snapshot):
