@@ -33,7 +33,7 @@ def solve_edited(
     """`solver` has the model and the `options`. With any, they must act, so there is no tree."""
     best = _completed(Solver(model.program), start, budget)
     bound = -math.inf
-    if not options and model.groups:
+    if not options and model.program.columns:
         least_gain = _QUANTUM_SHARE * _quantum(solver)
 
         def cutoff() -> float:

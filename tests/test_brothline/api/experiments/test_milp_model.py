@@ -11,7 +11,7 @@ from support.drawn.random_networks import random_network
 from support.drawn.random_plants import random_plant, with_trouble
 from support.drawn.random_shifts import random_shifts
 from support.paths import ROOT
-from support.small import network
+from support.small import line, network
 
 import brothline as bl
 from optimizer.instance.features import features
@@ -267,6 +267,14 @@ def test_where_its_sequences_have_no_exact_times_the_batches_are_placed_in_its_o
     monkeypatch.setattr(Replanning, "retimed", lambda *_: None)
     plan = model.solve()
     assert bl.check(SMALL, plan) and min(plan.launch("B03"), plan.launch("B06")) >= 120
+
+
+@pytest.mark.filterwarnings("ignore:The model's times are rounded")
+def test_with_only_a_last_step_running_there_is_nothing_to_decide():
+    simulation = bl.Simulation(line([{"id": "A", "due": 10}]), every=12)
+    simulation.step()
+    model = bl.milp_model(simulation.snapshot)
+    assert model.solve().completion("A") == 14 and (model.status, model.objective) == ("optimal", 4)
 
 
 def own_milp(snapshot):
