@@ -141,6 +141,11 @@ class Uncertainty:
         return bool(self.durations or self.failures or self.contamination)
 
     @property
+    def expected_arrivals(self) -> float:
+        """How many orders arrive at random in a whole run, on average."""
+        return sum(stream.expected() for stream in self.arrivals)
+
+    @property
     def last_arrival(self) -> float:
         """No order arrives at random after this time."""
         return max((stream.until for stream in self.arrivals), default=0.0)

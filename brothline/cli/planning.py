@@ -228,7 +228,7 @@ def check(
         _check_recipes(loaded)
         _check_pins(loaded)
         sizes = f"{len(loaded.plant.stages)} stages, {len(loaded.plant.units)} units"
-        arriving = sum(stream.expected() for stream in loaded.uncertainty.arrivals)
+        arriving = loaded.uncertainty.expected_arrivals
         more = f", and about {arriving:,.0f} that arrive at random" if arriving else ""
         echo(
             f"{loaded.name} is valid: {sizes}, {len(loaded.plant.recipes)} recipes, "

@@ -110,7 +110,7 @@ class Scenario:
             f"{len(self.orders)} orders, {len(self.plant.recipes)} recipes, "
             f"{len(self.disruptions)} scripted disruptions"
         )
-        if arriving := sum(stream.expected() for stream in self.uncertainty.arrivals):
+        if arriving := self.uncertainty.expected_arrivals:
             counts += f", and about {arriving:,.0f} orders that arrive at random"
         return f"<p><b>{escape(self.name)}</b><br>{escape(stages)}<br>{counts}</p>"
 

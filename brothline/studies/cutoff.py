@@ -3,14 +3,24 @@
 import math
 from dataclasses import replace
 
+from brothline.inputs import arguments
+from brothline.inputs.times import Calendar
 from brothline.scenario.scenario import Scenario
 from plantmodel.clock import MAX_TIME, NEVER, to_ticks, to_time
+from plantmodel.errors import InputError
 from plantmodel.plan import Plan
 from plantmodel.shifts import ShiftCalendar
 from plantmodel.snapshot import Snapshot
 
 _MARGIN = 10  # times the known work: generous, so that only a run that is stuck is cut off
 _REPAIRS = 2  # of each kind of random failure, counted as known work
+
+
+def given_cutoff(cutoff: float | str, calendar: Calendar, now: float) -> float:
+    time = arguments.moment("cutoff", cutoff, calendar)
+    if time <= now:
+        raise InputError(f"cutoff: {cutoff!r} must lie after the start of the run.")
+    return time
 
 
 def default_cutoff(scenario: Scenario, plan: Plan, now: float = 0.0) -> float:

@@ -13,7 +13,7 @@ from brothline.results.plan_result import PlanResult
 from brothline.results.run_tables import HINDSIGHT
 from brothline.scenario.disruptions.base import in_striking_order
 from brothline.scenario.scenario import Scenario, as_scenario
-from brothline.studies.cutoff import default_cutoff
+from brothline.studies.cutoff import default_cutoff, given_cutoff
 from brothline.studies.job import Job
 from brothline.studies.nominal import nominal_solution
 from brothline.studies.precision import USUAL_MOST, Precision
@@ -65,7 +65,9 @@ class Request:
             raise UnsupportedError("a run from a progress file takes no hindsight.")
         self.records = records
         self.now = records.now if records else 0.0
-        self.cutoff = None if cutoff is None else self._checked_cutoff(cutoff)
+        self.cutoff = (
+            None if cutoff is None else given_cutoff(cutoff, self.scenario.calendar, self.now)
+        )
         self.warm_up = 0.0 if warm_up is None else self._checked_warm_up(warm_up)
         require_possible_arrivals(self.scenario)
         self.plan = None if plan is None else starting_plan(self.scenario, plan, records)
@@ -75,12 +77,6 @@ class Request:
     def own_policies(self) -> int:
         """How many of the policies are functions of the user's."""
         return sum(description["kind"] == "own" for description in self.descriptions.values())
-
-    def _checked_cutoff(self, cutoff: float | str) -> float:
-        time = arguments.moment("cutoff", cutoff, self.scenario.calendar)
-        if time <= self.now:
-            raise InputError(f"cutoff: {cutoff!r} must lie after the start of the run.")
-        return time
 
     def _checked_warm_up(self, warm_up: float | str) -> float:
         scenario = self.scenario

@@ -60,7 +60,7 @@ def require_possible_arrivals(scenario: Scenario) -> None:
 def require_hindsight(scenario: Scenario) -> None:
     """With its sample path known, each order is a recipe of its own."""
     plant = scenario.plant
-    orders = len(scenario.orders) + round(sum(a.expected() for a in scenario.uncertainty.arrivals))
+    orders = len(scenario.orders) + round(scenario.uncertainty.expected_arrivals)
     if (times := orders * max(len(plant.units), orders * len(plant.changeovers))) > MOST_TIMES:
         raise InputError(
             f"hindsight: {orders:,} orders need {times:,} processing and changeover times. "

@@ -9,7 +9,7 @@ from typing import Any
 from pandas import DataFrame
 
 from brothline.api.solution import Solution
-from brothline.formats.run_folder import frame_of
+from brothline.formats.run_folder import frame_of, table_names
 from brothline.inputs import arguments
 from brothline.inputs.limits import MOST_REPLICATIONS
 from brothline.planning.given_plan import read_given
@@ -17,9 +17,8 @@ from brothline.planning.plant_state import Down, Time, starting_records
 from brothline.policies.choice import Policy
 from brothline.policies.own import Copies
 from brothline.policies.resolution import Choice, Setting, asked_by_caller, resolve, step_policy
-from brothline.results.run_tables import COLUMNS
 from brothline.scenario.scenario import Scenario, as_scenario
-from brothline.studies.cutoff import cutoff_after
+from brothline.studies.cutoff import cutoff_after, given_cutoff
 from brothline.studies.request import Request
 from brothline.studies.table_rows import kpis_of, tables_of
 from plantmodel import policy as model
@@ -30,7 +29,6 @@ from plantmodel.snapshot import Snapshot
 from simulator import branching
 
 _NAME = "stepped"  # in the `policy` column of its tables
-_TABLES = [name for name in COLUMNS if name != "hindsight"]
 
 
 class Simulation:
@@ -108,11 +106,10 @@ class Simulation:
         self, snapshot: Snapshot, seed: int, stops: Policy, cutoff: float | str | None
     ) -> None:
         self._setting = Setting.of_snapshot(snapshot)
-        until = cutoff_after(snapshot)
-        if cutoff is not None:
-            until = arguments.moment("cutoff", cutoff, self._setting.calendar)
-            if until <= snapshot.now:
-                raise InputError(f"cutoff: {cutoff!r} must lie after the snapshot's time.")
+        if cutoff is None:
+            until = cutoff_after(snapshot)
+        else:
+            until = given_cutoff(cutoff, self._setting.calendar, snapshot.now)
         [resolved] = resolve(self._setting, stops)
         seed = arguments.whole("seed", seed, 0)
         self._engine = branching.from_snapshot(snapshot, seed, resolved.policy, until)
@@ -162,7 +159,7 @@ class Simulation:
         Args:
             name: "kpis", "orders", "operations", "events", "replans", "causes" or "plans".
         """
-        arguments.one_of("table", name, _TABLES)
+        arguments.one_of("table", name, table_names(hindsight=False))
         rows = tables_of(self._engine, keep_plans=name == "plans", warm_up=self._warm_up)[name]
         return frame_of(name, [(_NAME, self._replication, *row) for row in rows])
 

@@ -42,7 +42,7 @@ _MOST_ORDER_ROWS = 15_000  # for each policy, so that a report's memory does not
 
 def write_study_report(study: StudyResult, path: Path) -> Path:
     best = study.best_policy
-    arriving = round(sum(stream.expected() for stream in study.scenario.uncertainty.arrivals))
+    arriving = round(study.scenario.uncertainty.expected_arrivals)
     fitting = _MOST_ORDER_ROWS // max(1, len(study.scenario.orders) + arriving)
     count = min(study.replications, max(LEAST_REPLICATIONS, fitting))
     batches = study.table("orders", first=count)
