@@ -41,6 +41,10 @@ class ShiftCalendar:
     zone: str | None = None
     unit_seconds: int = 3600
 
+    def __hash__(self) -> int:
+        """Each look at its hours hashes it, so only the name counts here. Equality is whole."""
+        return hash(self.name)
+
     def edges(self, until: int) -> tuple[int, ...]:
         """In ticks: an opening, its closing, the next opening, and so on. Whole up to `until`."""
         year = _DAYS_A_YEAR * DAY * TICKS_PER_UNIT // self.unit_seconds
@@ -79,6 +83,10 @@ class ShiftCalendar:
 
     def next_open(self, since: int) -> int:
         """In ticks, the first open moment from then on; NEVER if there is none."""
+        edges = self.edges(since)
+        passed = bisect_right(edges, since)
+        if passed < len(edges):
+            return since if passed % 2 else edges[passed]
         finish = self.finish_ticks(since, 1)
         return finish - 1 if finish < NEVER else NEVER
 

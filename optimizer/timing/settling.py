@@ -104,6 +104,7 @@ class Starts:
         self.occupations: dict[str, list[Occupation]] = defaultdict(list)
         self.in_hours: list[InHours] = []
         self.pausing: list[Pausing] = []
+        self._staffed_at: dict[int, int] = {}  # By entry of `in_hours`, a time known to suit it.
         self._moved: list[tuple[int, int]] = []  # A heap of the nodes to push on, by planned time.
 
     def _add_node(self, planned: float) -> int:
@@ -175,8 +176,11 @@ class Starts:
 
     def _keep_hours(self) -> bool:
         """Move work on to its next opening. It fails if there is none."""
-        for begin, length, shifts, spare in self.in_hours:
-            if (time := next_staffed(shifts, spare, self.at(begin), length)) > self.at(begin):
+        for number, (begin, length, shifts, spare) in enumerate(self.in_hours):
+            if self._staffed_at.get(number) == (begins := self.at(begin)):
+                continue
+            self._staffed_at[number] = time = next_staffed(shifts, spare, begins, length)
+            if time > begins:
                 self.require(fixed(time), begin)
         for start, end, work, calendar, least_stretch, _ in self.pausing:
             finish = calendar.finish_ticks(self.times[start], work)
