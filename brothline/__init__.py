@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from brothline.api.fit import Fit, fit
     from brothline.api.plot import crew_chart, gantt, plot
     from brothline.api.policy_helpers import expected_cost, plan_in_order, plan_with
+    from brothline.api.questions.bottlenecks import Bottlenecks, bottlenecks
+    from brothline.api.questions.draft import Draft, draft
+    from brothline.api.questions.promise import Promise, promise
+    from brothline.api.questions.risk import Risk
     from brothline.api.replan import replan
     from brothline.api.report import report
     from brothline.api.run import run
@@ -31,6 +35,7 @@ if TYPE_CHECKING:
         BrothlineError,
         BrothlineWarning,
         InputError,
+        MoveError,
         NoPlanError,
         OutputError,
         UnsupportedError,
@@ -52,6 +57,10 @@ _HOMES = {
     "brothline.api.plot": ("crew_chart", "gantt", "plot"),
     "brothline.policies.choice": ("Policy",),
     "brothline.api.policy_helpers": ("expected_cost", "plan_in_order", "plan_with"),
+    "brothline.api.questions.bottlenecks": ("Bottlenecks", "bottlenecks"),
+    "brothline.api.questions.draft": ("Draft", "draft"),
+    "brothline.api.questions.promise": ("Promise", "promise"),
+    "brothline.api.questions.risk": ("Risk",),
     "brothline.api.replan": ("replan",),
     "brothline.api.report": ("report",),
     "brothline.api.run": ("run",),
@@ -64,6 +73,7 @@ _HOMES = {
         "BrothlineError",
         "BrothlineWarning",
         "InputError",
+        "MoveError",
         "NoPlanError",
         "OutputError",
         "UnsupportedError",
@@ -75,17 +85,22 @@ _HOMES = {
 }
 
 __all__ = [
+    "Bottlenecks",
     "BrothlineError",
     "BrothlineWarning",
+    "Draft",
     "Fit",
     "InputError",
     "MilpModel",
+    "MoveError",
     "NoPlanError",
     "Operation",
     "Order",
     "OutputError",
     "Plan",
     "Policy",
+    "Promise",
+    "Risk",
     "Scenario",
     "Simulation",
     "Snapshot",
@@ -94,8 +109,10 @@ __all__ = [
     "UnsupportedError",
     "Verdict",
     "WorkerError",
+    "bottlenecks",
     "check",
     "crew_chart",
+    "draft",
     "expected_cost",
     "fit",
     "gantt",
@@ -108,6 +125,7 @@ __all__ = [
     "plan_in_order",
     "plan_with",
     "plot",
+    "promise",
     "replan",
     "report",
     "run",

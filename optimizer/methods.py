@@ -55,6 +55,7 @@ _CHENG = "optimizer.papers.cheng:solve_cso"
 METHODS = {
     "auto": Method("optimizer.auto:solve_auto", ALL_RULES, warmup="optimizer.auto:load_kernel"),
     "search": Method("optimizer.auto:solve_search", ALL_RULES),
+    "amend": Method("optimizer.editing.amending:solve_amend", ALL_RULES),
     "milp": Method(_GRID, _MILP_RULES, {"formulation": "cumulative", "search": True}),
     "gicquel-initial": Method(_GRID, _GICQUEL_RULES, {"formulation": "initial", "search": False}),
     "gicquel-cpa": Method(_GRID, _GICQUEL_RULES, {"formulation": "cpa", "search": False}),

@@ -13,6 +13,16 @@ class UnsupportedError(InputError):
     """Valid input that this version, or the chosen method, cannot handle."""
 
 
+class MoveError(InputError):
+    """A step cannot be pinned where it was asked for. The message names the rule.
+
+    Attributes:
+        next_start: The first later start that was found to work, in time units; or None.
+    """
+
+    next_start: float | None = None
+
+
 class NoPlanError(BrothlineError):
     """No plan was found where one is needed to go on."""
 

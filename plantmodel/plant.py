@@ -16,6 +16,7 @@ Objective = Literal["tardiness", "earliness_tardiness", "makespan"]
 
 UNUSED = "_start"  # the "recipe before" of a unit that has held nothing yet
 ON_TIME = 1e-7  # less tardiness than this is rounding
+_SAME_START = 1e-5  # likewise, between a pin and a plan
 _NO_GAP = 1e-5  # likewise, between two occurrences of a downtime
 
 
@@ -34,6 +35,10 @@ class Pin(NamedTuple):
     step: str
     units: tuple[str, ...] = ()  # it takes these, and any others that it needs
     start: float | None = None
+
+    def is_kept_by(self, units: Iterable[str], start: float) -> bool:
+        is_on_time = self.start is None or abs(self.start - start) <= _SAME_START
+        return is_on_time and set(self.units) <= set(units)
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,14 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from brothline.formats.plan_folder import read_plan, write_plan
+from brothline.formats.plan_folder import Layout, read_plan, write_plan
 from brothline.formats.schedule import schedule_rows
 from brothline.inputs import arguments
 from brothline.reporting.sentences import plan_finding, unplannable_lines
 from brothline.results.changes import Change, changes_of
 from brothline.results.plan_result import PlanResult
+from brothline.results.work_list.periods import By
+from brothline.results.work_list.tables import work_rows
 from plantmodel.errors import InputError
 from plantmodel.plan import Plan
 
@@ -87,18 +89,34 @@ class Solution(PlanResult):
             raise InputError("changes need an old plan: pass `plan` to replan.")
         return pd.DataFrame(changes_of(self), columns=list(Change._fields))
 
-    def save(self, folder: str | Path, overwrite: bool = False) -> Path:
+    def work_list(self, by: By = "day") -> DataFrame:
+        """What each unit and crew has to do from `now` on, with times in time units.
+
+        A task has a row in each period in which it is under way. `kind` is "unit" or "crew", and
+        `name` says which.
+
+        Args:
+            by: "day"; "shift", for the hours of the scenario's calendars; or the times at which
+                shifts change, as in "06:00,14:00,22:00". Default: "day".
+        """
+        import pandas as pd
+
+        header, rows = work_rows(self.rest or self, by)
+        return pd.DataFrame(rows, columns=header)
+
+    def save(self, folder: str | Path, overwrite: bool = False, work_list: By = "day") -> Path:
         """Write the files that `brothline solve` writes: for the `rest`, if there is one.
 
         Args:
             folder: Where to write them. It is made if it is missing, and is returned.
             overwrite: Whether a plan that is there may be replaced. Default: no.
+            work_list: The periods of the work list, as for `work_list`. Default: "day".
         """
-        from brothline.reporting.pages.plan_page import write_plan_report
+        from brothline.reporting.pages.plan_page import write_plan_pages
 
         folder = arguments.folder("folder", folder)
         arguments.switches(overwrite=overwrite)
-        write_plan(self.rest or self, folder, overwrite, write_plan_report)
+        write_plan(self.rest or self, folder, overwrite, Layout(write_plan_pages, work_list))
         return folder
 
 
@@ -115,4 +133,4 @@ def open_plan(folder: str | Path) -> Solution:
     Args:
         folder: The folder that holds its `plan.json`.
     """
-    return as_solution(read_plan(arguments.path("folder", folder)))
+    return as_solution(read_plan(arguments.path("folder", folder)).result)

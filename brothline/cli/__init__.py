@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from brothline.cli import planning, studying, tools
+from brothline.cli import asking, planning, studying, tools
 from brothline.cli.terminal import echo_err
 from brothline.version import __version__
 from plantmodel.errors import BrothlineError, BrothlineWarning, InputError
@@ -37,7 +37,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     help="Simulate a bioprocess plant under disruption, and reschedule it.",
 )
-for command in (*studying.COMMANDS, *planning.COMMANDS, *tools.COMMANDS):
+for command in (*studying.COMMANDS, *planning.COMMANDS, *asking.COMMANDS, *tools.COMMANDS):
     app.command()(command)
 
 

@@ -60,6 +60,16 @@ WarmUp = Annotated[
     str | None,
     Option(metavar="TIME", help="Leave the orders that arrive before this out of the KPIs."),
 ]
+WorkList = Annotated[
+    str,
+    Option(
+        metavar="day|shift|TIMES",
+        help="The periods of the work list. Shifts follow the calendars, or times such as "
+        "06:00,14:00,22:00.",
+    ),
+]
+Progress = Annotated[Path | None, Option(metavar="FILE", help="Start from this progress file.")]
+Now = Annotated[str | None, Option(metavar="TIME", help="The time of the progress file.")]
 Down = Annotated[
     list[str] | None,
     Option(

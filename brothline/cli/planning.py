@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -20,12 +20,21 @@ from brothline.reporting.sentences import (
     plan_finding,
     unplannable_lines,
 )
+from plantmodel.errors import InputError
 
 if TYPE_CHECKING:
     from brothline.api.solution import Solution
     from brothline.scenario.scenario import Scenario
 
 _CHANGES_SHOWN = 12
+
+
+class _Target(NamedTuple):
+    """Where and how a plan is saved."""
+
+    folder: Path
+    overwrite: bool
+    work_list: str
 
 
 @with_source
@@ -41,10 +50,11 @@ def solve(
     overwrite: options.Overwrite = False,
     robust: options.Robust = False,
     replications: options.RobustReplications = None,
+    work_list: options.WorkList = "day",
 ) -> None:
     """Make the best plan for the recipe times. Ctrl-C keeps the best so far."""
     loaded = source.load()
-    folder = _plan_folder(out, source)
+    target = _target(out, source, loaded, overwrite, work_list)
     with _live_line(robust) as (show, count):
         solution = bl.solve(
             loaded,
@@ -58,7 +68,7 @@ def solve(
             replications=replications,
             on_replication=count,
         )
-    _deliver(solution, folder, overwrite, as_json, source.as_typed)
+    _deliver(solution, target, as_json, source.as_typed)
 
 
 @with_source
@@ -95,10 +105,11 @@ def replan(
     overwrite: options.Overwrite = False,
     robust: options.Robust = False,
     replications: options.RobustReplications = None,
+    work_list: options.WorkList = "day",
 ) -> None:
     """Plan anew around what a running plant has done so far."""
     loaded = source.load()
-    folder = _plan_folder(out, source)
+    target = _target(out, source, loaded, overwrite, work_list)
     with _live_line(robust) as (show, count):
         solution = bl.replan(
             loaded,
@@ -122,7 +133,7 @@ def replan(
         echo(f"Moving a launch costs {price}, by `costs.change`. --change-penalty 0 makes it free.")
     state = ["--progress", str(progress), "--now", now]
     state += [word for unit in down or () for word in ("--down", unit)]
-    _deliver(solution, folder, overwrite, as_json, [*source.as_typed, *state])
+    _deliver(solution, target, as_json, [*source.as_typed, *state])
 
 
 def _show_changes(solution: "Solution") -> None:
@@ -136,14 +147,19 @@ def _show_changes(solution: "Solution") -> None:
         echo_table(CHANGE_HEADER, rows, names=4)
 
 
-def _plan_folder(out: Path | None, source: Source) -> Path:
+def _target(
+    out: Path | None, source: Source, scenario: "Scenario", overwrite: bool, work_list: str
+) -> _Target:
+    """It is checked first, so that a slip costs no solving."""
     from brothline.formats.plan_folder import require_usable
     from brothline.inputs import arguments
     from brothline.io.disk.output import unused
+    from brothline.results.work_list.periods import Periods
 
     folder = arguments.folder("--out", out or unused(Path("plans") / source.stem))
     require_usable(folder)
-    return folder
+    Periods(scenario, work_list)
+    return _Target(folder, overwrite, work_list)
 
 
 @contextmanager
@@ -162,22 +178,21 @@ def _live_line(
         yield progress, lambda done, total: show(f"Simulating the plan: {done} of {total}")
 
 
-def _deliver(
-    whole: "Solution", folder: Path, overwrite: bool, as_json: bool, plant: list[str]
-) -> None:
+def _deliver(whole: "Solution", target: _Target, as_json: bool, plant: list[str]) -> None:
     """Save the plan and tell of it. If some orders cannot be made, it is that of the others.
 
     `plant` has the arguments with which `run` would simulate the same plant.
     """
-    from brothline.formats.plan_folder import write_keeping_earlier
-    from brothline.reporting.pages.plan_page import write_plan_report
+    from brothline.formats.plan_folder import Layout, write_keeping_earlier
+    from brothline.reporting.pages.plan_page import write_plan_pages
 
+    folder, overwrite, work_list = target
     solution = whole.rest or whole
     if not overwrite:
-        if earlier := write_keeping_earlier(solution, folder, write_plan_report):
+        if earlier := write_keeping_earlier(solution, folder, Layout(write_plan_pages, work_list)):
             echo_err(f"Note: the earlier results in {folder} were moved to {earlier}.")
     elif solution.plan is not None:
-        solution.save(folder, overwrite=True)
+        solution.save(folder, overwrite=True, work_list=work_list)
     if as_json:
         _print_json(whole)
     show = echo_err if as_json else echo  # standard output is then for the JSON alone
@@ -212,6 +227,7 @@ def _show_details(solution: "Solution", folder: Path) -> None:
     if solution.previous is not None:
         _show_changes(solution)
     echo(f"Schedule: {folder / 'schedule.csv'} (and .xlsx)")
+    echo(f"Work list: {folder / 'work-list.html'}")
     echo(f"Report: {folder / 'report.html'}")
 
 
@@ -221,10 +237,20 @@ def check(
     schedule: Annotated[
         Path | None, typer.Argument(metavar="[SCHEDULE]", help="A plan to test against its rules.")
     ] = None,
+    progress: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="What has happened. Only the rest of the plan is tested."
+        ),
+    ] = None,
+    now: options.Now = None,
+    down: options.Down = None,
 ) -> None:
     """Validate a scenario, and a plan for it."""
     loaded = source.load()
     if schedule is None:
+        if progress is not None or now is not None or down:
+            raise InputError("--progress, --now and --down are for testing a plan. Name one.")
         _check_recipes(loaded)
         _check_pins(loaded)
         sizes = f"{len(loaded.plant.stages)} stages, {len(loaded.plant.units)} units"
@@ -235,7 +261,11 @@ def check(
             f"{len(loaded.orders)} orders{more}."
         )
         return
-    verdict = bl.check(loaded, schedule)
+    from brothline.api.check import verdict_from
+
+    verdict, log = verdict_from(loaded, schedule, progress, now, options.units_down(down))
+    if log is not None:
+        echo(f"From {loaded.calendar.spoken(log.now)} on, after the progress in {log.file}:")
     for breach in verdict.breaches:
         echo(breach)
     count = len(verdict.breaches)

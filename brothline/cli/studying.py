@@ -43,12 +43,8 @@ def run(
     cutoff: Annotated[
         str | None, typer.Option(metavar="TIME", help="When a run gives up on unfinished orders.")
     ] = None,
-    progress: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Start from this progress file.")
-    ] = None,
-    now: Annotated[
-        str | None, typer.Option(metavar="TIME", help="The time of the progress file.")
-    ] = None,
+    progress: options.Progress = None,
+    now: options.Now = None,
     down: options.Down = None,
     cluster: options.Cluster = None,
     plan: options.StartingPlan = None,

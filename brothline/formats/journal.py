@@ -19,6 +19,11 @@ def pack(tables: dict[str, Rows]) -> Packed:
     return {name: zlib.compress(json.dumps(rows).encode(), 1) for name, rows in tables.items()}
 
 
+def unpack(table: bytes) -> Rows:
+    rows: Rows = json.loads(zlib.decompress(table))
+    return rows
+
+
 class Journal:
     """Holding it open keeps other runs out of the folder."""
 
@@ -66,7 +71,7 @@ class Journal:
         )
         with self._guard():
             for replication, rows in self._db.execute(query, (name, policy, replications)):
-                yield replication, json.loads(zlib.decompress(rows))
+                yield replication, unpack(rows)
 
     def clear(self) -> None:
         with self._guard(), self._db:

@@ -5,30 +5,36 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 
-from brothline.formats.schedule import SavedOperation, plan_of, saved, schedule_rows
-from brothline.inputs.times import Calendar
+from brothline.formats.plan_sheets import plan_sheets
+from brothline.formats.plant_log import PlantLog, SavedLog
+from brothline.formats.schedule import SavedOperation, plan_of, saved
 from brothline.io.disk.output import read_manifest, unused, write_file
 from brothline.io.disk.replacing import discard, replacing
 from brothline.io.spreadsheets.csv_writer import write_csv
-from brothline.io.spreadsheets.excel_writer import Sheets, write_workbook
-from brothline.results.changes import Change, changes_of
-from brothline.results.orders import has_penalties, planned_orders
+from brothline.io.spreadsheets.excel_writer import write_workbook
 from brothline.results.plan_result import ESTIMATES, PlanResult
+from brothline.results.work_list.periods import By
+from brothline.results.work_list.tables import WorkList, saved_work_list
+from brothline.scenario.order_list import Listed
 from brothline.scenario.scenario import saved_scenario
 from plantmodel.errors import BrothlineWarning, InputError, OutputError
 from plantmodel.plan import Status
 
 FORMAT = 1
 MANIFEST = "plan.json"
-FILES = (MANIFEST, "schedule.csv", "schedule.xlsx", "changes.csv", "report.html")
+FILES = (MANIFEST, "schedule.csv", "schedule.xlsx", "changes.csv", "report.html", "work-list.html")
 
-ReportWriter = Callable[[PlanResult, Path], object]
+
+class Layout(NamedTuple):
+    """How a plan is shown in its folder."""
+
+    write_pages: Callable[[PlanResult, WorkList, Path], None]
+    work_list: By = "day"
 
 
 class Manifest(BaseModel):
@@ -43,6 +49,8 @@ class Manifest(BaseModel):
     operations: list[SavedOperation]
     previous: list[SavedOperation] | None
     unplannable: dict[str, str] = {}
+    statuses: dict[str, Listed] = {}
+    progress: SavedLog | None = None
     nominal_plan: list[SavedOperation] | None = None  # this and the rest: of a robust plan only
     expected_cost: float | None = None
     expected_cost_low: float | None = None
@@ -57,10 +65,20 @@ class Manifest(BaseModel):
     no_interval: str | None = None
 
 
-def read_plan(folder: Path) -> PlanResult:
-    manifest = read_manifest(folder / MANIFEST, Manifest, FORMAT)
-    return PlanResult(
-        saved_scenario(manifest.scenario),
+class SavedPlan(NamedTuple):
+    result: PlanResult
+    log: PlantLog | None  # if it was saved with its progress file
+
+
+def read_plan(folder: Path) -> SavedPlan:
+    return plan_in(read_manifest(folder / MANIFEST, Manifest, FORMAT))
+
+
+def plan_in(manifest: Manifest) -> SavedPlan:
+    scenario = saved_scenario(manifest.scenario)
+    scenario.statuses = manifest.statuses
+    result = PlanResult(
+        scenario,
         manifest.status,
         plan_of(manifest.operations),
         manifest.objective,
@@ -73,6 +91,7 @@ def read_plan(folder: Path) -> PlanResult:
         nominal_plan=None if manifest.nominal_plan is None else plan_of(manifest.nominal_plan),
         **{name: getattr(manifest, name) for name in ESTIMATES},
     )
+    return SavedPlan(result, manifest.progress.log(manifest.now) if manifest.progress else None)
 
 
 def require_usable(folder: Path) -> None:
@@ -80,9 +99,7 @@ def require_usable(folder: Path) -> None:
         raise InputError(f"{folder}: holds a run. Choose another folder for the plan.")
 
 
-def write_plan(
-    solution: PlanResult, folder: Path, overwrite: bool, write_report: ReportWriter
-) -> None:
+def write_plan(solution: PlanResult, folder: Path, overwrite: bool, layout: Layout) -> None:
     if solution.plan is None:
         raise InputError("there is no plan to save.")
     require_usable(folder)
@@ -90,17 +107,15 @@ def write_plan(
         raise InputError(
             f"{folder}: holds another plan. Choose another folder, or pass overwrite=True."
         )
-    _save(solution, folder, write_report)
+    _save(solution, folder, layout)
 
 
-def write_keeping_earlier(
-    solution: PlanResult, folder: Path, write_report: ReportWriter
-) -> Path | None:
+def write_keeping_earlier(solution: PlanResult, folder: Path, layout: Layout) -> Path | None:
     """Move an earlier plan into a subfolder, and return that. The new one, if any, is written."""
     earlier = unused(folder / "earlier") if _holds_plan(folder) else None
     if solution.plan is not None:
         require_usable(folder)
-        _save(solution, folder, write_report, earlier)
+        _save(solution, folder, layout, earlier)
     elif earlier is not None:
         try:
             discard(folder, FILES, earlier)
@@ -114,9 +129,7 @@ def _holds_plan(folder: Path) -> bool:
     return any((folder / name).exists() for name in FILES)
 
 
-def _save(
-    solution: PlanResult, folder: Path, write_report: ReportWriter, earlier: Path | None = None
-) -> None:
+def _save(solution: PlanResult, folder: Path, layout: Layout, earlier: Path | None = None) -> None:
     """A plan that cannot go in its folder goes elsewhere, since it may have taken long to find.
 
     That is still an error, or a script would go on with the old plan.
@@ -124,8 +137,7 @@ def _save(
 
     def write_to(target: Path, keep_in: Path | None = None) -> None:
         with replacing(target, FILES, keep_in) as draft:
-            _write_files(solution, draft)
-            write_report(solution, draft / "report.html")
+            write_files(solution, draft, layout)
 
     try:
         write_to(folder, earlier)
@@ -145,17 +157,22 @@ def _save(
         raise
 
 
-def _write_files(solution: PlanResult, folder: Path) -> None:
-    assert solution.plan is not None
-    calendar = solution.scenario.calendar
-    sheets: Sheets = {"Schedule": schedule_rows(solution.plan, calendar)}
-    sheets["Orders"] = _order_rows(solution)
+def write_files(
+    solution: PlanResult, folder: Path, layout: Layout, log: PlantLog | None = None
+) -> None:
+    """Into a folder that `replacing` has made."""
+    work = saved_work_list(solution, layout.work_list)
+    sheets = plan_sheets(solution, work)
     write_csv(folder / "schedule.csv", *sheets["Schedule"])
-    if solution.previous is not None:
-        changes = [_dated_change(calendar, change) for change in changes_of(solution)]
-        sheets["Changes"] = Change._fields, changes
+    if "Changes" in sheets:
         write_csv(folder / "changes.csv", *sheets["Changes"])
     write_workbook(folder / "schedule.xlsx", sheets)
+    write_file(folder / MANIFEST, json.dumps(manifest_of(solution, log)).encode())
+    layout.write_pages(solution, work, folder)
+
+
+def manifest_of(solution: PlanResult, log: PlantLog | None = None) -> dict[str, Any]:
+    assert solution.plan is not None
     manifest: dict[str, Any] = {"format": FORMAT, **solution.outcome(), "now": solution.now}
     manifest |= {"scenario": solution.scenario.to_dict(), "operations": saved(solution.plan)}
     manifest["previous"] = None if solution.previous is None else saved(solution.previous)
@@ -163,31 +180,8 @@ def _write_files(solution: PlanResult, folder: Path) -> None:
         manifest["unplannable"] = solution.unplannable
     if solution.nominal_plan is not None:
         manifest["nominal_plan"] = saved(solution.nominal_plan)
-    write_file(folder / MANIFEST, json.dumps(manifest).encode())
-
-
-def _dated(calendar: Calendar, time: float | None) -> datetime | float | None:
-    return calendar.date_of(time) if calendar.start and time is not None else time
-
-
-def _dated_change(calendar: Calendar, change: Change) -> list[Any]:
-    cells = change._asdict().items()
-    return [_dated(calendar, v) if name.endswith(("start", "end")) else v for name, v in cells]
-
-
-def _order_rows(solution: PlanResult) -> tuple[list[str], list[tuple[Any, ...]]]:
-    scenario = solution.scenario
-    orders = planned_orders(solution)
-    columns: dict[str, list[Any]] = {
-        "order": [order.id for order in orders],
-        "recipe": [order.last.recipe for order in orders],
-        "launch": [_dated(scenario.calendar, order.launch) for order in orders],
-        "completion": [_dated(scenario.calendar, order.completion) for order in orders],
-        "due": [_dated(scenario.calendar, order.last.due) for order in orders],
-        "tardiness": [order.tardiness for order in orders],
-    }
-    if any(order.last.part_of for order in orders):
-        columns["batches"] = [len(order.batches) for order in orders]
-    if has_penalties(scenario):
-        columns["penalty"] = [order.penalty for order in orders]
-    return list(columns), list(zip(*columns.values(), strict=True))
+    if solution.scenario.statuses:
+        manifest["statuses"] = solution.scenario.statuses
+    if log is not None:
+        manifest["progress"] = SavedLog.of(log).model_dump(mode="json")
+    return manifest

@@ -17,6 +17,8 @@ SPELLINGS = {
     **dict.fromkeys(("d", "day", "days"), "d"),
 }
 _DURATION = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))\s*([a-z]*)")
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_WEEKDAY = re.compile(r"([a-z]{3,9})(?:\s+([01]?\d|2[0-3]):([0-5]\d))?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -84,6 +86,27 @@ class Calendar:
         when = self.instant(self.start) + timedelta(seconds=round(time * SECONDS[self.time_unit]))
         clock = ZoneInfo(self.zone) if self.zone else self.start.tzinfo
         return when.astimezone(clock) if clock else when
+
+    def spoken(self, time: float, with_year: bool = False) -> str:
+        """As a planner says it: with the day of the week, or else with the time unit."""
+        if self.start is not None:
+            with suppress(OverflowError):
+                when = self.date_of(time)
+                return f"{when:%a} {when.day} {when:%b}{f' {when.year}' * with_year} {when:%H:%M}"
+        return f"{round(time, 2):,.10g} {self.time_unit}"
+
+    def coming(self, value: object, now: float) -> object:
+        """A day of the week, as in "Thu" or "Thursday 14:00", becomes its next date. Else as is."""
+        match = _WEEKDAY.fullmatch(value.strip().lower()) if isinstance(value, str) else None
+        days = [n for n, name in enumerate(_WEEKDAYS) if match and name.startswith(match[1])]
+        if not match or not days or self.start is None:
+            return value
+        today = self.date_of(now)
+        day = today.date() + timedelta(days=(days[0] - today.weekday()) % 7)
+        clock = time(int(match[2] or 0), int(match[3] or 0))
+        if datetime.combine(day, clock) <= today.replace(tzinfo=None):
+            day += timedelta(days=7)
+        return f"{day} {clock:%H:%M}" if match[2] else str(day)
 
     def shown(self, time: float) -> str:
         """For a message: the number, and its date if there is one."""

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from brothline.formats import plan_folder
+from brothline.formats.plant_log import PlantLog
 from brothline.formats.schedule import plan_from_frame, read_schedule
 from brothline.inputs import arguments
 from brothline.results.changes import largest_move
@@ -28,6 +30,7 @@ class GivenPlan(NamedTuple):
     breaches: list[Breach]  # among the rows of a file
     path: Path | None = None
     solution: PlanResult | None = None
+    log: PlantLog | None = None  # the progress that it was saved with
 
 
 def read_given(
@@ -58,8 +61,20 @@ def _from_file(scenario: Scenario, path: Path) -> GivenPlan:
 
 
 def _saved_in(folder: Path) -> GivenPlan:
-    solution = plan_folder.read_plan(folder)
-    return GivenPlan(solution.plan or Plan(), [], folder, solution)
+    solution, log = plan_folder.read_plan(folder)
+    return GivenPlan(solution.plan or Plan(), [], folder, solution, log)
+
+
+def with_saved_progress(given: GivenPlan) -> GivenPlan:
+    """A schedule file in a plan's folder shares that plan's progress, if it has any."""
+    if given.solution is not None or given.path is None:
+        return given
+    folder = given.path.parent
+    if given.path.name in plan_folder.FILES and (folder / plan_folder.MANIFEST).exists():
+        with suppress(InputError):  # The file can be read without it.
+            if (saved := _saved_in(folder)).log is not None:
+                return given._replace(solution=saved.solution, log=saved.log)
+    return given
 
 
 def _from_folder(folder: Path) -> GivenPlan:

@@ -4,13 +4,13 @@ import re
 import warnings
 from collections.abc import Mapping
 from datetime import date
-from pathlib import Path
 
 from brothline.formats.progress.reader import read_progress
 from brothline.inputs import arguments
 from brothline.inputs.arguments import plain
 from brothline.inputs.faults import undefined
 from brothline.inputs.times import Calendar
+from brothline.io.disk.text import File, FileCopy
 from brothline.io.tabular.names import match_name
 from brothline.planning.replanning import with_assumed_setups
 from brothline.scenario.disruptions.base import in_striking_order
@@ -28,19 +28,20 @@ _RANGE = re.compile(r"\.\.|\s+to\s+")
 
 
 def read_records(
-    scenario: Scenario, progress: str | Path, now: Time, down: Down | None, old: Plan | None = None
+    scenario: Scenario, progress: str | File, now: Time, down: Down | None, old: Plan | None = None
 ) -> Records:
     time = arguments.moment("now", now, scenario.calendar)
     if scenario.plant.calendars and time >= MOST_YEARS * scenario.calendar.duration("365 d"):
         raise InputError(f"now: calendars end {MOST_YEARS} years after `start`. Move `start` on.")
-    units = _units_down(scenario, down, time)
-    records = read_progress(arguments.path("progress", progress), scenario, time, units, old)
+    units = units_down(scenario, down, time)
+    file = progress if isinstance(progress, FileCopy) else arguments.path("progress", progress)
+    records = read_progress(file, scenario, time, units, old)
     return with_assumed_setups(scenario, records, old)
 
 
 def starting_records(
     scenario: Scenario,
-    progress: str | Path | None,
+    progress: str | File | None,
     now: Time | None,
     down: Down | None,
     plan: Plan | None = None,
@@ -58,7 +59,7 @@ def starting_records(
     return records
 
 
-def _units_down(scenario: Scenario, down: Down | None, now: float) -> dict[str, UnitDown]:
+def units_down(scenario: Scenario, down: Down | None, now: float) -> dict[str, UnitDown]:
     arguments.require("down", down, Mapping | None, "a dictionary of units and times")
     units = scenario.plant.units
     found = {}

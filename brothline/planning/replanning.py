@@ -1,7 +1,8 @@
 """From a running plant's records to a whole plan: the finished orders, and the others anew."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from copy import copy
 from dataclasses import replace
 
 from brothline.planning.robust import solve_as_asked
@@ -56,6 +57,22 @@ def running_plant(
     snapshot, stranded = without_stranded(records.applied_to(scenario.snapshot), broken)
     usable = _still_usable(old or Plan(), snapshot, records)
     return replace(snapshot, plan=usable, plan_was_given=old is not None), stranded
+
+
+def without_orders(
+    scenario: Scenario, records: Records, unmade: Collection[str]
+) -> tuple[Scenario, Records]:
+    """Copies to simulate, without orders that cannot be made. A stranded batch keeps its units."""
+    if unmade:
+        downtime = running_plant(scenario, records, None)[0].plant.downtime
+        attempts = tuple(attempt for attempt in records.attempts if attempt.order not in unmade)
+        outages = downtime[len(scenario.plant.downtime) :]
+        records = replace(records, attempts=attempts, outages=outages)
+    rest = copy(scenario)
+    rest.orders = tuple(order for order in scenario.orders if order.id not in unmade)
+    events = (e for e in scenario.disruptions if getattr(e, "order", None) not in [*unmade])
+    rest.disruptions = tuple(events)
+    return rest, records
 
 
 def _still_usable(old: Plan, snapshot: Snapshot, records: Records) -> Plan:

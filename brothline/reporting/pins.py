@@ -8,7 +8,6 @@ from brothline.reporting.sentences import moment
 from brothline.results.orders import known_batches
 from brothline.results.phases import Row
 from brothline.scenario.scenario import Scenario
-from plantmodel.checker import TOLERANCE
 from plantmodel.plant import Pin
 
 
@@ -20,8 +19,7 @@ class PinnedStep(NamedTuple):
 
     @property
     def is_kept(self) -> bool:
-        is_on_time = self.pin.start is None or abs(self.pin.start - self.start) <= TOLERANCE
-        return is_on_time and set(self.pin.units) <= set(self.units)
+        return self.pin.is_kept_by(self.units, self.start)
 
     def sentence(self, scenario: Scenario) -> str:
         pin = self.pin

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from brothline.results.phases import NO_LENGTH, Row, phases_of, step_of
 from plantmodel.checker import TOLERANCE
-from plantmodel.plan import Plan
+from plantmodel.plan import Operation, Plan
 from plantmodel.plant import Downtime, Plant
 from plantmodel.recipe import CrewNeed
 from plantmodel.shifts import Span
@@ -24,6 +24,12 @@ class Level(NamedTuple):
 
 
 def planned_work(plant: Plant, plan: Plan, crew: str) -> Iterator[Members]:
+    return (members for _, _, members in planned_tasks(plant, plan, crew))
+
+
+def planned_tasks(
+    plant: Plant, plan: Plan, crew: str
+) -> Iterator[tuple[Operation, CrewNeed, Members]]:
     for op in plan:
         step = plant.step(op.recipe, op.step)
         needs = [need for need in step.crew if need.crew == crew]
@@ -37,7 +43,7 @@ def planned_work(plant: Plant, plan: Plan, crew: str) -> Iterator[Members]:
             "process": step.working(op.start, op.end),
             "removal": [(removal_start, min(op.free, removal_start + step.removal))],
         }
-        yield from (_work(need, *span) for need in needs for span in spans[need.phase])
+        yield from ((op, need, _work(need, *span)) for need in needs for span in spans[need.phase])
 
 
 def executed_work(

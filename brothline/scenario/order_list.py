@@ -1,7 +1,6 @@
 """An order list from a CSV or Excel file."""
 
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -9,6 +8,7 @@ from pydantic import ValidationError
 from brothline.inputs.faults import shape_faults, undefined
 from brothline.inputs.limits import MOST_ORDERS
 from brothline.inputs.times import Calendar
+from brothline.io.disk.text import File
 from brothline.io.tabular.columns import Column
 from brothline.io.tabular.headings import amount_unit
 from brothline.io.tabular.names import match_name, match_names
@@ -90,7 +90,7 @@ class OrderList(NamedTuple):
     statuses: dict[str, Listed]
 
 
-def read_orders(path: Path, file: ScenarioFile, calendar: Calendar) -> OrderList:
+def read_orders(path: File, file: ScenarioFile, calendar: Calendar) -> OrderList:
     """`file` is the rest of the scenario."""
     settings = file.files
     recipes = file.recipes

@@ -14,6 +14,7 @@ from brothline.inputs import arguments
 from brothline.inputs.faults import Fault, Layer, first_few, located
 from brothline.inputs.times import Calendar
 from brothline.io.disk.output import OVERWRITE, write_file
+from brothline.io.disk.text import File
 from brothline.scenario import schema, translate
 from brothline.scenario.batches import batches_by_order
 from brothline.scenario.checks.notes import scenario_notes
@@ -176,6 +177,12 @@ class Scenario:
         varied = Scenario._from_layers(data, told=self._notes)
         varied.statuses = self.statuses
         return varied
+
+
+def with_order_file(scenario: Scenario, orders: File) -> Scenario:
+    """A copy with the orders of this file, and without pins, which may name others."""
+    data: dict[str, Any] = scenario.to_dict() | {"orders": orders, "pins": []}
+    return Scenario._from_layers(data, told=scenario._notes)
 
 
 def load(

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from brothline.inputs.faults import Fault, Layer, located, report, shape_faults
 from brothline.inputs.limits import require_bounded
 from brothline.inputs.times import Calendar
+from brothline.io.disk.text import FileCopy
 from brothline.scenario import schema
 from brothline.scenario.checks.arrivals import arrival_size_faults
 from brothline.scenario.checks.calendars import opening_faults
@@ -49,9 +50,11 @@ def validate(data: dict[str, Any], layers: Sequence[Layer] = ()) -> Validated:
     if isinstance(data.get("downtime"), list):
         data = {**data, "downtime": with_ends(data["downtime"], calendar)}
     statuses: dict[str, Listed] = {}
-    if isinstance(data.get("orders"), str | Path):
+    if isinstance(listing := data.get("orders"), str | Path | FileCopy):
         rest = _shaped({**data, "orders": []}, calendar, layers)
-        orders, statuses = read_orders(Path(data["orders"]), rest, calendar)
+        orders, statuses = read_orders(
+            Path(listing) if isinstance(listing, str) else listing, rest, calendar
+        )
         data = {**data, "orders": orders}
     file = _shaped(data, calendar, layers)
     closed = ClosedOrders(file, statuses, lambda note: _tell(note, layers))

@@ -1,6 +1,5 @@
 """What a robust plan costs in the simulated plant, beside the best plan for recipe times."""
 
-import copy
 import math
 import warnings
 from collections.abc import Callable
@@ -9,7 +8,7 @@ from typing import Any
 
 from brothline.inputs import arguments
 from brothline.inputs.limits import MOST_REPLICATIONS
-from brothline.planning.replanning import running_plant
+from brothline.planning.replanning import without_orders
 from brothline.policies.resolution import resolve
 from brothline.results.evidence import AMPLE_REPLICATIONS, Evidence, evidence_for
 from brothline.results.plan_result import PlanResult
@@ -108,15 +107,7 @@ def _default_replications(steps: int, evidence: Evidence) -> int:
 
 def _job(result: PlanResult, plan: Plan, seed: int, records: Records | None) -> Job:
     """The plant with its uncertainty, but no scripted events, and only the plan's orders."""
-    scenario = copy.copy(result.scenario)
-    records = records or Records()
-    unmade = result.unplannable
-    if unmade:  # a batch that is stranded keeps its units
-        downtime = running_plant(scenario, records, None)[0].plant.downtime
-        attempts = tuple(attempt for attempt in records.attempts if attempt.order not in unmade)
-        outages = downtime[len(scenario.plant.downtime) :]
-        records = replace(records, attempts=attempts, outages=outages)
-    scenario.orders = tuple(order for order in scenario.orders if order.id not in unmade)
+    scenario, records = without_orders(result.scenario, records or Records(), result.unplannable)
     scenario.disruptions = ()
     scenario.uncertainty = replace(scenario.uncertainty, arrivals=())
     plan = plan.only(order.id for order in records.applied_to(scenario.snapshot).orders)

@@ -21,7 +21,7 @@ _MOST_SUBSETS = 60  # that are tried in the look for a smaller clash elsewhere
 _PINS_NAMED = 12
 
 
-class _Decision(NamedTuple):
+class Decision(NamedTuple):
     order: str
     pin: Pin
 
@@ -41,12 +41,29 @@ class _Rule(NamedTuple):
     lift: Callable[[_Case], _Case]
 
 
-def clashing_pins(problem: Problem, with_search: bool = True) -> str | None:
-    """An explanation, if it is proven that the pins have no plan.
+class PinClash(NamedTuple):
+    pins: list[Decision]  # none of them can be spared
+    rule: str  # what stands against them, in words
 
-    In a running plant pins give way, and never clash. Without `with_search`, nothing is compiled.
-    """
-    decisions = [_Decision(order.id, pin) for order in problem.orders for pin in order.pins]
+
+def clashing_pins(problem: Problem, with_search: bool = True) -> str | None:
+    """An explanation, if it is proven that the pins have no plan."""
+    if (clash := pin_clash(problem, with_search)) is None:
+        return None
+    fewest, rule = clash
+    names = "; ".join(map(str, fewest[:_PINS_NAMED]))
+    more = f"; and {len(fewest) - _PINS_NAMED} more" if len(fewest) > _PINS_NAMED else ""
+    if len(fewest) == 1:
+        return f"The pin of {names} cannot hold, because of {rule}. Move or remove it."
+    return (
+        f"These pins cannot hold together, because of {rule}: {names}{more}. Move or remove one "
+        "of them."
+    )
+
+
+def pin_clash(problem: Problem, with_search: bool = True) -> PinClash | None:
+    """In a running plant pins give way, and never clash. Only `with_search` compiles anything."""
+    decisions = [Decision(order.id, pin) for order in problem.orders for pin in order.pins]
     if not decisions or problem.running or problem.begun:
         return None
     # The list search is slow to give up on pinned starts, which leave CP-SAT little to choose.
@@ -57,15 +74,15 @@ def clashing_pins(problem: Problem, with_search: bool = True) -> str | None:
     case = clash.case(fewest)
     if clash.refutes(_with_orders(case, lambda order: replace(order, pins=()))):
         return None  # The fault lies with an order, and not with its pins.
-    names = "; ".join(map(str, fewest[:_PINS_NAMED]))
-    more = f"; and {len(fewest) - _PINS_NAMED} more" if len(fewest) > _PINS_NAMED else ""
-    rule = clash.rule(case)
-    if len(fewest) == 1:
-        return f"The pin of {names} cannot hold, because of {rule}. Move or remove it."
-    return (
-        f"These pins cannot hold together, because of {rule}: {names}{more}. Move or remove one "
-        "of them."
-    )
+    return PinClash(fewest, clash.rule(case))
+
+
+def without_each_rule(problem: Problem) -> Iterator[tuple[str, Problem]]:
+    """Each rule that a planner could change, in words, and the problem without it."""
+    case = _Case(problem.plant, list(problem.orders))
+    for rule in _rules(case):
+        plant, orders = rule.lift(case)
+        yield rule.words, replace(problem, plant=plant, orders=tuple(orders))
 
 
 class _Clash:
@@ -77,10 +94,10 @@ class _Clash:
     def refutes(self, case: _Case) -> bool:
         return self.refuter.refutes(*case)
 
-    def holds_among(self, decisions: list[_Decision]) -> bool:
+    def holds_among(self, decisions: list[Decision]) -> bool:
         return bool(decisions) and self.refutes(self.case(decisions))
 
-    def case(self, decisions: list[_Decision]) -> _Case:
+    def case(self, decisions: list[Decision]) -> _Case:
         """The orders with only these pins, and all that they wait for. Others can come later."""
         pins: dict[str, tuple[Pin, ...]] = {}
         for order, pin in sorted(decisions, key=lambda own: own.pin.start or math.inf):
@@ -93,7 +110,7 @@ class _Clash:
                     waiting.append(name)
         return _Case(self.plant, [replace(self.orders[n], pins=own) for n, own in pins.items()])
 
-    def fewest(self, decisions: list[_Decision]) -> list[_Decision]:
+    def fewest(self, decisions: list[Decision]) -> list[Decision]:
         """Drop each pin without which the others still clash: at first many at a time."""
         kept = decisions
         size = len(kept)
@@ -128,7 +145,8 @@ class _Clash:
             return "the number of units, each of which takes one load at a time"
         if not self.refutes(_with_orders(case, _on_any_units)):
             return "the units that its steps take, or keep by `continues`"
-        return "the time that the recipe's steps and links take, from time 0 on"
+        since = "now" if self.refuter.now else "time 0"
+        return f"the time that the recipe's steps and links take, from {since} on"
 
 
 def _rules(case: _Case) -> Iterator[_Rule]:

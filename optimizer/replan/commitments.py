@@ -40,8 +40,7 @@ def with_possible_commitments(problem: Problem) -> Problem:
     """Earlier pins go before later ones, and all pins before clean holds."""
     if not problem.running or not (_clean_holds(problem) or any(o.pins for o in problem.orders)):
         return problem
-    orders = tuple(_without_past_pins(problem, order) for order in problem.orders)
-    problem = replace(problem, orders=orders, running=False)
+    problem = _with_pins_to_come(problem)
     if is_valid(problem, problem.previous):
         return problem
     if _place(problem, _pinned_starts(problem) + _clean_holds(problem)):
@@ -59,6 +58,23 @@ def with_possible_commitments(problem: Problem) -> Problem:
         problem = _with_possible_start(problem, earlier, pin)
         pinned.add(pin.step)
     return problem
+
+
+def keeps_all_pins(problem: Problem) -> bool:
+    """Whether a plan is found in which no pin gives way. Setups may be repeated for that."""
+    problem = _with_pins_to_come(problem)
+    return _place(problem, _pinned_starts(problem)) is not None
+
+
+def next_possible_start(problem: Problem, key: StepKey) -> float:
+    """Of a pinned step, from its pin on and beside all other pins. Infinite if none is found."""
+    problem = _with_pins_to_come(problem)
+    return _earliest_start(problem, [p for p in _pinned_starts(problem) if p.step != key], key)
+
+
+def _with_pins_to_come(problem: Problem) -> Problem:
+    orders = tuple(_without_past_pins(problem, order) for order in problem.orders)
+    return replace(problem, orders=orders, running=False)
 
 
 def _with_possible_start(problem: Problem, earlier: list[Deadline], pin: Deadline) -> Problem:

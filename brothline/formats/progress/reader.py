@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from pathlib import Path
 
 from brothline.formats import schedule
 from brothline.formats.progress import pauses
@@ -18,6 +17,7 @@ from brothline.formats.progress.order_rules import (
 from brothline.formats.progress.past_orders import Entry, PastUse, accept_past_order, past_uses
 from brothline.formats.progress.rows import STATUS_COLUMNS, RowReader, status_of, times_of
 from brothline.inputs.faults import first_few
+from brothline.io.disk.text import File
 from brothline.io.tabular.columns import Column
 from brothline.io.tabular.names import match_name
 from brothline.io.tabular.statuses import Statuses
@@ -51,7 +51,7 @@ _NAMES_SHOWN = 12
 
 
 def read_progress(
-    path: Path,
+    path: File,
     scenario: Scenario,
     now: float,
     down: Mapping[str, UnitDown],

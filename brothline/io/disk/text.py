@@ -2,6 +2,8 @@
 
 import codecs
 import warnings
+from dataclasses import dataclass, field
+from io import BytesIO
 from pathlib import Path
 
 from brothline.inputs.limits import MOST_BYTES
@@ -17,9 +19,23 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+@dataclass(frozen=True)
+class FileCopy:
+    """A file that is held in memory, so that it reads the same every time. It may be an upload."""
+
+    name: str  # for messages
+    content: bytes = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+File = Path | FileCopy
+
+
+def read_bytes(path: File) -> bytes:
     try:
-        with path.open("rb") as file:
+        with BytesIO(path.content) if isinstance(path, FileCopy) else path.open("rb") as file:
             raw = file.read(MOST_BYTES + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
@@ -28,7 +44,7 @@ def read_bytes(path: Path) -> bytes:
     return raw
 
 
-def decode(path: Path, raw: bytes, encoding: str | None = None, legacy: bool = False) -> str:
+def decode(path: File, raw: bytes, encoding: str | None = None, legacy: bool = False) -> str:
     """The text, with plain newlines. With `legacy`, what is not Unicode is taken as Western."""
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     known = marked or encoding or _wide(raw)

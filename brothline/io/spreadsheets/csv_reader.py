@@ -4,24 +4,23 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from brothline.io.disk.text import decode
+from brothline.io.disk.text import File, decode
 from brothline.io.spreadsheets.sheets import Sheet
 from plantmodel.errors import InputError
 
 _SEPARATORS = ",;\t|"
 
 
-def read_delimited(path: Path, raw: bytes, encoding: str | None) -> list[Sheet]:
+def read_delimited(path: File, raw: bytes, encoding: str | None) -> list[Sheet]:
     text = decode(path, raw, encoding, legacy=True)
     declared = re.match(r'"?sep=(.)"?\n', text)
     separators = declared[1] if declared else _SEPARATORS
     return [Sheet(None, _split(path, text, separator), separator) for separator in separators]
 
 
-def _split(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[Any]]]:
+def _split(path: File, text: str, separator: str) -> Iterator[tuple[int, list[Any]]]:
     number = 0
     try:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)

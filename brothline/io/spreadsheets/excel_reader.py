@@ -10,10 +10,10 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
-from pathlib import Path
 from typing import Any
 
 from brothline.inputs.limits import MOST_UNPACKED
+from brothline.io.disk.text import File
 from brothline.io.spreadsheets import cell_formats
 from brothline.io.spreadsheets.sheets import (
     MOST_COLUMNS,
@@ -36,7 +36,7 @@ _LONGEST_DURATION = 10_000  # days; a larger number in a format without a year i
 _DAY_ZERO = date(1899, 12, 31)  # which Excel shows as 0 January 1900
 
 
-def read_workbook(path: Path, raw: bytes) -> list[Sheet]:
+def read_workbook(path: File, raw: bytes) -> list[Sheet]:
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, not data
             workbook = _Workbook(path, raw)
@@ -45,12 +45,12 @@ def read_workbook(path: Path, raw: bytes) -> list[Sheet]:
         raise _unreadable(path, error) from None
 
 
-def _unreadable(path: Path, error: Exception) -> InputError:
+def _unreadable(path: File, error: Exception) -> InputError:
     return InputError(f"{path}: cannot be read as an Excel workbook: {error}.")
 
 
 class _Workbook:
-    def __init__(self, path: Path, raw: bytes) -> None:
+    def __init__(self, path: File, raw: bytes) -> None:
         import openpyxl
 
         self.path = path

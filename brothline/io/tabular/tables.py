@@ -3,13 +3,12 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, islice
-from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from brothline.inputs.faults import first_few, listed
 from brothline.inputs.limits import MOST_ROWS
 from brothline.inputs.times import Calendar
-from brothline.io.disk.text import read_bytes
+from brothline.io.disk.text import File, read_bytes
 from brothline.io.spreadsheets.csv_reader import read_delimited
 from brothline.io.spreadsheets.excel_reader import read_workbook
 from brothline.io.spreadsheets.sheets import Merge, Sheet, text_of
@@ -105,7 +104,7 @@ class _Header(NamedTuple):
 
 
 def read_table(
-    path: Path,
+    path: File,
     columns: Mapping[str, Column],
     settings: Settings,
     calendar: Calendar,
@@ -144,7 +143,7 @@ def read_table(
     return table
 
 
-def _readings(path: Path, encoding: str | None) -> list[Sheet]:
+def _readings(path: File, encoding: str | None) -> list[Sheet]:
     raw = read_bytes(path)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
@@ -155,7 +154,7 @@ def _readings(path: Path, encoding: str | None) -> list[Sheet]:
 
 
 def _find_header(
-    path: Path, columns: Mapping[str, Column], settings: Settings, of_the_past: bool
+    path: File, columns: Mapping[str, Column], settings: Settings, of_the_past: bool
 ) -> _Header:
     required = [name for name, column in columns.items() if column.required]
     fitting: list[_Header] = []
@@ -209,7 +208,7 @@ def _joined(upper: list[str], lower: list[str], merges: list[Merge]) -> list[str
     return [f"{above} {below}".strip() for above, below in zip(upper, lower, strict=True)]
 
 
-def _choose_sheet(path: Path, fitting: dict[str, _Header], wanted: str | None) -> _Header:
+def _choose_sheet(path: File, fitting: dict[str, _Header], wanted: str | None) -> _Header:
     """One command may read several workbooks, and the setting may be meant for another."""
     if wanted is not None and wanted in fitting:
         return fitting[wanted]

@@ -1,13 +1,17 @@
 """One HTML page that needs no network."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib import util
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from brothline.io.disk.output import write_file
 from brothline.reporting.charts.style import Chart
 from brothline.version import __version__
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
 
 class Grid(NamedTuple):
@@ -32,19 +36,28 @@ def write_page(
     basis: str = "",
 ) -> Path:
     """`basis` says what the `finding` rests on."""
-    from jinja2 import Environment, PackageLoader
-
     plotly = util.find_spec("plotly")
     assert plotly is not None
     script = (Path(str(plotly.origin)).parent / "package_data" / "plotly.min.js").read_text("utf-8")
-    templates = Environment(loader=PackageLoader("brothline"), autoescape=True)
     content = {
         "title": title,
         "finding": finding,
         "basis": basis,
         "notes": notes,
         "sections": sections,
+        "plotly": script,
     }
-    page = templates.get_template("report.html").render(content, plotly=script, version=__version__)
-    write_file(path, page.encode())
+    write_file(path, render("report.html", content).encode())
     return path
+
+
+def render(template: str, content: Mapping[str, Any]) -> str:
+    """All text in the content is escaped, since names come from users' files."""
+    return _templates().get_template(template).render(content, version=__version__)
+
+
+@cache
+def _templates() -> "Environment":
+    from jinja2 import Environment, PackageLoader
+
+    return Environment(loader=PackageLoader("brothline"), autoescape=True)

@@ -3,13 +3,15 @@
 from collections import Counter
 from pathlib import Path
 
+from brothline.io.disk.output import write_file
 from brothline.reporting.charts.crews import planned_use
 from brothline.reporting.charts.gantt import plan_gantt
 from brothline.reporting.charts.recipe import recipe_chart
-from brothline.reporting.pages.bottleneck import plan_bottleneck
+from brothline.reporting.pages.busiest_stage import busiest_in_plan
 from brothline.reporting.pages.crew_section import crew_sections
 from brothline.reporting.pages.html_page import Grid, Section, write_page
 from brothline.reporting.pages.reasons import reasons
+from brothline.reporting.pages.work_page import work_page
 from brothline.reporting.pins import pinned_steps
 from brothline.reporting.sentences import (
     CHANGE_HEADER,
@@ -24,6 +26,7 @@ from brothline.results.orders import has_penalties, planned_orders
 from brothline.results.phases import plan_rows
 from brothline.results.plan_causes import plan_causes
 from brothline.results.plan_result import PlanResult
+from brothline.results.work_list.tables import WorkList
 from brothline.scenario.scenario import Scenario
 from plantmodel.analysis.overhold import overholds
 from plantmodel.plan import Plan
@@ -34,12 +37,18 @@ _ROUNDING = 1e-6
 FOLLOW_HINT = "Click a bar to follow its batch, and again to see all."
 
 
+def write_plan_pages(solution: PlanResult, work: WorkList, folder: Path) -> None:
+    """Those of a plan's folder."""
+    write_plan_report(solution, folder / "report.html")
+    write_file(folder / "work-list.html", work_page(solution.scenario, work).encode())
+
+
 def write_plan_report(solution: PlanResult, path: Path) -> Path:
     scenario = solution.scenario
     plan = solution.plan or Plan()
     sections = [
         _late_orders(solution, plan),
-        plan_bottleneck(scenario.plant, plan),
+        busiest_in_plan(scenario.plant, plan),
         Section("The plan", FOLLOW_HINT, charts=[plan_gantt(solution)]),
         *crew_sections(scenario, [planned_use(solution, crew) for crew in scenario.plant.crews]),
     ]

@@ -11,7 +11,7 @@ from brothline.reporting.charts import comparisons
 from brothline.reporting.charts.crews import executed_uses
 from brothline.reporting.charts.gantt import replans_gantt
 from brothline.reporting.pages.arrival_section import arrival_sections
-from brothline.reporting.pages.bottleneck import Shares, bottleneck_section
+from brothline.reporting.pages.busiest_stage import Shares, busiest_section
 from brothline.reporting.pages.crew_section import crew_sections
 from brothline.reporting.pages.forecast_section import forecast_section
 from brothline.reporting.pages.html_page import Grid, Section, write_page
@@ -66,7 +66,7 @@ def write_study_report(study: StudyResult, path: Path) -> Path:
     sections = [
         *arrival_sections(study, best_batches, count),
         *([_orders_at_risk(study, orders, on_time, count)] if has_orders else []),
-        _bottleneck(study, use)._replace(charts=[comparisons.utilisation(study, best, use)]),
+        _busiest_stage(study, use)._replace(charts=[comparisons.utilisation(study, best, use)]),
         *([forecast_section(study, best_batches, on_time)] if has_orders else []),
         Section("The policies", study_scope(study), grid, charts),
         *_cost_parts(study, summary),
@@ -124,7 +124,9 @@ def _orders_at_risk(
             "times are means over the replications."
         )
     if count < study.replications:
-        text += f" This, the bottleneck and the forecast are from the first {count} replications."
+        text += (
+            f" This, the busiest stage and the forecast are from the first {count} replications."
+        )
     header = ["order", "recipe", f"late ({scenario.time_unit})", "why"]
     return Section("Orders at risk", text, Grid(header, rows, figures=range(2, 3)))
 
@@ -148,7 +150,7 @@ def _mean_causes(study: StudyResult, causes: pd.DataFrame, replications: int) ->
             yield Cause(cause, name, time / replications)
 
 
-def _bottleneck(study: StudyResult, use: pd.DataFrame) -> Section:
+def _busiest_stage(study: StudyResult, use: pd.DataFrame) -> Section:
     waiting = (use["utilisation"] * use[IDLE].sum(axis=1) / use[PHASES].sum(axis=1)).fillna(0)
     means = use.assign(waiting=waiting).groupby("stage", sort=False).mean(numeric_only=True)
     shares = {
@@ -156,4 +158,4 @@ def _bottleneck(study: StudyResult, use: pd.DataFrame) -> Section:
         for stage, row in means.iterrows()
     }
     end = study.kpis["duration"][study.kpis["policy"] == study.best_policy].mean()
-    return bottleneck_section(study.scenario.plant, shares, (study.plan.now, float(end)))
+    return busiest_section(study.scenario.plant, shares, (study.plan.now, float(end)))

@@ -71,7 +71,7 @@ def test_the_run_report_draws_its_charts_offline_and_its_slider_works(browser, s
     assert page.locator("#finding").inner_text().startswith("<i>mine</i> has the lowest mean")
     assert page.locator("h2").all_inner_texts()[:3] == [
         "Orders at risk",
-        "The bottleneck",
+        "The busiest stage",
         "Forecast",
     ]
     assert (

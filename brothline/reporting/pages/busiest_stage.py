@@ -18,7 +18,7 @@ class Shares(NamedTuple):
     broken: float = 0.0
 
 
-def plan_bottleneck(plant: Plant, plan: Plan) -> Section:
+def busiest_in_plan(plant: Plant, plan: Plan) -> Section:
     taken: dict[str, float] = defaultdict(float)
     waiting: dict[str, float] = defaultdict(float)
     rows = sorted(plan_rows(plan), key=lambda row: row["transfer"])
@@ -31,10 +31,10 @@ def plan_bottleneck(plant: Plant, plan: Plan) -> Section:
         name: Shares(*(times[name] / len(stage.units) / span for times in (taken, waiting)))
         for name, stage in plant.stages.items()
     }
-    return bottleneck_section(plant, shares, (0.0, span))
+    return busiest_section(plant, shares, (0.0, span))
 
 
-def bottleneck_section(plant: Plant, shares: dict[str, Shares], span: Span) -> Section:
+def busiest_section(plant: Plant, shares: dict[str, Shares], span: Span) -> Section:
     """A stage that works all of its one shift is busier than one that works half of every day."""
     opened = {name: _open_share(plant, name, span) for name in shares}
     busy = {name: (s.taken - s.waiting) / (opened[name] or 1.0) for name, s in shares.items()}
@@ -55,12 +55,13 @@ def bottleneck_section(plant: Plant, shares: dict[str, Shares], span: Span) -> S
     if any(own.broken for own in shares.values()):
         columns["broken"] = [own.broken for own in shares.values()]
         text += " Nor is time spent broken."
+    text += " It need not be the bottleneck: `brothline bottlenecks` tells whose relief saves most."
     rows = [
         [name, *(f"{share:.0%}" for share in own)]
         for name, *own in zip(shares, *columns.values(), strict=True)
     ]
     return Section(
-        "The bottleneck", text, Grid(["stage", *columns], rows, range(1, len(columns) + 1))
+        "The busiest stage", text, Grid(["stage", *columns], rows, range(1, len(columns) + 1))
     )
 
 

@@ -1,0 +1,70 @@
+"""How a plan fares in the simulated plant."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import pandas as pd
+
+from brothline.results.evidence import Evidence
+from brothline.results.orders import rolled_up
+from brothline.results.statistics import estimate
+from brothline.results.summaries import forecast
+from brothline.scenario.scenario import Scenario
+from brothline.studies.questions.paired import known
+from brothline.studies.questions.sampling import Sample
+from plantmodel.errors import InputError
+
+
+class Risk:
+    """What `Draft.risk` found. Two for one draft, of other replications, can be joined with `+`.
+
+    Attributes:
+        policy: The name of the policy that ran the plant.
+        replications: How often the plan was simulated.
+        is_random: Whether anything in the scenario is left to chance.
+        expected_cost: The mean cost, prices included.
+        expected_cost_low: The lower end of its 95% interval, or None with too few replications.
+        expected_cost_high: The upper end, or None.
+    """
+
+    def __init__(self, scenario: Scenario, sample: Sample, evidence: Evidence, key: str) -> None:
+        self._scenario, self._sample, self._evidence, self._key = scenario, sample, evidence, key
+        self.policy = str(sample.kpis["policy"].iloc[0])
+        self.replications = len(sample.kpis)
+        self.is_random = evidence.is_random
+        found = estimate(sample.kpis["cost"], evidence, "cost")
+        low, high = map(known, found.interval())
+        self.expected_cost = found.mean
+        self.expected_cost_low = None if low is None else max(0.0, low)
+        self.expected_cost_high = high
+
+    def __repr__(self) -> str:
+        return f"<Risk: expected cost {self.expected_cost:.4g}, {self.replications} replications>"
+
+    def __add__(self, other: Risk) -> Risk:
+        if not isinstance(other, Risk):
+            return NotImplemented
+        if (other._key, other.policy) != (self._key, self.policy):
+            raise InputError("only risks of one draft, policy and seed can be joined.")
+        if self._sample.kpis["replication"].isin(other._sample.kpis["replication"]).any():
+            raise InputError("both risks have the same replication. Give one a later `first`.")
+        tables = (
+            pd.concat(pair).sort_values("replication", kind="stable", ignore_index=True)
+            for pair in zip(self._sample, other._sample, strict=True)
+        )
+        return Risk(self._scenario, Sample(*tables), self._evidence, self._key)
+
+    @cached_property
+    def orders(self) -> pd.DataFrame:
+        """A row for each order, as in `Study.forecast`: its `on_time` chance, `p80` and more."""
+        table = forecast(self._scenario, self._sample.orders, self._evidence)
+        return table.drop(columns="policy")
+
+    @cached_property
+    def late_orders(self) -> float:
+        """How many of the known orders are late or unfinished, on average."""
+        rows = rolled_up(self._scenario, self._sample.orders)
+        return (
+            int(((rows["outcome"] != "done") | (rows["tardiness"] > 0)).sum()) / self.replications
+        )

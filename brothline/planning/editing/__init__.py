@@ -1,0 +1,1 @@
+"""A planner's edits of a plan, each followed by a replan that stays near it."""

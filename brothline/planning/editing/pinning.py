@@ -1,0 +1,199 @@
+"""Moving a step: it is pinned, or the move is refused with the rule that forbids it."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from brothline.inputs import arguments
+from brothline.planning.editing.situation import Situation, without_notes
+from brothline.planning.plant_state import Time
+from brothline.scenario.batches import choose_a_batch
+from brothline.scenario.scenario import Scenario
+from plantmodel.analysis.overhold import overholds
+from plantmodel.checker import TOLERANCE
+from plantmodel.errors import InputError, MoveError, NoPlanError
+from plantmodel.plan import Operation
+from plantmodel.plant import Pin, units_out
+from plantmodel.problem import Problem
+
+Entry = dict[str, Any]  # one of a scenario's `pins`
+
+
+def moved(
+    situation: Situation, order: str, step: str, start: Time | None, unit: str | list[str] | None
+) -> Situation:
+    from optimizer.editing.obstacles import obstacle
+    from optimizer.replan.commitments import keeps_all_pins
+
+    scenario = situation.scenario
+    operation = _operation(situation, order, step)
+    pin = _asked_pin(scenario, operation, start, unit)
+    move = _Move(situation, order, pin)
+    move.require_open()
+    try:
+        pinned = move.scenario()
+    except InputError as error:
+        causes = (line.partition(": ")[2] for line in str(error).splitlines())
+        raise move.refusal(f"It breaks a rule: {' '.join(causes)}", suggests=True) from None
+    if not keeps_all_pins(move.problem):
+        others, rule = obstacle(move.problem, (order, step))
+        names = " and ".join(f"{other.order} at {other.pin.step}" for other in others)
+        beside = f"It clashes with the pin of {names}, because" if others else "That is because"
+        raise move.refusal(f"{beside} of {rule}.", suggests=True)
+    try:
+        with without_notes():
+            result = situation.amended(pinned)
+    except NoPlanError as error:
+        raise move.refusal(f"With it, {str(error).removeprefix(f'{scenario.name}: ')}") from None
+    move.require_kept(result)
+    return result
+
+
+def unpinned(situation: Situation, order: str, step: str | None) -> Situation:
+    """The plan stays as it is."""
+    entries = pin_entries(situation.scenario)
+    kept = [e for e in entries if e["order"] != order or step not in (None, e["step"])]
+    if len(kept) == len(entries):
+        raise InputError(f"{order} has no pin{'' if step is None else f' at {step}'}.")
+    scenario = situation.scenario.vary({"pins": kept})
+    # A proof held only for the plans that kept the pin.
+    result = replace(situation.result, scenario=scenario, status="feasible", bound=None)
+    return replace(situation, result=replace(result, previous=situation.plan))
+
+
+def pin_entries(scenario: Scenario) -> list[Entry]:
+    entries: list[Entry] = scenario.to_dict().get("pins", [])
+    return entries
+
+
+def _operation(situation: Situation, order: str, step: str) -> Operation:
+    if parts := [batch.id for batch in situation.scenario.orders if batch.part_of == order]:
+        raise InputError(choose_a_batch(order, parts))
+    routes = situation.plan.routes
+    route = {op.step: op for op in routes[arguments.one_of("planned order", order, routes)]}
+    return route[arguments.one_of("step", step, route)]
+
+
+def _asked_pin(
+    scenario: Scenario, operation: Operation, start: Time | None, unit: str | list[str] | None
+) -> Pin:
+    if start is None and not unit:
+        raise InputError("a move needs a `start`, a `unit`, or both.")
+    arguments.require("unit", unit, str | list | tuple | None, "a unit's name, or a list of them")
+    names = [unit] if isinstance(unit, str) else unit or []
+    units = tuple(arguments.one_of("unit", name, scenario.plant.units) for name in names)
+    try:
+        time = None if start is None else scenario.calendar.moment(arguments.plain(start))
+    except ValueError as error:
+        raise InputError(f"start: {arguments.shown(start)} {error}.") from None
+    return Pin(operation.step, units, time)
+
+
+class _Move:
+    def __init__(self, situation: Situation, order: str, pin: Pin) -> None:
+        self.situation = situation
+        self.order = order
+        self.pin = pin
+        self.before = situation.problem(situation.scenario)
+        self.problem = _with_pin(self.before, order, pin)
+
+    def when(self, time: float) -> str:
+        return self.situation.scenario.calendar.spoken(time)
+
+    def scenario(self) -> Scenario:
+        """With this pin in place of any other on the step."""
+        old = self.situation.scenario
+        step, units, start = self.pin
+        entry: Entry = {"order": self.order, "step": step}
+        entry |= {"unit": list(units)} if units else {}
+        entry |= {} if start is None else {"start": start}
+        others = [e for e in pin_entries(old) if (e["order"], e["step"]) != (self.order, step)]
+        return old.vary({"pins": [*others, entry]})
+
+    def require_open(self) -> None:
+        """What a look at the plant as it stands rules out."""
+        problem, pin = self.before, self.pin
+        order = next((order for order in problem.orders if order.id == self.order), None)
+        begun = problem.begun.get(self.order, {}).get(pin.step)
+        if order is None or (begun is not None and begun.start is not None):
+            raise self.refusal("It has started already, and what has happened stays.")
+        step = problem.plant.step(order.recipe, pin.step)
+        if unfit := [unit for unit in pin.units if unit not in step.process]:
+            able = ", ".join(step.process)
+            raise self.refusal(f"{unfit[0]} cannot do that step. These units can: {able}.")
+        if begun is not None and not set(pin.units) <= set(begun.units):
+            raise self.refusal(f"Its setup has begun in {' and '.join(begun.units)}.")
+        if out := units_out(problem.downtime, problem.now).intersection(pin.units):
+            raise self.refusal(f"{min(out)} is down until further notice.")
+        if pin.start is None:
+            return
+        if pin.start < problem.now - TOLERANCE:
+            raise self.refusal(f"That is before now, {self.when(problem.now)}.", suggests=True)
+        for unit in pin.units:
+            if pin.start < (back := self.situation.records.repairs.get(unit, 0.0)):
+                raise self.refusal(f"{unit} is down until {self.when(back)}.", suggests=True)
+
+    def require_kept(self, after: Situation) -> None:
+        """In a running plant a solver lets pins and wait limits give way, and a move must not."""
+        for order in self.problem.orders:
+            route = {op.step: op for op in after.plan.routes.get(order.id, ())}
+            begun = self.problem.begun.get(order.id, {})
+            for pin in order.pins if route else ():
+                op = route[pin.step]
+                has_started = pin.step in begun and begun[pin.step].start is not None
+                if not has_started and not pin.is_kept_by(op.units, op.start):
+                    raise self.refusal(f"No plan was found that keeps the pins of {order.id}.")
+        old, new = (self._overholds(own) for own in (self.situation, after))
+        if sum(new.values()) > sum(old.values()) + TOLERANCE:
+            batch, source = key = max(new, key=lambda key: new[key] - old.get(key, 0.0))
+            wait = f"{new[key]:.3g} {self.situation.scenario.time_unit}"
+            raise self.refusal(
+                f"{batch} would wait {wait} longer after {source} than its `max_wait` or a lag's "
+                "`max` allows."
+            )
+
+    def _overholds(self, situation: Situation) -> dict[tuple[str, str], float]:
+        """By order in progress and step, how long it waits past its limit."""
+        recipes = self.problem.plant.recipes
+        return {
+            (order, wait.source): wait.excess
+            for order, begun in self.problem.begun.items()
+            if (route := situation.plan.routes.get(order))
+            for wait in overholds(recipes[route[0].recipe], route, begun)
+        }
+
+    def refusal(self, cause: str, suggests: bool = False) -> MoveError:
+        pin = self.pin
+        place = f" in {' and '.join(pin.units)}" if pin.units else ""
+        wish = f"go{place}" if pin.start is None else f"start at {self.when(pin.start)}{place}"
+        next_start = self._next_start() if suggests else None
+        if next_start is not None:
+            cause += f" The next start that works is {self.when(next_start)}."
+        error = MoveError(f"{self.order} at {pin.step} cannot {wish}. {cause}")
+        error.next_start = next_start
+        return error
+
+    def _next_start(self) -> float | None:
+        from optimizer.replan.commitments import next_possible_start
+
+        if self.pin.start is None:
+            return None
+        pin = self.pin._replace(start=max(self.pin.start, self.before.now))
+        start = next_possible_start(_with_pin(self.before, self.order, pin), (self.order, pin.step))
+        if math.isinf(start) or start <= self.pin.start + TOLERANCE:
+            return None
+        with suppress(InputError):
+            _Move(self.situation, self.order, pin._replace(start=start)).scenario()
+            return start
+        return None
+
+
+def _with_pin(problem: Problem, name: str, pin: Pin) -> Problem:
+    orders = (
+        replace(order, pins=(*(own for own in order.pins if own.step != pin.step), pin))
+        if order.id == name
+        else order
+        for order in problem.orders
+    )
+    return replace(problem, orders=tuple(orders))

@@ -1,0 +1,85 @@
+"""The days or shifts into which a work list is cut, on the plant's clock."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, time, timedelta
+from itertools import count, pairwise
+from zoneinfo import ZoneInfo
+
+from brothline.inputs import arguments
+from brothline.inputs.times import SECONDS
+from brothline.scenario.scenario import Scenario
+from plantmodel.errors import InputError
+from plantmodel.shifts import DAY, Span
+
+By = str | Sequence[str]  # "day", "shift", or the clock times at which shifts change
+
+_CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)")
+_WEEK = 7  # days
+_ADVICE = 'Give the times at which shifts change, as in "06:00,14:00,22:00"'
+
+
+class Periods:
+    """Without a `start`, time 0 is a midnight."""
+
+    def __init__(self, scenario: Scenario, by: By) -> None:
+        self._calendar = scenario.calendar
+        self._changes = _changes_by_weekday(scenario, by)
+        self.noun = "day" if by == "day" else "shift"
+
+    def since(self, moment: float) -> Iterator[Span]:
+        """The period that holds this moment, and all after it."""
+        first = self._day_of(moment) - _WEEK  # a week has at least one change
+        changes = (time for day in count(first) for time in self._changes_on(day))
+        # Where the clock skips an hour, two changes can fall together.
+        return (span for span in pairwise(changes) if span[1] > max(moment, span[0]))
+
+    def _day_of(self, moment: float) -> int:
+        if self._calendar.start is None:
+            return int(moment * SECONDS[self._calendar.time_unit] // DAY)
+        return self._calendar.date_of(moment).toordinal()
+
+    def _changes_on(self, day: int) -> list[float]:
+        calendar = self._calendar
+        if calendar.start is None:
+            return [(day * DAY + s) / SECONDS[calendar.time_unit] for s in self._changes[0]]
+        if not 1 < day < date.max.toordinal():
+            return [float("-inf") if day <= 1 else float("inf")]
+        clock = ZoneInfo(calendar.zone) if calendar.zone else calendar.start.tzinfo
+        midnight = datetime.combine(date.fromordinal(day), time(), clock)
+        origin = calendar.instant(calendar.start)
+        instants = (
+            calendar.instant(midnight + timedelta(seconds=seconds))
+            for seconds in self._changes[midnight.weekday()]
+        )
+        return sorted(
+            (own - origin).total_seconds() / SECONDS[calendar.time_unit] for own in instants
+        )
+
+
+def _changes_by_weekday(scenario: Scenario, by: By) -> list[list[int]]:
+    """From Monday on, in seconds since midnight."""
+    if by == "day":
+        return [[0]] * _WEEK
+    if by == "shift":
+        return _of_calendars(scenario)
+    texts = by.split(",") if isinstance(by, str) else by
+    matches = (
+        [_CLOCK.fullmatch(str(t).strip()) for t in texts] if isinstance(texts, Sequence) else []
+    )
+    if not matches or not all(matches):
+        raise InputError(f'work list: {arguments.shown(by)} is not "day" or "shift". {_ADVICE}.')
+    seconds = {int(m[1]) * SECONDS["h"] + int(m[2]) * SECONDS["min"] for m in matches if m}
+    return [sorted(seconds)] * _WEEK
+
+
+def _of_calendars(scenario: Scenario) -> list[list[int]]:
+    """A shift changes whenever the hours of any calendar begin or end."""
+    changes: list[set[int]] = [set() for _ in range(_WEEK)]
+    for calendar in scenario.plant.calendars:
+        for hours in calendar.hours:
+            for seconds in (hours.begin, hours.end):
+                changes[(hours.weekday + seconds // DAY) % _WEEK].add(seconds % DAY)
+    if not any(changes):
+        raise InputError(f"work list: {scenario.name} has no calendars with shifts. {_ADVICE}.")
+    return [sorted(own) for own in changes]

@@ -1,0 +1,97 @@
+"""What each unit and crew has to do under a plan, period by period."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from brothline.results.crews import planned_tasks
+from brothline.results.phases import NO_LENGTH, phases_of, plan_rows
+from brothline.results.plan_result import PlanResult
+from brothline.results.work_list.periods import Periods
+from plantmodel.plan import Operation, Plan
+from plantmodel.plant import UNUSED, Plant
+from plantmodel.shifts import Span
+
+
+class Task(NamedTuple):
+    kind: Literal["unit", "crew"]
+    name: str  # of the unit or the crew
+    start: float
+    end: float
+    task: str  # a phase, or "changeover"
+    order: str
+    recipe: str
+    step: str
+    units: str
+    members: int | None = None  # of a crew
+    note: str = ""
+
+
+class Sheet(NamedTuple):
+    """The tasks of one period, by unit and crew and then by time."""
+
+    period: Span
+    tasks: list[Task]
+
+
+def work_sheets(solution: PlanResult, periods: Periods) -> Iterator[Sheet]:
+    """From the plan's `now` on. A task stands in each period in which it is under way."""
+    plant = solution.scenario.plant
+    plan = solution.plan or Plan()
+    every = (*_unit_tasks(plant, plan), *_changeovers(plant, plan), *_crew_tasks(plant, plan))
+    to_do = (task for task in every if task.end > max(solution.now, task.start) + NO_LENGTH)
+    coming = deque(sorted(to_do, key=lambda task: task.start))
+    places = [*(("unit", unit) for unit in plant.units), *(("crew", crew) for crew in plant.crews)]
+    ranks = {place: rank for rank, place in enumerate(places)}
+    under_way: list[Task] = []
+    while coming:
+        for begin, end in periods.since(max(solution.now, coming[0].start) + NO_LENGTH):
+            while coming and coming[0].start < end - NO_LENGTH:
+                under_way.append(coming.popleft())
+            if not under_way:
+                break  # The next work may be years away.
+            yield Sheet((begin, end), sorted(under_way, key=lambda t: (ranks[t[:2]], t.start)))
+            under_way = [task for task in under_way if task.end > end + NO_LENGTH]
+
+
+def _names(op: Operation) -> tuple[str, str, str, str]:
+    return op.order, op.recipe, op.step, " + ".join(op.units)
+
+
+def _unit_tasks(plant: Plant, plan: Plan) -> Iterator[Task]:
+    operations = {(op.order, op.step): op for op in plan}
+    for row in plan_rows(plan):
+        op = operations[row["order"], row["step"]]
+        sources = (operations[op.order, f.source] for f in plant.step(op.recipe, op.step).flows)
+        intake = ", ".join(f"{own.step} from {' + '.join(own.units)}" for own in sources)
+        for kind, start, end in phases_of(plant, row):
+            note = (
+                f"takes in {intake}"
+                if intake and kind == "processing" and start == op.start
+                else ""
+            )
+            yield Task("unit", row["unit"], start, end, kind, *_names(op), note=note)
+
+
+def _changeovers(plant: Plant, plan: Plan) -> Iterator[Task]:
+    """Each is listed just before the setup that needs it, which is the latest that will do."""
+    uses: dict[str, list[Operation]] = defaultdict(list)
+    for op in sorted(plan, key=lambda op: op.start):
+        for unit in op.units if op.stage in plant.changeovers else ():
+            uses[unit].append(op)
+    for unit, own in uses.items():
+        before, started = UNUSED, None
+        for op in own:
+            is_new_load = op.start != started and not plant.step(op.recipe, op.step).continues
+            if is_new_load and (length := plant.changeover(op.stage, before, op.recipe)):
+                note = "" if before == UNUSED else f"after {before}"
+                span = op.setup_start - length, op.setup_start
+                yield Task("unit", unit, *span, "changeover", *_names(op), note=note)
+            before, started = op.recipe, op.start
+
+
+def _crew_tasks(plant: Plant, plan: Plan) -> Iterator[Task]:
+    for crew in plant.crews:
+        for op, need, (start, end, size) in planned_tasks(plant, plan, crew):
+            kind = "processing" if need.phase == "process" else need.phase
+            yield Task("crew", crew, start, end, kind, *_names(op), members=size)

@@ -1,0 +1,1 @@
+"""A planner's questions of a plan, answered by simulating it in memory."""

@@ -1,0 +1,123 @@
+"""The method `amend`: fit new and newly pinned batches into the old plan, and move little else."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from optimizer.auto import solve_search
+from optimizer.instance.assignment import to_timetable
+from optimizer.instance.instance import NO_MODE, Instance, Timetable
+from optimizer.instance.lowering import lower
+from optimizer.replan.repair import repair
+from optimizer.replan.rolling import effort_by_size
+from optimizer.runtime.budget import Budget
+from optimizer.runtime.incumbent import Incumbent
+from optimizer.search.compiling.jit import generator
+from optimizer.search.engine import Candidate, Engine, Preferences
+from optimizer.search.priorities import in_progress_first
+from optimizer.timing.retiming import planned_starts
+from plantmodel.checker import is_valid
+from plantmodel.errors import NoPlanError
+from plantmodel.plan import Plan, Result
+from plantmodel.plant import Order
+from plantmodel.problem import Problem
+
+_MOST_SET_ASIDE = 8  # Batches that are tried in later gaps, so that they push no others on.
+_MOVES_PER_BATCH = 100  # A planner is waiting, and a long search would move much for little.
+_HEAT = (0.1, 0.02)
+_TIE_BREAKS = Preferences(early_completion=0.01, stable_launches=0.05)
+
+
+def solve_amend(problem: Problem, budget: Budget) -> Result:
+    """It counts its work, and ends long before any usual limit."""
+    old = problem.previous
+    if not old.routes:
+        return solve_search(problem, budget)
+    incumbent = Incumbent(lower(problem), budget)
+    instance = incumbent.instance
+    guide = to_timetable(instance, old)
+    holds = is_valid(problem, old) and guide.is_complete
+    if holds:
+        incumbent.offer(guide, "old plan")
+    edited = [row for row, order in enumerate(problem.orders) if not _keeps_pins(order, old)]
+    engine = Engine(instance, _TIE_BREAKS, _work_that_stays(instance, guide, edited))
+    best = None
+    for candidate in _lists(engine, guide, edited):
+        best = candidate if candidate.beats(best) else best
+    if best is not None:
+        incumbent.offer(engine.timetable(best), "list")
+    if not holds:
+        _offer_repair(incumbent)
+    if best is not None and not budget.over():
+        moves = int(_MOVES_PER_BATCH * effort_by_size(instance, len(instance.batches)))
+        best = engine.anneal(best, moves, generator(budget.seed), _HEAT, stop=budget.flag)
+        incumbent.offer(engine.timetable(best), "search")
+    if incumbent.timetable is None:
+        return solve_search(problem, budget)
+    result = incumbent.result()
+    return replace(result, plan=old) if incumbent.timetable is guide else result
+
+
+def _keeps_pins(order: Order, plan: Plan) -> bool:
+    """False too if the plan lacks the order."""
+    route = {operation.step: operation for operation in plan.routes.get(order.id, ())}
+    return bool(route) and all(
+        pin.is_kept_by(route[pin.step].units, route[pin.step].start) for pin in order.pins
+    )
+
+
+def _work_that_stays(instance: Instance, guide: Timetable, edited: list[int]) -> Timetable | None:
+    """The batches in progress in a network, if their plan holds. A list may not describe it."""
+    problem = instance.problem
+    stay = [row for row, batch in enumerate(instance.batches) if batch.in_progress]
+    if instance.is_flow_shop or not stay or set(stay) & set(edited):
+        return None
+    if any(batch.is_pinned for row, batch in enumerate(instance.batches) if row in edited):
+        return None  # They may have to make room for the pin.
+    part = problem.without({o.id for o in problem.orders if o.id not in problem.begun})
+    if NO_MODE in guide.modes[stay, 0] or not is_valid(part, part.previous):
+        return None
+    fixed = guide.copy()
+    fixed.modes[np.setdiff1d(range(len(instance.batches)), stay)] = NO_MODE
+    return fixed
+
+
+def _lists(engine: Engine, guide: Timetable, edited: list[int]) -> Iterator[Candidate]:
+    """Each other batch is placed where the `guide` has it, or as soon after as it fits."""
+    instance = engine.instance
+    launches = instance.launches(guide).tolist()
+    goal = guide.copy()
+    goal.modes[edited] = NO_MODE
+    others = sorted(set(range(len(launches))) - set(edited), key=lambda row: (launches[row], row))
+
+    def place(rows: list[int], aided: bool = False) -> Candidate | None:
+        return engine.decode(rows, goal, aided)
+
+    # The edited batches take what room there is.
+    if edited and (found := place(in_progress_first(instance, others) + edited)):
+        yield found
+    # Or they go first, and push others on. Each that is pushed may do better in a later gap.
+    rows = in_progress_first(instance, edited + others)
+    aside: list[int] = []
+    while len(aside) <= _MOST_SET_ASIDE and (found := place(rows + aside, aided=not aside)):
+        yield found
+        starts = engine.timetable(found).starts
+        is_pushed = ((starts != guide.starts) & instance.is_task).any(axis=1)
+        free = (row for row in rows if row not in edited and not instance.batches[row].is_tied)
+        if (pushed := next((row for row in free if is_pushed[row]), None)) is None:
+            return
+        rows.remove(pushed)
+        aside.append(pushed)
+
+
+def _offer_repair(incumbent: Incumbent) -> None:
+    """All units and sequences stay, and only the times give way."""
+    problem = incumbent.instance.problem
+    try:
+        plan = repair(problem, planned_starts(problem.previous))
+    except NoPlanError:
+        return
+    timetable = to_timetable(incumbent.instance, plan)
+    if timetable.is_complete and is_valid(problem, plan):
+        incumbent.offer(timetable, "repair")
