@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from optimizer.auto import solve_search
+from optimizer.editing.restoring import keeps_pins, restored
 from optimizer.instance.assignment import to_timetable
 from optimizer.instance.instance import NO_MODE, Instance, Timetable
 from optimizer.instance.lowering import lower
@@ -19,8 +20,7 @@ from optimizer.search.priorities import in_progress_first
 from optimizer.timing.retiming import planned_starts
 from plantmodel.checker import is_valid
 from plantmodel.errors import NoPlanError
-from plantmodel.plan import Plan, Result
-from plantmodel.plant import Order
+from plantmodel.plan import Result
 from plantmodel.problem import Problem
 
 _MOST_SET_ASIDE = 8  # Batches that are tried in later gaps, so that they push no others on.
@@ -40,7 +40,7 @@ def solve_amend(problem: Problem, budget: Budget) -> Result:
     holds = is_valid(problem, old) and guide.is_complete
     if holds:
         incumbent.offer(guide, "old plan")
-    edited = [row for row, order in enumerate(problem.orders) if not _keeps_pins(order, old)]
+    edited = [row for row, order in enumerate(problem.orders) if not keeps_pins(order, old)]
     engine = Engine(instance, _TIE_BREAKS, _work_that_stays(instance, guide, edited))
     best = None
     for candidate in _lists(engine, guide, edited):
@@ -56,15 +56,13 @@ def solve_amend(problem: Problem, budget: Budget) -> Result:
     if incumbent.timetable is None:
         return solve_search(problem, budget)
     result = incumbent.result()
-    return replace(result, plan=old) if incumbent.timetable is guide else result
-
-
-def _keeps_pins(order: Order, plan: Plan) -> bool:
-    """False too if the plan lacks the order."""
-    route = {operation.step: operation for operation in plan.routes.get(order.id, ())}
-    return bool(route) and all(
-        pin.is_kept_by(route[pin.step].units, route[pin.step].start) for pin in order.pins
-    )
+    if incumbent.timetable is guide or result.plan is None:
+        return replace(result, plan=old)
+    plan = restored(problem, result.plan)
+    cost = problem.cost(plan)
+    if result.objective is not None and abs(cost - result.objective) <= instance.tolerance(cost):
+        return replace(result, plan=plan, objective=cost)
+    return replace(result, status="feasible", plan=plan, objective=cost, bound=None)
 
 
 def _work_that_stays(instance: Instance, guide: Timetable, edited: list[int]) -> Timetable | None:
