@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from brothline.api.study import Study, open_run
     from brothline.api.sweep import sweep
     from brothline.generators.families import generate
+    from brothline.planning_board.opening import Board, board
     from brothline.policies.choice import Policy
     from brothline.scenario.scenario import Scenario, load
     from plantmodel.errors import (
@@ -55,6 +56,7 @@ _HOMES = {
     "brothline.api.fit": ("Fit", "fit"),
     "brothline.generators.families": ("generate",),
     "brothline.api.plot": ("crew_chart", "gantt", "plot"),
+    "brothline.planning_board.opening": ("Board", "board"),
     "brothline.policies.choice": ("Policy",),
     "brothline.api.policy_helpers": ("expected_cost", "plan_in_order", "plan_with"),
     "brothline.api.questions.bottlenecks": ("Bottlenecks", "bottlenecks"),
@@ -85,6 +87,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Board",
     "Bottlenecks",
     "BrothlineError",
     "BrothlineWarning",
@@ -109,6 +112,7 @@ __all__ = [
     "UnsupportedError",
     "Verdict",
     "WorkerError",
+    "board",
     "bottlenecks",
     "check",
     "crew_chart",

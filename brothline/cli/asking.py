@@ -1,6 +1,7 @@
 """A planner's commands: promise, bottlenecks and board."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +10,8 @@ import typer
 import brothline as bl
 from brothline.cli import options
 from brothline.cli.source import Source, with_source
-from brothline.cli.terminal import echo, echo_table, progress_bar
+from brothline.cli.terminal import echo, echo_err, echo_table, progress_bar
+from brothline.planning_board import FIRST_EXAMPLE
 from brothline.reporting.sentences import cost_meaning, figure
 
 if TYPE_CHECKING:
@@ -163,4 +165,42 @@ def bottlenecks(
     echo(f"\nFrom {runs}, on the same luck. {cost_meaning(scenario)}")
 
 
-COMMANDS = (promise, bottlenecks)
+def board(
+    source: Source,
+    plan: PlanInForce = None,
+    progress: options.Progress = None,
+    now: options.Now = None,
+    down: options.Down = None,
+    folder: Annotated[
+        Path, typer.Option(metavar="DIR", help="The only folder in which the board writes.")
+    ] = Path(),
+    port: Annotated[
+        int | None, typer.Option(metavar="N", help="To listen on. [default: any free one]")
+    ] = None,
+    policy: OnePolicy = "static",
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For the first plan. [default: 5]")
+    ] = None,
+) -> None:
+    """Open the planning board: see the plan, change it, and know the risk.
+
+    Without a SCENARIO, it shows a bundled antibody plant.
+    """
+    running = bl.board(
+        source.load(),
+        plan=plan,
+        progress=progress,
+        now=now,
+        down=options.units_down(down),
+        folder=folder,
+        port=port,
+        policy=policy,
+        time_limit=time_limit,
+    )
+    with running, suppress(KeyboardInterrupt):
+        print(f"The board is at {running.url}", flush=True)
+        echo_err("Open that address in a browser. Ctrl-C ends the board, and your edits are kept.")
+        running.wait()
+
+
+COMMANDS = (promise, bottlenecks, with_source(board, default=FIRST_EXAMPLE))

@@ -77,14 +77,19 @@ class Source(NamedTuple):
         return load(self.scenario, orders=self.orders, **self.reading)
 
 
-def with_source(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer sees the fields of `Source` in place of the command's first parameter."""
+def with_source(command: Callable[..., None], default: str | None = None) -> Callable[..., None]:
+    """Typer sees the fields of `Source` in place of the command's first parameter.
+
+    With a `default`, the scenario may be left out.
+    """
 
     @wraps(command)
     def expanded(**given: Any) -> None:
         command(Source(*(given.pop(name) for name in Source._fields)), **given)
 
     scenario, *flags = inspect.signature(Source).parameters.values()
+    if default is not None:
+        scenario = scenario.replace(default=default)
     _, *own = inspect.signature(command).parameters.values()
     parameters = [scenario, *own, *flags]
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

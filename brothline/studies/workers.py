@@ -51,7 +51,7 @@ def _prepare_worker(parent: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-class _LocalPool:
+class LocalPool:
     def __init__(self, count: int, exits: ExitStack) -> None:
         # Unlike multiprocessing, loky needs no `if __name__ == "__main__"`.
         from loky import ProcessPoolExecutor
@@ -66,6 +66,11 @@ class _LocalPool:
         )
         exits.push(lambda failed, *_: executor.shutdown(kill_workers=failed is not None))
         self.submit = executor.submit
+        self._executor = executor
+
+    def kill(self) -> None:
+        """What is running or waiting fails at once."""
+        self._executor.shutdown(kill_workers=True)
 
     def wait(self, running: Collection[futures.Future[Any]], seconds: float) -> None:
         futures.wait(running, seconds, futures.FIRST_COMPLETED)
@@ -87,7 +92,7 @@ class Workers:
     def __init__(self, count: int, cluster: Any = None) -> None:
         self.count = count
         self._cluster = cluster
-        self._pool: Cluster | _LocalPool | None = None
+        self._pool: Cluster | LocalPool | None = None
         self._exits = ExitStack()
 
     def __enter__(self) -> Self:
@@ -113,7 +118,7 @@ class Workers:
         crashes = 0
         while queue:
             left = len(queue)
-            self._pool = self._pool or _LocalPool(self.count, self._exits)
+            self._pool = self._pool or LocalPool(self.count, self._exits)
             try:
                 yield from self._drain(self._pool, queue, payload, policies)
             except futures.BrokenExecutor:
@@ -129,7 +134,7 @@ class Workers:
 
     def _drain(
         self,
-        pool: Cluster | _LocalPool,
+        pool: Cluster | LocalPool,
         queue: deque[Task],
         payload: bytes,
         policies: dict[str, bytes],

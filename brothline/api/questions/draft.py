@@ -76,7 +76,8 @@ class Draft:
         Args:
             order: The id of an order, or of one batch of it.
             step: The name of the step.
-            start: When its processing starts. Default: whenever suits the plan.
+            start: When its processing starts: a time, a date, or a weekday. Default: whenever
+                suits the plan.
             unit: Its unit, or a list of them. Default: whichever suits the plan.
         """
         return Draft(pinning.moved(self._situation, order, step, start, unit))
@@ -166,6 +167,15 @@ class Draft:
         how = Solving(time_limit=arguments.positive("time limit", time_limit))
         return Draft(self._situation.replanned(self.scenario, how, self.scenario.costs.change))
 
+    def changes_from(self, other: Draft) -> DataFrame:
+        """The steps that are added, moved or removed against another draft, as `Solution.changes`.
+
+        Args:
+            other: That draft.
+        """
+        arguments.require("other", other, Draft, "a Draft")
+        return as_solution(replace(self._situation.result, previous=other._situation.plan)).changes
+
     def why_late(self, order: str) -> str | None:
         """The causes of a batch's lateness in the plan, in words. None if it is on time.
 
@@ -213,7 +223,7 @@ class Draft:
         tally.expect(count)
         with start_workers(workers, None) as pool:
             sample = sampling.sample(job, range(first, first + count), pool, tally)
-        return Risk(self.scenario, sample, sampling.evidence_of(job), f"{self._digest} {seed}")
+        return Risk(self.scenario, sample, sampling.evidence_of(job), self._digest, job.seed)
 
     def save(self, folder: str | Path, overwrite: bool = False, work_list: By = "day") -> Path:
         """Write a plan's folder, with `scenario.toml` and a copy of any progress file.

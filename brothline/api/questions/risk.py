@@ -6,12 +6,13 @@ from functools import cached_property
 
 import pandas as pd
 
+from brothline.inputs import arguments
 from brothline.results.evidence import Evidence
 from brothline.results.orders import rolled_up
 from brothline.results.statistics import estimate
 from brothline.results.summaries import forecast
 from brothline.scenario.scenario import Scenario
-from brothline.studies.questions.paired import known
+from brothline.studies.questions.paired import differences, known, largest_surprise, mean_difference
 from brothline.studies.questions.sampling import Sample
 from plantmodel.errors import InputError
 
@@ -28,8 +29,11 @@ class Risk:
         expected_cost_high: The upper end, or None.
     """
 
-    def __init__(self, scenario: Scenario, sample: Sample, evidence: Evidence, key: str) -> None:
-        self._scenario, self._sample, self._evidence, self._key = scenario, sample, evidence, key
+    def __init__(
+        self, scenario: Scenario, sample: Sample, evidence: Evidence, digest: str, seed: int
+    ) -> None:
+        self._scenario, self._sample, self._evidence = scenario, sample, evidence
+        self._digest, self._seed = digest, seed
         self.policy = str(sample.kpis["policy"].iloc[0])
         self.replications = len(sample.kpis)
         self.is_random = evidence.is_random
@@ -45,7 +49,7 @@ class Risk:
     def __add__(self, other: Risk) -> Risk:
         if not isinstance(other, Risk):
             return NotImplemented
-        if (other._key, other.policy) != (self._key, self.policy):
+        if (other._digest, other._seed, other.policy) != (self._digest, self._seed, self.policy):
             raise InputError("only risks of one draft, policy and seed can be joined.")
         if self._sample.kpis["replication"].isin(other._sample.kpis["replication"]).any():
             raise InputError("both risks have the same replication. Give one a later `first`.")
@@ -53,7 +57,22 @@ class Risk:
             pd.concat(pair).sort_values("replication", kind="stable", ignore_index=True)
             for pair in zip(self._sample, other._sample, strict=True)
         )
-        return Risk(self._scenario, Sample(*tables), self._evidence, self._key)
+        return Risk(self._scenario, Sample(*tables), self._evidence, self._digest, self._seed)
+
+    def difference(self, other: Risk) -> tuple[float, float | None, float | None]:
+        """This mean cost less another's, and the ends of its paired 95% interval or None.
+
+        Args:
+            other: The risk of another draft, with the same seed and replications.
+        """
+        arguments.require("other", other, Risk, "a Risk")
+        own, theirs = self._sample.kpis, other._sample.kpis
+        if other._seed != self._seed or not own["replication"].equals(theirs["replication"]):
+            raise InputError("only risks of the same seed and replications meet the same luck.")
+        gaps = differences(own["cost"], theirs["cost"])
+        evidence = max(self._evidence, other._evidence, key=lambda one: (one.is_random, one.least))
+        mean, low, high = mean_difference(gaps, evidence, largest_surprise(gaps))
+        return mean, known(low), known(high)
 
     @cached_property
     def orders(self) -> pd.DataFrame:

@@ -82,4 +82,4 @@ def numbered(path: Path) -> Iterator[Path]:
 
 
 def unused(path: Path) -> Path:
-    return next(candidate for candidate in numbered(path) if not os.path.exists(candidate))
+    return next(candidate for candidate in numbered(path) if not os.path.lexists(candidate))

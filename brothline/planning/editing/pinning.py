@@ -27,8 +27,7 @@ def moved(
     from optimizer.replan.commitments import keeps_all_pins
 
     scenario = situation.scenario
-    operation = _operation(situation, order, step)
-    pin = _asked_pin(scenario, operation, start, unit)
+    pin = _asked_pin(situation, _operation(situation, order, step), start, unit)
     move = _Move(situation, order, pin)
     move.require_open()
     try:
@@ -76,15 +75,17 @@ def _operation(situation: Situation, order: str, step: str) -> Operation:
 
 
 def _asked_pin(
-    scenario: Scenario, operation: Operation, start: Time | None, unit: str | list[str] | None
+    situation: Situation, operation: Operation, start: Time | None, unit: str | list[str] | None
 ) -> Pin:
+    scenario = situation.scenario
     if start is None and not unit:
         raise InputError("a move needs a `start`, a `unit`, or both.")
     arguments.require("unit", unit, str | list | tuple | None, "a unit's name, or a list of them")
     names = [unit] if isinstance(unit, str) else unit or []
     units = tuple(arguments.one_of("unit", name, scenario.plant.units) for name in names)
     try:
-        time = None if start is None else scenario.calendar.moment(arguments.plain(start))
+        written = scenario.calendar.coming(arguments.plain(start), situation.result.now)
+        time = None if start is None else scenario.calendar.moment(written)
     except ValueError as error:
         raise InputError(f"start: {arguments.shown(start)} {error}.") from None
     return Pin(operation.step, units, time)

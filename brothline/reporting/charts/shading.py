@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from itertools import cycle, groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from brothline.reporting.charts import style
 from brothline.reporting.charts.bars import Bar
@@ -18,18 +18,37 @@ _CLOSED = "#DEDEE6"
 _CREW_TINTS = ("rgba(220,200,60,0.2)", "rgba(204,121,167,0.15)", "rgba(0,158,115,0.12)")
 
 
-def closed_hours(scenario: Scenario, span: Span) -> list[Shape]:
+class Closed(NamedTuple):
+    """The times at which a block of rows is shaded. The first row reaches from -0.5 to 0.5."""
+
+    name: str
+    color: str
+    top: float
+    bottom: float
+    spans: list[Span]
+
+
+def closed_areas(scenario: Scenario, span: Span) -> list[Closed]:
     """A stage's closed hours on its rows, and a crew's on those of the stages that need it."""
     plant = scenario.plant
     steps = [step for recipe in plant.recipes.values() for step in recipe]
-    shapes: list[Shape] = []
+    kinds: list[tuple[str, str, set[str], list[Span]]] = []
     for crew, tint in zip(plant.shifts, cycle(_CREW_TINTS)):
         stages = {step.stage for step in steps if any(need.crew == crew for need in step.crew)}
-        closures = short_handed(plant, crew, 1, span)
-        shapes += _shapes(scenario, f"{crew} off shift", tint, stages, closures)
+        kinds.append((f"{crew} off shift", tint, stages, short_handed(plant, crew, 1, span)))
     for calendar in plant.calendars:
         stages = {name for name, stage in plant.stages.items() if stage.calendar == calendar}
-        shapes += _shapes(scenario, "closed", _CLOSED, stages, list(calendar.closures(*span)))
+        kinds.append(("closed", _CLOSED, stages, list(calendar.closures(*span))))
+    return [
+        Closed(name, color, *block, closures)
+        for name, color, stages, closures in kinds
+        if closures
+        for block in _blocks(scenario, stages)
+    ]
+
+
+def closed_hours(scenario: Scenario, span: Span) -> list[Shape]:
+    shapes = [_shape(scenario, area) for area in closed_areas(scenario, span)]
     for shape in {shape["name"]: shape for shape in shapes}.values():
         shape["showlegend"] = True
     return shapes
@@ -52,24 +71,19 @@ def _in_path(scenario: Scenario, time: float) -> str:
     return str(position(scenario, time)).replace(" ", "_")
 
 
-def _shapes(
-    scenario: Scenario, name: str, color: str, stages: Collection[str], closures: list[Span]
-) -> Iterator[Shape]:
-    """One outline for each block of rows, as a shape for each night would stall a browser."""
-    if not closures or not stages:
-        return
-    edges = [[_in_path(scenario, time) for time in span] for span in closures]
-    for top, bottom in _blocks(scenario, stages):
-        teeth = "".join(f"H{closes}V{bottom}H{opens}V{top}" for closes, opens in edges)
-        yield {
-            "type": "path",
-            "path": f"M{edges[0][0]},{top}{teeth}Z",
-            "name": style.text(name),
-            "legendgroup": style.text(name),
-            "fillcolor": color,
-            "line": {"width": 0},
-            "layer": "below",
-        }
+def _shape(scenario: Scenario, area: Closed) -> Shape:
+    """One outline for a block of rows, as a shape for each night would stall a browser."""
+    edges = [[_in_path(scenario, time) for time in span] for span in area.spans]
+    teeth = "".join(f"H{closes}V{area.bottom}H{opens}V{area.top}" for closes, opens in edges)
+    return {
+        "type": "path",
+        "path": f"M{edges[0][0]},{area.top}{teeth}Z",
+        "name": style.text(area.name),
+        "legendgroup": style.text(area.name),
+        "fillcolor": area.color,
+        "line": {"width": 0},
+        "layer": "below",
+    }
 
 
 def _blocks(scenario: Scenario, stages: Collection[str]) -> Iterator[tuple[float, float]]:

@@ -1,0 +1,50 @@
+"""The plans that the board has shown: for undo, redo and the kept alternative."""
+
+from dataclasses import dataclass, replace
+
+from brothline.api.questions.draft import Draft
+from brothline.planning_board.calls import Version
+
+MOST_VERSIONS = 100  # beyond them, undo skips from the oldest to the first plan
+
+
+@dataclass(frozen=True)
+class History:
+    versions: tuple[Version, ...]
+    position: int = 0
+    kept: Version | None = None
+    before: Version | None = None  # what was shown before the current one
+    saved: Draft | None = None
+
+    @property
+    def current(self) -> Version:
+        return self.versions[self.position]
+
+    @property
+    def can_undo(self) -> bool:
+        return self.position > 0
+
+    @property
+    def can_redo(self) -> bool:
+        return self.position < len(self.versions) - 1
+
+    @property
+    def has_edits(self) -> bool:
+        return len(self.versions) > 1 or self.kept is not None
+
+    @property
+    def is_saved(self) -> bool:
+        return self.saved is self.current.draft
+
+    def with_version(self, version: Version) -> "History":
+        first, *later = (*self.versions[: self.position + 1], version)
+        versions = (first, *later[1 - MOST_VERSIONS :])
+        return replace(self, versions=versions, position=len(versions) - 1, before=self.current)
+
+    def stepped(self, steps: int) -> "History":
+        return replace(self, position=self.position + steps, before=self.current)
+
+    def swapped(self) -> "History":
+        """The kept plan becomes the current one, which is kept in its place."""
+        assert self.kept is not None
+        return replace(self.with_version(replace(self.kept, notes=())), kept=self.current)

@@ -1,0 +1,153 @@
+"""`board`: starting the planning board, and ending it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from contextlib import ExitStack
+from html import escape
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from brothline.api.questions.draft import RISK_POLICY, Draft
+from brothline.api.solution import Solution
+from brothline.inputs import arguments
+from brothline.planning.editing.situation import records_again, starting_log, without_notes
+from brothline.planning.given_plan import read_given, with_saved_progress
+from brothline.planning.plant_state import Down, Time
+from brothline.planning_board import FIRST_EXAMPLE
+from brothline.planning_board.edit_journal import DIGEST_LENGTH, SUFFIX, EditJournal
+from brothline.planning_board.folder import JOURNALS, BoardFolder, file_stem
+from brothline.planning_board.state import State
+from brothline.policies.resolution import Choice
+from brothline.scenario.scenario import Scenario, as_scenario
+from brothline.studies.questions.sampling import require_one_policy
+from plantmodel.errors import UnsupportedError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from brothline.planning_board.server import Server
+
+_FIRST_PLAN_SECONDS = 5.0
+_HIGHEST_PORT = 65535
+_FRAME_HEIGHT = 760  # pixels, in a notebook
+_WAIT_SECONDS = 0.5  # On Windows, Ctrl-C takes effect only after a wait.
+
+# By folder and scenario name, with its settings: a cell that is run again leaves no board behind.
+_running: dict[tuple[Path, str], tuple[Board, tuple[object, ...]]] = {}
+
+
+class Board:
+    """A running board. `board` starts one, a notebook shows it, and `with` ends it.
+
+    Attributes:
+        url: Its address, with the token.
+    """
+
+    def __init__(self, state: State, server: Server) -> None:
+        self._state, self._server = state, server
+        self.url = server.guard.url
+
+    def __repr__(self) -> str:
+        return f"<Board at {self.url}>"
+
+    def _repr_html_(self) -> str:
+        url = escape(self.url)
+        return (
+            f'<p><a href="{url}" target="_blank">Open the board in a tab of its own</a></p>'
+            f'<iframe src="{url}" title="Planning board" width="100%" height="{_FRAME_HEIGHT}" '
+            'style="border: 1px solid #ccc"></iframe>'
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.stop()
+
+    @property
+    def draft(self) -> Draft | None:
+        """The `Draft` that it shows now. None until there is a first plan."""
+        return self._state.draft
+
+    def wait(self) -> None:
+        """Return when the board has ended. A script that only starts one would end it at once."""
+        while self._server.thread.is_alive():
+            self._server.thread.join(_WAIT_SECONDS)
+
+    def stop(self) -> None:
+        """End it. Its edits are there again when it is next opened on the same files."""
+        self._server.stop()
+
+
+def board(
+    scenario: Scenario | str | Path = FIRST_EXAMPLE,
+    *,
+    plan: Solution | DataFrame | str | Path | None = None,
+    progress: str | Path | None = None,
+    now: Time | None = None,
+    down: Down | None = None,
+    folder: str | Path = ".",
+    port: int | None = None,
+    policy: Choice = RISK_POLICY,
+    time_limit: float | None = None,
+) -> Board:
+    """Start the planning board on this machine. It needs the `board` extra.
+
+    The same call again returns the running board. One with other arguments for the same folder
+    and scenario name ends that board first.
+
+    Args:
+        scenario: A `Scenario`, a scenario file, or the name of a bundled one. Default:
+            "antibody-shifts".
+        plan: The plan to start from, as for `draft`. Default: one is made.
+        progress: A progress file, as for `draft`. Default: an empty plant.
+        now: The time of that file, as for `replan`. Default: none, without `progress`.
+        down: The units that are out of order then, as for `replan`. Default: none.
+        folder: The only folder in which it writes. Default: the current one.
+        port: The port that it listens on. Default: any that is free.
+        policy: How the simulated plant meets trouble, as for `Draft.risk`. Default: "static".
+        time_limit: Seconds for making the first plan. Default: 5.
+    """
+    if find_spec("bokeh") is None:
+        raise UnsupportedError("the board needs Bokeh: install Brothline's `board` extra.")
+    from brothline.planning_board.server import Server
+
+    scenario = as_scenario(scenario)
+    require_one_policy(scenario, policy)
+    port = 0 if port is None else arguments.whole("port", port, 0, _HIGHEST_PORT)
+    limit = _FIRST_PLAN_SECONDS if time_limit is None else time_limit
+    files = {"scenario": scenario, "plan": plan, "progress": progress, "now": now, "down": down}
+    opening = files | {"time_limit": arguments.positive("time limit", limit)}
+    own = BoardFolder(folder)
+    path = own.inside(f"{JOURNALS}/{file_stem(scenario.name)}-{_digest(**files)}{SUFFIX}")
+    key, settings = (own.root, scenario.name), (path, port, policy)
+    if key in _running:
+        running, its_settings = _running[key]
+        if running._server.thread.is_alive() and its_settings == settings:
+            return running
+        running.stop()
+    with ExitStack() as on_failure:
+        journal = EditJournal(path)
+        on_failure.callback(journal.close)
+        state = State(opening, policy, own, journal)
+        started = Board(state, Server(state, port))
+        on_failure.pop_all()
+    _running[key] = started, settings
+    return started
+
+
+def _digest(scenario: Any, plan: Any, progress: Any, now: Any, down: Any) -> str:
+    """Of all that the board starts from. The files are read, so their faults are raised here."""
+    with without_notes():  # The page shows them.
+        given = None if plan is None else with_saved_progress(read_given(scenario, plan))
+        log = starting_log(scenario, progress, now, down, given)
+        records_again(scenario, log, given.plan if given else None)
+    parts = [
+        scenario.to_dict(),
+        given and list(given.plan),
+        log and [hashlib.sha256(log.file.content).hexdigest(), log.now, dict(log.down)],
+    ]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:DIGEST_LENGTH]

@@ -1,0 +1,173 @@
+"""One browser tab's page: its parts, their places, and the batch that is picked in it."""
+
+from typing import Any
+
+from bokeh.document import Document
+from bokeh.models import CustomJS, TabPanel, Tabs
+
+from brothline.api.questions.draft import Draft
+from brothline.planning_board.calls import Edit
+from brothline.planning_board.history import History
+from brothline.planning_board.page import controls
+from brothline.planning_board.page.batch_tab import BatchTab
+from brothline.planning_board.page.controls import Line, button, column, panel, row
+from brothline.planning_board.page.figures import figures
+from brothline.planning_board.page.gantt import Gantt, Gesture
+from brothline.planning_board.page.gantt_data import plan_of
+from brothline.planning_board.page.news_tabs import LoadTab, OrdersTab, UnitsTab
+from brothline.planning_board.page.order_table import WIDTH, OrderTable
+from brothline.planning_board.page.result_tabs import AlternativesTab, ChangesTab, SaveTab
+from brothline.planning_board.page.status_bar import StatusBar
+from brothline.planning_board.state import State
+
+_LOWER_HEIGHT = 215  # pixels
+_LEAST_CHART_HEIGHT = 260
+_CLOCK_MILLISECONDS = 1000
+_ON_LOSS = "document.getElementById('lost').hidden = false"
+
+
+class Page:
+    def __init__(self, state: State, document: Document) -> None:
+        self._state, self._document = state, document
+        self._draft: Draft | None = None
+        self._order: str | None = None
+        self._step: str | None = None
+        self._is_due = False  # whether a refresh is waiting its turn
+        self._make_parts()
+        self._prepare(document)
+        self._refresh()
+        state.listeners.add(self._changed)
+
+    def _make_parts(self) -> None:
+        state = self._state
+        self._title = panel("title", sizing_mode="stretch_width", min_width=0, align="center")
+        self._undo, self._redo = button("Undo", state.undo), button("Redo", state.redo)
+        improve = Edit("A search for a better plan that keeps the pins", "improve", {})
+        self._improve = button("Search for a better plan", lambda: state.edit(improve))
+        self._status = StatusBar(state)
+        self._gantt = Gantt("gantt", state.scenario, self._heard)
+        self._kept_gantt = Gantt("kept-gantt", state.scenario, self._heard, beside=self._gantt)
+        self._table = OrderTable(self._pick)
+        self._figures = panel("figures", width=WIDTH, sizing_mode="stretch_height")
+        self._batch, self._changes = BatchTab(state, self._pick), ChangesTab()
+        self._orders, self._alternatives = OrdersTab(state), AlternativesTab(state)
+        self._forms = UnitsTab(state), self._orders, LoadTab(state), SaveTab(state)
+        views = {
+            "Batch": self._batch.view,
+            "What moved": self._changes.view,
+            "Units": self._forms[0].view,
+            "Orders": self._orders.view,
+            "Load": self._forms[2].view,
+            "Alternatives": self._alternatives.view,
+            "Save": self._forms[3].view,
+        }
+        self._panels = {name: TabPanel(child=view, title=name) for name, view in views.items()}
+        self._tabs = Tabs(tabs=list(self._panels.values()), sizing_mode="stretch_both", min_width=0)
+        self._tabs.on_change("active", self._switched)
+
+    def _prepare(self, document: Document) -> None:
+        head = row(self._title, self._undo, self._redo, self._improve, sizing_mode="stretch_width")
+        charts = self._kept_gantt.view, self._gantt.view, self._table.view
+        self._upper = row(*charts, sizing_mode="stretch_both", min_height=_LEAST_CHART_HEIGHT)
+        self._lower = row(self._tabs, self._figures, sizing_mode="stretch_width")
+        self._lower.height = _LOWER_HEIGHT
+        parts = head, self._status.view, self._upper, self._lower
+        document.add_root(column(*parts, sizing_mode="stretch_both"))
+        document.add_root(self._table.clicks)
+        document.title = f"{self._state.name}: Brothline"
+        document.template = controls.asset("page.html")  # type: ignore[assignment]
+        # A board that starts again has another address, so there is nothing to wait for.
+        document.config.update(reconnect_session=False, notify_connection_status=False)
+        document.js_on_event("connection_lost", CustomJS(code=_ON_LOSS))
+        document.add_periodic_callback(self._status.show, _CLOCK_MILLISECONDS)
+        listeners, changed = self._state.listeners, self._changed
+        document.on_session_destroyed(lambda context: listeners.discard(changed))
+
+    def _changed(self) -> None:
+        """Bokeh lets a page be changed only from its own callbacks."""
+        if not self._is_due:
+            self._is_due = True
+            self._document.add_next_tick_callback(self._refresh)
+
+    def _switched(self, attr: str, old: Any, new: Any) -> None:
+        self._changed()
+
+    def _heard(self, gesture: Gesture) -> None:
+        if gesture.new_unit and self._draft is not None:
+            self._batch.drop(self._draft, gesture)
+        self._pick(gesture.order or None, gesture.step)
+
+    def _pick(self, order: str | None, step: str | None = None) -> None:
+        self._order, self._step = order, step
+        if self._draft is not None:
+            self._orders.follow(self._draft.scenario, order)
+        if order and self._open_tab not in ("Orders", "Alternatives"):
+            self._tabs.active = 0
+        self._changed()
+
+    @property
+    def _open_tab(self) -> str:
+        return list(self._panels)[self._tabs.active]
+
+    def _refresh(self) -> None:
+        self._is_due = False
+        state, history = self._state, self._state.history
+        is_idle = history is not None and state.work is None
+        self._status.show()
+        self._upper.visible = self._lower.visible = history is not None
+        self._undo.disabled = not (is_idle and history and history.can_undo)
+        self._redo.disabled = not (is_idle and history and history.can_redo)
+        for own in (self._improve, *(own for form in self._forms for own in form.buttons)):
+            own.disabled = not is_idle
+        controls.write(self._title, Line(state.name, "strong"), Line(_standing(history), "aside"))
+        if history is not None:
+            self._show(history)
+        if state.work is None:
+            self._gantt.end_gesture()
+            self._kept_gantt.end_gesture()
+
+    def _show(self, history: History) -> None:
+        draft, risks = history.current.draft, self._state.risks
+        before = history.before.draft if history.before else None
+        if draft is not self._draft:
+            self._draft = draft
+            for form in self._forms:
+                form.show(draft)
+        self._step = _step_to_show(draft, self._order, self._step)
+        self._gantt.show(draft, before, self._order, self._step)
+        is_coming = not risks.is_stopped and risks.fault(draft) is None
+        self._table.show(draft, risks.of(draft), is_coming, self._order)
+        self._batch.show(draft, self._order, self._step)
+        self._changes.show(draft, before)
+        self._panels["What moved"].title = self._changes.title
+        self._alternatives.show(history)
+        plans = {"before": before, "now": draft} if before else {"this plan": draft}
+        kept = history.kept if self._open_tab == "Alternatives" else None
+        self._kept_gantt.view.visible = self._gantt.caption.visible = kept is not None
+        self._table.view.visible = kept is None
+        if kept is not None:
+            plans = {"kept plan": kept.draft, "this plan": draft}
+            self._kept_gantt.show(kept.draft, None, self._order, self._step)
+            self._kept_gantt.caption.visible = True
+            controls.write(self._kept_gantt.caption, Line(f"Kept plan: {kept.words}", "strong"))
+            words = history.current.words
+            controls.write(self._gantt.caption, Line(f"This plan: {words}", "strong"))
+        controls.write(self._figures, *figures(plans, risks))
+
+
+def _standing(history: History | None) -> str:
+    if history is None:
+        return ""
+    draft = history.current.draft
+    now = f"Now: {draft.scenario.calendar.spoken(draft.solution.now, with_year=True)}"
+    if history.is_saved:
+        return f"{now}. Saved."
+    return f"{now}. Edited, and not saved." if history.can_undo else now
+
+
+def _step_to_show(draft: Draft, order: str | None, step: str | None) -> str | None:
+    """That which was picked, or else the first that is still to start."""
+    route = plan_of(draft).routes.get(order or "", ())
+    if not route or any(op.step == step for op in route):
+        return step
+    return next((op for op in route if op.start >= draft.solution.now), route[-1]).step

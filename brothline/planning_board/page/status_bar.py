@@ -1,0 +1,54 @@
+"""The line under the title: what the board is doing, or what it has just done."""
+
+import time
+
+from brothline.planning_board.page import controls
+from brothline.planning_board.page.controls import Line, button
+from brothline.planning_board.state import State
+from brothline.reporting.pages.html_page import render
+
+_HEIGHT = 54  # pixels; fixed, so that the chart does not jump under the pointer
+_SLOW_SECONDS = 12
+_FIRST_USE = "After an installation the solver is compiled once, which takes a minute or two."
+
+
+class StatusBar:
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._message = controls.panel("message", sizing_mode="stretch_both", min_width=0)
+        self._progress = controls.panel("progress", width=210, align="center")
+        self._offer = button("", self._take_offer, is_main=True)
+        self._stop = button("Stop", state.stop)
+        self._resume = button("Go on", state.resume_risks)
+        self._offer.align = self._stop.align = self._resume.align = "center"
+        parts = self._message, self._offer, self._progress, self._stop, self._resume
+        self.view = controls.row(*parts, sizing_mode="stretch_width", height=_HEIGHT)
+
+    def show(self) -> None:
+        state = self._state
+        work, message, runs = state.work, state.message, state.risks.progress
+        is_stopped = work is None and runs is not None and state.risks.is_stopped
+        offer = message.offer if work is None else None
+        self._offer.update(visible=offer is not None, label=offer.label if offer else "")
+        self._stop.visible = work.can_stop if work else runs is not None and not is_stopped
+        self._resume.visible = is_stopped
+        self._progress.visible = work is not None or runs is not None
+        if work is not None:
+            seconds = int(time.monotonic() - work.began)
+            is_slow = seconds >= _SLOW_SECONDS
+            controls.write(self._message, f"{work.words}…", Line(_FIRST_USE * is_slow, "aside"))
+            self._show_progress(f"Working: {seconds} s", None)
+        else:
+            notes = [Line(f"Note: {note}", "note") for note in message.notes]
+            first = Line(message.text, "strong fault" if message.is_fault else "")
+            controls.write(self._message, first, *notes)
+            if runs is not None:
+                verb = "Risk stopped" if is_stopped else "Simulating risk"
+                self._show_progress(f"{verb}: {runs[0]} of {runs[1]} runs", runs)
+
+    def _show_progress(self, words: str, runs: tuple[int, int] | None) -> None:
+        self._progress.text = render("board/progress.html", {"words": words, "runs": runs})
+
+    def _take_offer(self) -> None:
+        if offer := self._state.message.offer:
+            offer.take()

@@ -1,0 +1,155 @@
+"""The board's web server, in a thread of its own so that a notebook stays usable."""
+
+import asyncio
+import socket
+import threading
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+from bokeh.document import Document
+from bokeh.resources import Resources
+from bokeh.server.tornado import BokehTornado
+from tornado.httpserver import HTTPServer
+from tornado.httputil import HTTPHeaders, HTTPMessageDelegate, HTTPServerRequest
+from tornado.ioloop import IOLoop
+from tornado.netutil import bind_sockets
+from tornado.web import OutputTransform, RequestHandler
+
+from brothline.inputs.limits import MOST_BYTES
+from brothline.planning_board.guard import HEADERS, LOOPBACK, Guard
+from brothline.planning_board.page.layout import Page
+from brothline.planning_board.state import State
+from brothline.reporting.pages.work_page import work_page
+from brothline.results.work_list.tables import saved_work_list
+from plantmodel.errors import InputError
+
+_MOST_MESSAGE_BYTES = MOST_BYTES * 3 // 2  # an upload grows by a third as text
+_MOST_REQUEST_BYTES = 1 << 16  # uploads come over the page's socket, so no request has a body
+
+
+class _Refused(RequestHandler):
+    def initialize(self, cause: str) -> None:
+        self._cause = cause
+
+    def prepare(self) -> None:
+        _fail(self, 403, self._cause)
+
+
+class _Entrance(RequestHandler):
+    def initialize(self, target: str) -> None:
+        self._target = target
+
+    def get(self) -> None:
+        self.redirect(self._target)
+
+
+class _WorkList(RequestHandler):
+    def initialize(self, state: State) -> None:
+        self._state = state
+
+    async def get(self) -> None:
+        if (draft := self._state.draft) is None:
+            return _fail(self, 404, "There is no plan yet.")
+        try:
+            by = self.get_query_argument("by", "day")
+            work = await asyncio.to_thread(saved_work_list, draft.solution, by)
+        except InputError as error:
+            return _fail(self, 400, str(error))
+        self.write(await asyncio.to_thread(work_page, draft.scenario, work))
+        return None
+
+
+def _fail(handler: RequestHandler, status: int, text: str) -> None:
+    handler.set_status(status)
+    handler.set_header("Content-Type", "text/plain; charset=utf-8")
+    handler.finish(text)
+
+
+class _WithHeaders(OutputTransform):
+    def transform_first_chunk(
+        self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool
+    ) -> tuple[int, HTTPHeaders, bytes]:
+        headers.update(HEADERS)
+        return status_code, headers, chunk
+
+
+class _Application(BokehTornado):
+    def __init__(self, state: State, guard: Guard) -> None:
+        def open_page(document: Document) -> None:
+            Page(state, document)
+
+        self._guard = guard
+        super().__init__(
+            open_page,
+            prefix=guard.token,
+            extra_websocket_origins=guard.hosts,
+            extra_patterns=[("/work-list", _WorkList, {"state": state})],
+            websocket_max_message_size_bytes=_MOST_MESSAGE_BYTES,
+            use_index=False,
+            ico_path="none",
+            include_cookies=[],
+            include_headers=[],
+            transforms=[_WithHeaders],
+        )
+
+    def find_handler(self, request: HTTPServerRequest, **more: Any) -> HTTPMessageDelegate:  # type: ignore[override]
+        """Every request passes here, the opening of the page's socket too."""
+        token = request.path.lstrip("/").partition("/")[0]
+        if is_entrance := request.path == "/":
+            token = request.query_arguments.get("token", [b""])[0].decode(errors="replace")
+        if cause := self._guard.refusal(request.headers, token):
+            return self.get_handler_delegate(request, _Refused, {"cause": cause})
+        if is_entrance:
+            return self.get_handler_delegate(request, _Entrance, {"target": f"/{token}/"})
+        return super().find_handler(request, **more)
+
+    def resources(self, absolute_url: str | bool | None = None) -> Resources:
+        """From the installed package, whatever Bokeh's environment variables say."""
+        parts: Any = ["bokeh", "bokeh-widgets"]
+        return Resources("server", root_url=f"{self.prefix}/", components=parts, log_level="warn")
+
+    def log_request(self, handler: RequestHandler) -> None:
+        """Nothing is logged, as each path holds the token."""
+
+
+class Server:
+    def __init__(self, state: State, port: int) -> None:
+        try:
+            self._sockets = bind_sockets(port, LOOPBACK, socket.AF_INET)
+        except OSError as error:
+            raise InputError(f"port: {port} cannot be used: {error.strerror}.") from None
+        self.guard = Guard(self._sockets[0].getsockname()[1])
+        self._started: Future[tuple[asyncio.AbstractEventLoop, asyncio.Event]] = Future()
+        self.thread = threading.Thread(
+            target=lambda: asyncio.run(self._serve(state)), name="brothline-board", daemon=True
+        )
+        self.thread.start()
+        self._started.result()
+
+    async def _serve(self, state: State) -> None:
+        ending = asyncio.Event()
+        try:
+            application = _Application(state, self.guard)
+            http = HTTPServer(application, max_body_size=_MOST_REQUEST_BYTES)
+            http.add_sockets(self._sockets)
+            application.initialize(IOLoop.current())
+            application.start()
+            state.open()
+        except Exception as error:
+            self._started.set_exception(error)
+            return
+        self._started.set_result((asyncio.get_running_loop(), ending))
+        await ending.wait()
+        http.stop()
+        for connection in list(application._clients):
+            connection._socket.close()  # so that its page says that the board has ended
+        await state.close()
+        application.stop()
+        await http.close_all_connections()
+
+    def stop(self) -> None:
+        loop, ending = self._started.result()
+        with suppress(RuntimeError):  # It has ended already.
+            loop.call_soon_threadsafe(ending.set)
+        self.thread.join()
