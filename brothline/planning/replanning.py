@@ -116,7 +116,7 @@ def _solve_in_progress(
 ) -> PlanResult:
     from optimizer.replan.commitments import with_possible_commitments
     from optimizer.replan.repair import shared_setups
-    from optimizer.replan.resuming import as_strict_as_possible
+    from optimizer.replan.resuming import as_strict_as_possible, with_loads_timed
 
     try:
         possible = with_possible_commitments(problem)
@@ -127,8 +127,13 @@ def _solve_in_progress(
     for note in _given_way(scenario, problem, possible):
         warnings.warn(note, BrothlineWarning, stacklevel=5)
     result = solve_as_asked(scenario, snapshot, posed, how)
-    if not posed.strict and shared_setups(problem) and result.objective != 0:
-        # Those loads were given one start that works, and another might have been better.
+    is_cut_short = posed.strict and result.status == "unknown" and not result.interrupted
+    if is_cut_short:
+        # The limit came before a plan that keeps every rule. One where setups may wait is easier.
+        result = solve_as_asked(scenario, snapshot, with_loads_timed(possible), how)
+    # Shared loads were given one start that works, and another might have been better.
+    is_narrowed = not posed.strict and shared_setups(problem) and result.objective != 0
+    if is_cut_short or is_narrowed:
         result.status = "unknown" if result.plan is None else "feasible"
         result.bound = None
     return result

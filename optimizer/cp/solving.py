@@ -11,7 +11,13 @@ from optimizer.cp.cost_model import CostModel, horizons_for
 from optimizer.cp.horizons import Horizon, horizons
 from optimizer.cp.model import build_model
 from optimizer.cp.objective import minimize_overhold
-from optimizer.cp.strategies import Parameters, has_fine_grid, strategies, while_no_timetable
+from optimizer.cp.strategies import (
+    Parameters,
+    for_neighbourhoods,
+    has_fine_grid,
+    strategies,
+    while_no_timetable,
+)
 from optimizer.cp.variables import Variables
 from optimizer.instance.horizon import sufficient_horizon
 from optimizer.instance.instance import Instance, Timetable
@@ -167,11 +173,13 @@ def any_timetable(
             until=until,
             open_from=horizon.open_from,
         )
+        parameters = while_no_timetable(own, horizon.time)
         if earliest is not None:
             model.cp.minimize(model.batches[earliest[0]][earliest[1]].start)
+            parameters |= for_neighbourhoods(own)  # One start gains nothing from a relaxation.
         elif not horizon.open_ended:
             minimize_overhold(model)
-        found, is_refuted = _best_within(model, work, while_no_timetable(own, horizon.time))
+        found, is_refuted = _best_within(model, work, parameters)
         return found, is_refuted and (not horizon.open_ended or until == horizon.needed(own))
 
     def settle(horizon: Horizon) -> tuple[Timetable | None, bool]:

@@ -25,6 +25,8 @@ from plantmodel.problem import Problem
 
 _MOST_SET_ASIDE = 8  # Batches that are tried in later gaps, so that they push no others on.
 _MOVES_PER_BATCH = 100  # A planner is waiting, and a long search would move much for little.
+_MOST_PLACEMENTS = 300_000  # Moves times tasks, as a move in a long plan places many anew.
+_LONGEST_SWEEP = 50_000  # Batches times tasks. A search moves each batch at least once.
 _HEAT = (0.1, 0.02)
 _TIE_BREAKS = Preferences(early_completion=0.01, stable_launches=0.05)
 
@@ -49,8 +51,10 @@ def solve_amend(problem: Problem, budget: Budget) -> Result:
         incumbent.offer(engine.timetable(best), "list")
     if not holds:
         _offer_repair(incumbent)
-    if best is not None and not budget.over():
+    tasks = int(instance.is_task.sum())
+    if best is not None and not budget.over() and tasks * len(instance.batches) <= _LONGEST_SWEEP:
         moves = int(_MOVES_PER_BATCH * effort_by_size(instance, len(instance.batches)))
+        moves = min(moves, _MOST_PLACEMENTS // tasks)
         best = engine.anneal(best, moves, generator(budget.seed), _HEAT, stop=budget.flag)
         incumbent.offer(engine.timetable(best), "search")
     if incumbent.timetable is None:

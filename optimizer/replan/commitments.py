@@ -13,7 +13,7 @@ from optimizer.instance.instance import Batch, Instance, Timetable
 from optimizer.instance.lowering import lower, waiting_setups
 from optimizer.instance.routes import StepKey
 from optimizer.instance.tasks import Tasks
-from optimizer.search.engine import Engine
+from optimizer.search.engine import Engine, around_pins
 from optimizer.search.networks.patterns import CP_WORK
 from optimizer.search.priorities import in_progress_first
 from plantmodel.checker import is_valid
@@ -195,6 +195,7 @@ def _earliest_start(problem: Problem, deadlines: Collection[Deadline], key: Step
     if found[0] is None or found[0].starts[row, index] > batch.earliest_starts()[index]:
         from optimizer.cp.solving import any_timetable
 
+        found += around_pins(instance)
         found.append(any_timetable(instance, CP_WORK, earliest=(row, index))[0])
     starts = [int(timetable.starts[row, index]) for timetable in found if timetable is not None]
     return to_time(to_ticks(problem.now) + min(starts)) if starts else math.inf

@@ -1,13 +1,15 @@
 """The list search, as Python sees it: decode a list, imitate a timetable, anneal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple, cast
 
 import numpy as np
 
+from optimizer.instance.assignment import to_timetable
 from optimizer.instance.instance import NO_MODE, Floats, Instance, Ints, Timetable
 from optimizer.search.compiling.jit import Generator
 from optimizer.search.compiling.record_arrays import Table, zeroed_table
@@ -246,37 +248,66 @@ class Engine:
     def _fix_tied_batches(self) -> bool:
         """Batches in progress can need each other's units in turn, which no list describes."""
         rows = [row for row, batch in enumerate(self.instance.batches) if batch.is_tied]
-        return bool(rows) and self._fixed is None and self._fix(rows)
+        if not rows or self._fixed is not None:
+            return False
+        return self._fix(self._by_other_lists(rows) or self._by_constraints(rows))
 
     def _fix_all_batches(self) -> bool:
         count = len(self.instance.batches)
-        return not self.refuted and count <= _MOST_BY_CONSTRAINTS and self._fix(range(count))
+        is_worth_trying = not self.refuted and count <= _MOST_BY_CONSTRAINTS
+        return is_worth_trying and self._fix(self._by_constraints(range(count)))
 
-    def _fix(self, rows: Sequence[int]) -> bool:
-        """Let CP-SAT time these batches, and keep them there. False if it finds no timetable."""
-        if (found := self._by_constraints(rows)) is None:
+    def _fix(self, found: Timetable | None) -> bool:
+        """Keep the batches that have modes in it at its times. False without one."""
+        if found is None:
             return False
         self._fixed = found
         self._build(max(self.tables.horizon, int((found.ends + found.delays).max())))
         return True
 
+    def _by_other_lists(self, rows: Sequence[int]) -> Timetable | None:
+        """Work in progress can often make room for a pin, which spares CP-SAT's seconds."""
+        part = self._part(rows)
+        tries = around_pins(part) if self._has_pins else ()
+        return next((self._as_whole(rows, own) for own in tries if not part.overhold(own)), None)
+
     def _by_constraints(self, rows: Sequence[int]) -> Timetable | None:
         """A timetable in which only these batches have modes."""
         from optimizer.cp.solving import any_timetable
 
-        part = replace(self.instance, batches=tuple(self.instance.batches[row] for row in rows))
+        part = self._part(rows)
         found, is_refuted = any_timetable(part, CP_WORK)
         self.deadlocked = is_refuted and all(batch.in_progress for batch in part.batches)
         # Another batch could make room for a pin, by shortening a changeover or lengthening a load.
         may_be_helped = self.instance.has_changeovers or self.instance.has_loads
         is_whole = len(rows) == len(self.instance.batches)
         self.refuted = is_refuted and (is_whole or not (self._has_pins and may_be_helped))
-        if found is None:
-            return None
+        return None if found is None else self._as_whole(rows, found)
+
+    def _part(self, rows: Sequence[int]) -> Instance:
+        return replace(self.instance, batches=tuple(self.instance.batches[row] for row in rows))
+
+    def _as_whole(self, rows: Sequence[int], found: Timetable) -> Timetable:
         timetable = self.instance.empty_timetable()
         timetable.modes[:] = NO_MODE
         timetable.put(rows, found)
         return timetable
+
+
+def around_pins(instance: Instance) -> Iterator[Timetable]:
+    """Those of a few lists for tied batches: with the pinned ones last, and with them first.
+
+    The others keep their places in the previous plan where they can.
+    """
+    engine, batches = Engine(instance), instance.batches
+    guide = to_timetable(instance, instance.problem.previous)
+    pinned = [row for row, batch in enumerate(batches) if batch.order.pins]
+    others = [row for row, batch in enumerate(batches) if not batch.order.pins]
+    for rows in (pinned, others):
+        rows.sort(key=lambda row: (not batches[row].started, batches[row].earliest_end))
+    for rows, goal in product((others + pinned, pinned + others), (guide, None)):
+        if (found := engine.decode(rows, goal, aided=False)) is not None:
+            yield engine.timetable(found)
 
 
 def _mean_weight(instance: Instance) -> float:

@@ -34,6 +34,13 @@ def chromium():
         yield playwright.chromium.launch(executable_path=chromium_path(), args=["--disable-quic"])
 
 
+def progress_by(draft, now):
+    """A progress file of a plant that has kept to the draft's plan."""
+    times = ["setup_start", "start", "end", "transfer", "free"]
+    rows = draft.solution.schedule.query("setup_start <= @now")[["order", "step", "unit", *times]]
+    return rows.assign(**rows[times].where(rows[times] <= now)).to_csv(index=False).encode()
+
+
 def until(condition, seconds=_PATIENCE / 1000):
     deadline = time.monotonic() + seconds
     while not (found := condition()):

@@ -1,6 +1,7 @@
 """Moving a step: it is pinned, or the move is refused with the rule that forbids it."""
 
 import math
+import re
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -23,30 +24,8 @@ Entry = dict[str, Any]  # one of a scenario's `pins`
 def moved(
     situation: Situation, order: str, step: str, start: Time | None, unit: str | list[str] | None
 ) -> Situation:
-    from optimizer.editing.obstacles import obstacle
-    from optimizer.replan.commitments import keeps_all_pins
-
-    scenario = situation.scenario
     pin = _asked_pin(situation, _operation(situation, order, step), start, unit)
-    move = _Move(situation, order, pin)
-    move.require_open()
-    try:
-        pinned = move.scenario()
-    except InputError as error:
-        causes = (line.partition(": ")[2] for line in str(error).splitlines())
-        raise move.refusal(f"It breaks a rule: {' '.join(causes)}", suggests=True) from None
-    if not keeps_all_pins(move.problem):
-        others, rule = obstacle(move.problem, (order, step))
-        names = " and ".join(f"{other.order} at {other.pin.step}" for other in others)
-        beside = f"It clashes with the pin of {names}, because" if others else "That is because"
-        raise move.refusal(f"{beside} of {rule}.", suggests=True)
-    try:
-        with without_notes():
-            result = situation.amended(pinned)
-    except NoPlanError as error:
-        raise move.refusal(f"With it, {str(error).removeprefix(f'{scenario.name}: ')}") from None
-    move.require_kept(result)
-    return result
+    return _Move(situation, order, pin).made()
 
 
 def unpinned(situation: Situation, order: str, step: str | None) -> Situation:
@@ -92,12 +71,42 @@ def _asked_pin(
 
 
 class _Move:
-    def __init__(self, situation: Situation, order: str, pin: Pin) -> None:
+    def __init__(self, situation: Situation, order: str, pin: Pin, is_trial: bool = False) -> None:
+        """The refusal of a trial is not shown, so it looks for no later start."""
+        self.is_trial = is_trial
         self.situation = situation
         self.order = order
         self.pin = pin
         self.before = situation.problem(situation.scenario)
         self.problem = _with_pin(self.before, order, pin)
+
+    def made(self) -> Situation:
+        from optimizer.editing.obstacles import obstacle
+        from optimizer.replan.commitments import keeps_all_pins
+
+        self.require_open()
+        try:
+            pinned = self.scenario()
+        except InputError as error:
+            causes = (line.partition(": ")[2] for line in str(error).splitlines())
+            # The refusal opens with the move itself.
+            itself = f"{self.order} at {self.pin.step} is pinned to start at "
+            repeat = re.compile(f"^{re.escape(itself)}.*?, but (then )?")
+            rule = " ".join(repeat.sub("", cause) for cause in causes)
+            raise self.refusal(f"It breaks a rule: {rule}", suggests=True) from None
+        if not keeps_all_pins(self.problem):
+            others, rule = obstacle(self.problem, (self.order, self.pin.step))
+            names = " and ".join(f"{other.order} at {other.pin.step}" for other in others)
+            beside = f"It clashes with the pin of {names}, because" if others else "That is because"
+            raise self.refusal(f"{beside} of {rule}.", suggests=True)
+        try:
+            with without_notes():
+                result = self.situation.amended(pinned)
+        except NoPlanError as error:
+            cause = str(error).removeprefix(f"{pinned.name}: ")
+            raise self.refusal(f"With it, {cause}") from None
+        self.require_kept(result)
+        return result
 
     def when(self, time: float) -> str:
         return self.situation.scenario.calendar.spoken(time)
@@ -168,7 +177,7 @@ class _Move:
         pin = self.pin
         place = f" in {' and '.join(pin.units)}" if pin.units else ""
         wish = f"go{place}" if pin.start is None else f"start at {self.when(pin.start)}{place}"
-        next_start = self._next_start() if suggests else None
+        next_start = self._next_start() if suggests and not self.is_trial else None
         if next_start is not None:
             cause += f" The next start that works is {self.when(next_start)}."
         error = MoveError(f"{self.order} at {pin.step} cannot {wish}. {cause}")
@@ -185,7 +194,10 @@ class _Move:
         if math.isinf(start) or start <= self.pin.start + TOLERANCE:
             return None
         with suppress(InputError):
-            _Move(self.situation, self.order, pin._replace(start=start)).scenario()
+            trial = _Move(self.situation, self.order, pin._replace(start=start), is_trial=True)
+            trial.scenario()
+            if self.before.begun:  # Only a whole plan shows whether a living batch must wait.
+                trial.made()
             return start
         return None
 

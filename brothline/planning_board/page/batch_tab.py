@@ -137,6 +137,6 @@ def _route_table(draft: Draft, batch: Order) -> Table | None:
 
     rows = [
         [op.step, " + ".join(op.units), spoken(op.start), spoken(op.end), status(op)]
-        for op in plan_of(draft).routes.get(batch.id, ())
+        for op in sorted(plan_of(draft).routes.get(batch.id, ()), key=lambda op: op.start)
     ]
     return Table(["step", "unit", "start", "end", ""], rows) if rows else None

@@ -83,6 +83,10 @@ def time_words(scenario: Scenario, text: str | float, now: float, end_of_day: bo
     """How a typed time is understood. What is no time stays, and the edit will say so."""
     calendar = scenario.calendar
     try:
-        return calendar.spoken(calendar.moment(calendar.coming(text, now), end_of_day))
+        written = calendar.coming(text, now)
+        time = calendar.moment(written)
+        is_whole_day = calendar.moment(written, end_of_day) != time
     except ValueError:
         return str(text)
+    words = calendar.spoken(time)
+    return f"at the end of {words.rpartition(' ')[0]}" if is_whole_day else words

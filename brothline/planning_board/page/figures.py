@@ -56,9 +56,7 @@ def _verdict(first: Risk | None, last: Risk | None) -> Line | None:
     if not mean:
         return Line("The expected cost is the same.", "strong")
     change = f"This plan is expected to cost {figure(abs(mean))} {'more' if mean > 0 else 'less'}"
-    if low is None or high is None:
-        return Line(f"{change}. The runs are too few to rule out luck.", "strong")
-    if low <= 0 <= high:
+    if low is None or high is None or low <= 0 <= high:
         return Line(f"{change}, which may be luck.", "strong")
     ends = " to ".join(map(figure, sorted([abs(low), abs(high)])))
     return Line(f"{change}{'' if low == high else f' ({ends})'}.", "strong")

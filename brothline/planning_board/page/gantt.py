@@ -96,7 +96,6 @@ class Gantt:
             sizing_mode="stretch_both",
             css_classes=[name],
             min_border_right=8,
-            stylesheets=[":host { --outline-width: 0 }"],
         )
         plot.xaxis.update(
             ticker=CustomJSTicker(args={"plot": plot}, major_code=asset("date_ticks.js"))

@@ -130,6 +130,7 @@ class Page:
         draft, risks = history.current.draft, self._state.risks
         before = history.before.draft if history.before else None
         if draft is not self._draft:
+            self._order = _new_batch(draft, self._draft) or self._order
             self._draft = draft
             for form in self._forms:
                 form.show(draft)
@@ -139,7 +140,6 @@ class Page:
         self._table.show(draft, risks.of(draft), is_coming, self._order)
         self._batch.show(draft, self._order, self._step)
         self._changes.show(draft, before)
-        self._panels["What moved"].title = self._changes.title
         self._alternatives.show(history)
         plans = {"before": before, "now": draft} if before else {"this plan": draft}
         kept = history.kept if self._open_tab == "Alternatives" else None
@@ -170,4 +170,12 @@ def _step_to_show(draft: Draft, order: str | None, step: str | None) -> str | No
     route = plan_of(draft).routes.get(order or "", ())
     if not route or any(op.step == step for op in route):
         return step
-    return next((op for op in route if op.start >= draft.solution.now), route[-1]).step
+    to_come = (op for op in route if op.start >= draft.solution.now and not op.support)
+    return min(to_come, key=lambda op: op.start, default=route[-1]).step
+
+
+def _new_batch(draft: Draft, old: Draft | None) -> str | None:
+    """One of an order that was just added, so that the planner sees where it went."""
+    known = {batch.id for batch in (old or draft).scenario.orders}
+    new = {b.part_of or b.id: b.id for b in draft.scenario.orders if b.id not in known}
+    return next(iter(new.values())) if len(new) == 1 else None

@@ -20,7 +20,6 @@ _MOST_ROWS = 300
 
 class ChangesTab:
     def __init__(self) -> None:
-        self.title = "What moved"
         self._shown: tuple[Draft, Draft | None] | None = None
         self.view = controls.panel("changes", sizing_mode="stretch_both")
 
@@ -32,7 +31,6 @@ class ChangesTab:
             controls.write(self.view, Line("Nothing has been changed yet.", "aside"))
             return
         changes = draft.changes_from(before)
-        self.title = f"What moved ({len(changes):,})"
         rows = [_change_cells(draft, own) for own in changes.head(_MOST_ROWS).to_dict("records")]
         more = len(changes) - len(rows)
         controls.write(

@@ -8,6 +8,7 @@ from brothline.reporting.sentences import figure
 _MOST_NAMED = 4
 _LEAST_NAMED = 0.03  # of all the delays; a smaller cause goes with the others
 _LEAST_REST = 0.01  # likewise; a smaller rest is not mentioned
+_BEFORE_LAUNCH = ("not begun", "queue", "pinned")  # in the order in which they use up slack
 _WORDS = {
     "due date": "due before it could be made",
     "queue": "planned late, behind other orders",
@@ -39,10 +40,11 @@ def reasons(causes: Iterable[tuple[str, str | None, float]], unit: str) -> str:
         times[cause, None if cause == "closed" else where or None] += time
     slack = min(0.0, times.get(("due date", None), 0.0))
     if slack:
-        # Waiting for its turn does an order no harm while it has slack.
-        queue = times.get(("queue", None), 0.0) + times.pop(("due date", None))
-        times["queue", None] = max(0.0, queue)
-        slack = min(0.0, queue)
+        del times["due date", None]
+        # Waiting to be launched does an order no harm while it has slack.
+        for key in [key for wait in _BEFORE_LAUNCH for key in times if key[0] == wait]:
+            left = times[key] + slack
+            times[key], slack = max(0.0, left), min(0.0, left)
     ranked = sorted(((*key, time) for key, time in times.items()), key=lambda cause: -cause[2])
     total = sum(time for *_, time in ranked if time > 0)
     named = [cause for cause in ranked[:_MOST_NAMED] if cause[2] > _LEAST_NAMED * total]

@@ -3,6 +3,7 @@
 const LETTER_WIDTH = 6; // pixels, about
 const LABEL_MARGIN = 9;
 const LEAST_LABEL_HEIGHT = 8;
+const CARD_WIDTH = 170; // of the text beside a dragged bar
 const REACH = 3; // pixels beside a bar that still hit it
 const LEAST_SHIFT = 5; // pixels; a drop nearer than this keeps its start
 const ZOOM = 2;
@@ -11,7 +12,7 @@ const MINUTE = 60000;
 const SNAPS = [1, 5, 15, 30, 60].map(minutes => minutes * MINUTE);
 
 let drag = null;
-let pickedBatch;
+let pick = null;
 let areLabelsDue = false;
 
 const span = range => range.end - range.start;
@@ -77,13 +78,20 @@ function labelSoon(args) {
   }
 }
 
+// A new pick that is out of sight is centred. A route that was in sight stays so after a move.
 function bringIntoView({plot, route}) {
   const bars = rowsOf(route);
-  const isNew = bars[0]?.order !== pickedBatch;
-  pickedBatch = bars[0]?.order;
+  const [first, last] = extent(bars);
   const {start, end} = plot.x_range;
-  if (isNew && bars.length && !bars.some(bar => bar.right > start && bar.left < end)) {
-    const [first, last] = extent(bars);
+  const was = pick;
+  pick = {order: bars[0]?.order, first, last};
+  if (!bars.length) return;
+  if (was?.order === pick.order) {
+    const wasInSight = was.first >= start && was.last <= end;
+    if (wasInSight && (first < start || last > end)) {
+      showSpan(plot, Math.min(first, start), Math.max(last, end));
+    }
+  } else if (!bars.some(bar => bar.right > start && bar.left < end)) {
     const half = Math.max(end - start, last - first) / 2;
     showSpan(plot, (first + last) / 2 - half, (first + last) / 2 + half);
   }
@@ -122,7 +130,8 @@ function goOnDragging(args, event) {
     const shift = (start ?? drag.bar.start) - drag.bar.start;
     const [left, right] = [drag.bar.left + shift, drag.bar.right + shift];
     fill(ghost, [{left, right, top: row - 0.45, bottom: row + 0.45}]);
-    fill(args.ghost_label, [{x: right, y: row, order: whenAndWhere(args, row, start)}]);
+    const x = Math.min(event.x, plot.x_range.end - CARD_WIDTH * perPixel(plot));
+    fill(args.ghost_label, [{x, y: row - 1, order: whenAndWhere(args, row, start)}]);
     return;
   }
   const shift = (drag.sx - event.sx) * perPixel(plot);
