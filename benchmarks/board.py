@@ -20,6 +20,23 @@ from support.board import Planner, chromium, progress_by, until
 _SHIFTS = range(-24, 73)  # hours by which a step is moved
 _RUNNING_AT = 200  # hours
 _SETTLING_SECONDS = 3
+# The page is watched from inside, as asking it from here would take a core.
+_WATCH = """() => { window.watched = (async () => {
+    const doc = Bokeh.documents[0], text = name => doc.get_model_by_name(name).text;
+    const until = async holds => {
+        while (!holds()) await new Promise(go => setTimeout(go, 20));
+        for (const _ of [1, 2]) await new Promise(requestAnimationFrame);
+    };
+    const [old, figures] = [text("message"), text("figures")];
+    await new Promise(go => addEventListener("click", go, {once: true, capture: true}));
+    const began = performance.now(), seconds = () => (performance.now() - began) / 1000;
+    await until(() => text("message") != old && !text("message").includes("Replanning"));
+    if (text("message").includes("fault")) return [text("message"), seconds(), null];
+    await until(() => text("figures") != figures || /No step/.test(text("message")));
+    const answered = seconds();
+    await until(() => text("figures").includes("Expected:"));
+    return [text("message"), answered, seconds()];
+})(); }"""
 _RECORD_FRAMES = """() => {
     window.gaps = [];
     window.paints = 0;
@@ -39,17 +56,15 @@ def show(name: str, values: list[float], unit: str = "s") -> None:
 
 
 def answer(planner: Planner, button: str, seconds: dict[str, list[float]]) -> str:
-    """Both times count from the click. A plan is shown when its message is."""
-    old, began = planner.text("message"), time.perf_counter()
+    """Both times count from the click, and end when the page has been drawn."""
+    planner.page.evaluate(_WATCH)
     planner.press(button)
-    until(lambda: (now := planner.text("message")) != old and not now.startswith("Replanning"))
-    message = planner.text("message")
-    if " cannot " in message:
-        seconds["refusal"].append(time.perf_counter() - began)
+    message, answered, simulated = planner.page.evaluate("watched")
+    if simulated is None:
+        seconds["refusal"].append(answered)
     else:
-        seconds["new plan"].append(time.perf_counter() - began)
-        until(lambda: "Expected:" in planner.text("figures"))
-        seconds["its risk"].append(time.perf_counter() - began)
+        seconds["new plan"].append(answered)
+        seconds["its risk"].append(simulated)
     return message
 
 

@@ -1,6 +1,7 @@
 import signal
 
 import pytest
+from support.board import chromium, chromium_path
 from support.studies import NOISY, POLICIES
 
 import brothline as bl
@@ -18,6 +19,14 @@ def pytest_configure():
 def nominal():
     """The optimal plan of the bundled plant."""
     return as_solution(nominal_solution(bl.load("plant")))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if chromium_path() is None:
+        pytest.skip("Chromium is not installed, so no page is opened in a browser")
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture

@@ -13,6 +13,8 @@ PAGE = Path(__file__).parent.parent / "docs" / "api.md"
 SECTIONS = {
     "Scenarios": ["load", "Scenario", "Order", "generate", "fit", "Fit"],
     "Plans": ["solve", "replan", "open_plan", "Solution", "Plan", "Operation", "check", "Verdict"],
+    "The board": ["board", "Board", "draft", "Draft", "Risk"],
+    "A planner's questions": ["promise", "Promise", "bottlenecks", "Bottlenecks"],
     "Studies": ["run", "sweep", "open_run", "Study"],
     "Policies": ["Policy", "Snapshot", "plan_with", "plan_in_order", "expected_cost"],
     "Experiments": ["Simulation", "gym_env", "milp_model", "MilpModel"],

@@ -54,6 +54,7 @@ class State:
         self._background = Background(1)
         self._tasks: set[asyncio.Task[None]] = set()
         self._is_closing = False
+        self._has_turned_away = False  # a request that came during the work
 
     @property
     def draft(self) -> Draft | None:
@@ -184,7 +185,8 @@ class State:
     def _history_if_idle(self) -> History | None:
         """Two pages may be open, and a click can overtake the disabling of its button."""
         if self.work is not None:
-            self.say(Message(f"That was not done, as the board was busy: {self.work.words}.", True))
+            self._has_turned_away = True
+            self._tell()
         return self.history if self.work is None else None
 
     def _begin(
@@ -209,6 +211,9 @@ class State:
             self._write_journal()
             return
         self._pending = None
+        if self._has_turned_away:
+            self._has_turned_away = False
+            message = message._replace(notes=(messages.TURNED_AWAY, *message.notes))
         if self.history is None:
             message = message._replace(offer=Offer("Try again, for longer", self._open_longer))
         self.say(message)

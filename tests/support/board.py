@@ -21,6 +21,12 @@ _BAR_PLACE = """([order, step]) => {
     };
 }"""
 
+# A file is read some time after it is chosen. This sets, or tells, the name of the one that was.
+_PICKER = """([name, filename]) => {
+    const picker = Bokeh.documents[0].get_model_by_name(name);
+    return filename === undefined ? picker.filename : (picker.filename = filename);
+}"""
+
 
 def chromium_path():
     return shutil.which("chromium") or shutil.which("chromium-browser")
@@ -84,7 +90,9 @@ class Planner:
         for name, value in fields.items():
             control = self.page.locator(f".{name.replace('_', '-')}").locator("input, select")
             if name.endswith("_file"):
+                self.page.evaluate(_PICKER, [name, ""])
                 control.set_input_files(value)
+                until(lambda name=name: self.page.evaluate(_PICKER, [name]))
             elif control.evaluate("control => control.tagName") == "SELECT":
                 control.select_option(value)
             else:

@@ -41,7 +41,8 @@ def surface():
         thing = getattr(bl, name)
         is_error = inspect.isclass(thing) and issubclass(thing, Exception)
         # Only Brothline makes these: they take a solver's own result or model.
-        found[name] = [] if is_error or thing in (bl.Solution, bl.MilpModel) else arguments(thing)
+        is_made = thing in (bl.Solution, bl.MilpModel, bl.Board, bl.Draft, bl.Risk)
+        found[name] = [] if is_error or is_made else arguments(thing)
         bases = [base for base in getattr(thing, "__mro__", ()) if base.__module__ != "builtins"]
         for member, value in (item for base in bases for item in vars(base).items()):
             if not member.startswith("_"):

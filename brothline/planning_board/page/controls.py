@@ -31,7 +31,7 @@ def asset(name: str) -> str:
 def panel(name: str, **layout: Any) -> Div:
     """Text that scrolls if it is too long."""
     look: dict[str, Any] = {"stylesheets": [asset("board.css")], "css_classes": [name], "margin": 0}
-    return Div(disable_math=True, **look | layout)
+    return Div(name=name, disable_math=True, **look | layout)
 
 
 def write(div: Div, *parts: Line | Table | str | None) -> None:

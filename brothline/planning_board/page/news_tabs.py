@@ -22,7 +22,8 @@ from plantmodel.plant import units_out
 # Of a file that is too large, just enough is sent for its reader to say so.
 _MOST_LETTERS = 4 * (MOST_BYTES // 3 + 1)
 _SEND_FILE = """
-    const [name, content] = [picker.filename, picker.value].map(v => typeof v == "string" ? v : "");
+    const own = key => picker.properties[key].is_unset ? "" : picker[key];
+    const [name, content] = [own("filename"), own("value")];
     sent.data = {name: [name], content: [content.slice(0, most)], time: [Date.now()]};
 """
 _MOST_OUTAGES_LISTED = 200
@@ -170,7 +171,7 @@ class LoadTab:
         self, title: str, name: str, load: Callable[[tuple[str, bytes]], None]
     ) -> tuple[FileInput, Button]:
         picker = FileInput(title=title, accept=_TABLES, width=300, css_classes=[f"{name}-file"])
-        picker.syncable = False
+        picker.update(name=f"{name}_file", syncable=False)
         sent = ColumnDataSource({"name": [], "content": [], "time": []})
         send = button(f"Load {name}", is_main=True)
         facts = {"picker": picker, "sent": sent, "most": _MOST_LETTERS}

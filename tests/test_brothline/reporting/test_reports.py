@@ -1,5 +1,3 @@
-import shutil
-
 import openpyxl
 import pytest
 from support.small import line
@@ -35,16 +33,6 @@ def solution():
 def study(tmp_path_factory):
     policies = {"static": "static", "<i>mine</i>": "search"}
     return bl.run(SCENARIO, policies, 20, workers=1, out=tmp_path_factory.mktemp("run"))
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if (program := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
-        pytest.skip("Chromium is not installed, so the report is not opened in a browser")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
 
 
 def visit(browser, path):

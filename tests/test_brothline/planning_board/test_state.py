@@ -1,0 +1,225 @@
+"""The board without a page. Its long work runs in this process, but for the tests of that."""
+
+import asyncio
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from support.small import line
+
+import brothline as bl
+from brothline.planning_board import history as history_module
+from brothline.planning_board.background import Background, Stopped
+from brothline.planning_board.calls import Edit
+from brothline.planning_board.edit_journal import EditJournal
+from brothline.planning_board.folder import BoardFolder, file_stem
+from brothline.planning_board.state import State
+
+SPREAD = {"durations": [{"stage": "grow", "distribution": "gamma", "cv": 0.2}]}
+
+
+class Driver:
+    def __init__(self, folder, scenario=None, digest="0" * 16):
+        self.loop = asyncio.new_event_loop()
+        self.journal = EditJournal(folder / ".brothline-board" / f"plant-{digest}.sqlite")
+        opening = {"scenario": scenario or line(), "time_limit": 1}
+        self.state = State(opening, "static", BoardFolder(folder), self.journal)
+        self.do(self.state.open)
+
+    def do(self, action, *arguments, wait=True):
+        async def run():
+            action(*arguments)
+            while wait and (self.state.work or self.state.risks._running):
+                await asyncio.sleep(0)
+
+        # A browser that another test has left open may own this thread's loop.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(self.loop.run_until_complete, run()).result()
+        return self.state.message
+
+    def due(self, time, **how):
+        edit = Edit(f"A due {time}", "set_due", {"order": "A", "due": time})
+        return self.do(self.state.edit, edit, **how)
+
+    def crash(self):
+        self.journal._db.close()
+
+    @property
+    def due_now(self):
+        return self.state.draft.scenario.orders[0].due
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    async def run(self, function, *arguments):
+        await asyncio.sleep(0)
+        return function(*arguments)
+
+    monkeypatch.setattr(Background, "run", run)
+    monkeypatch.setattr("brothline.planning_board.calls._give_way", lambda: None)
+    monkeypatch.setattr(State, "_warm_up", lambda self: None)
+
+
+@pytest.fixture
+def board(tmp_path, in_process):
+    return Driver(tmp_path)
+
+
+def test_undo_redo_and_the_kept_plan_survive_a_crash(board, tmp_path):
+    board.due(20)
+    board.do(board.state.keep)
+    board.due(30)
+    board.due(40)
+    assert board.do(board.state.undo).text.startswith("Undone: A due 40.")
+    board.crash()
+    again = Driver(tmp_path)
+    assert again.due_now == 30 and "Your edits are back" in again.state.message.text
+    again.do(again.state.redo)
+    assert again.due_now == 40
+    again.do(again.state.swap)
+    assert (again.due_now, again.state.history.kept.words) == (20, "A due 40")
+    again.do(again.state.start_over)
+    assert again.due_now == 14
+
+
+def test_an_edit_that_was_under_way_in_a_crash_is_made_at_the_next_start(board, tmp_path):
+    upload = "orders.csv", b"id,recipe,due\nA,P,77\nB,P,14\n"
+    board.do(board.state.edit, Edit("Loaded", "with_orders", {}, upload), wait=False)
+    assert board.due_now == 14
+    board.crash()
+    assert Driver(tmp_path).due_now == 77
+    board.do(lambda: None)  # so that no task is left behind
+
+
+def test_an_edit_that_fails_changes_nothing_and_is_not_tried_again(board, tmp_path):
+    message = board.due("soon")
+    assert message.is_fault and "is not a time" in message.text
+    assert not board.state.history.can_undo and board.journal.read() is None
+
+
+def test_an_edit_while_another_is_under_way_is_refused_in_words(board):
+    edits = [Edit("", "set_due", {"order": "A", "due": due}) for due in (20, 30)]
+    message = board.do(lambda: [board.state.edit(edit) for edit in edits])
+    assert "was not done" in message.notes[0]
+    assert board.due_now == 20
+
+
+def test_unsaved_edits_on_files_that_have_since_changed_are_offered(board, tmp_path):
+    board.due(20)
+    board.crash()
+    later = Driver(tmp_path, line("ABC"), digest="1" * 16)
+    assert later.due_now == 14
+    later.do(later.state.message.offer.take)
+    assert later.due_now == 20
+    later.do(later.state.save, "plan", "day")
+    later.crash()
+    assert Driver(tmp_path, line("ABCD"), digest="2" * 16).state.message.offer is None
+
+
+def test_a_long_history_keeps_its_first_plan(board, monkeypatch):
+    monkeypatch.setattr(history_module, "MOST_VERSIONS", 3)
+    for time_due in (20, 30, 40):
+        board.due(time_due)
+    words = [words for words, _ in board.journal.read().entries]
+    assert words == ["The first plan", "A due 30", "A due 40"]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    ["UPDATE board SET outline = '{'", "DELETE FROM version", "UPDATE version SET packed=1"],
+)
+def test_a_damaged_journal_is_named_and_left_as_it_is(board, tmp_path, damage):
+    board.due(20)
+    with board.journal._db as journal:
+        journal.execute(damage)
+    board.crash()
+    before = board.journal.path.read_bytes()
+    try:
+        text = Driver(tmp_path).state.message.text
+    except bl.InputError as error:
+        text = str(error)
+    assert "damaged" in text and board.journal.path.name in text
+    assert board.journal.path.read_bytes() == before
+
+
+def test_a_refused_move_offers_the_next_start_that_works(tmp_path, in_process):
+    board = Driver(tmp_path, line(downtime=[{"unit": "grow-1", "start": 30, "end": 50}]))
+    move = {"order": "B", "step": "grow", "start": 35, "unit": ["grow-1"]}
+    message = board.do(board.state.edit, Edit("B moved", "move", move))
+    assert message.is_fault and "downtime" in message.text
+    assert board.do(message.offer.take).text.startswith("B at grow pinned to grow-1, 50 h.")
+    assert board.state.draft.solution.plan.launch("B") == 50
+
+
+def test_saving_replaces_files_only_when_asked_and_keeps_them(board, tmp_path):
+    (tmp_path / "scenario.toml").write_text("mine")
+    message = board.do(board.state.save, ".", "day")
+    assert message.is_fault and not (tmp_path / "plan.json").exists()
+    assert (tmp_path / "scenario.toml").read_text() == "mine"
+    assert not board.do(message.offer.take).is_fault and board.state.history.is_saved
+    assert (tmp_path / "earlier" / "scenario.toml").read_text() == "mine"
+
+
+def test_saving_stays_under_the_folder(tmp_path, in_process):
+    own, other = tmp_path / "own", tmp_path / "own-other"
+    board = Driver(own)
+    other.mkdir()
+    (own / "link").symlink_to(other)
+    for name in (
+        "..",
+        "../own-other",
+        str(other),
+        "link",
+        "link/x",
+        "a\0",
+        " ",
+        ".brothline-board",
+    ):
+        assert board.do(board.state.save, name, "day", True).is_fault
+    (own / "plan").mkdir()
+    (own / "plan" / "schedule.csv").symlink_to(other / "victim")
+    (own / "plan" / "earlier").symlink_to(other)
+    assert not board.do(board.state.save, "plan", "day", True).is_fault
+    assert os.listdir(other) == [] and sorted(os.listdir(tmp_path)) == ["own", "own-other"]
+    assert [file_stem(name) for name in ("../../x", "..", "Gär 2")] == ["x", "plan", "gär-2"]
+
+
+def test_a_plant_without_a_plan_says_why(tmp_path, in_process):
+    out = [{"unit": "grow-1", "start": 0, "end": "until further notice"}]
+    state = Driver(tmp_path, line(downtime=out)).state
+    assert "grow" in " ".join([state.message.text, *state.message.notes])
+
+
+@pytest.mark.slow
+def test_the_risk_comes_in_parts_that_add_up_and_can_be_stopped(tmp_path, in_process):
+    board = Driver(tmp_path, line(uncertainty=SPREAD))
+    state = board.state
+    assert state.risks.of(state.draft).expected_cost == state.draft.risk(workers=1).expected_cost
+    state.listeners.add(
+        lambda: state.risks.progress and state.risks.progress[0] and state.risks.stop()
+    )
+    board.due(20)
+    assert 0 < state.risks.of(state.draft).replications < 50
+    state.listeners.clear()
+    board.do(state.resume_risks)
+    assert state.risks.progress is None
+    assert state.risks.of(state.draft).expected_cost == state.draft.risk(workers=1).expected_cost
+
+
+@pytest.mark.slow
+def test_background_work_can_be_stopped_and_outlives_the_death_of_its_process():
+    async def run():
+        background = Background(1)
+        endless = asyncio.create_task(background.run(time.sleep, 1000))
+        await asyncio.sleep(0)
+        background.stop()
+        with pytest.raises(Stopped):
+            await endless
+        with pytest.raises(bl.WorkerError):
+            await background.run(os._exit, 1)
+        assert await background.run(abs, -2) == 2
+        background.close()
+
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(asyncio.run, run()).result()
