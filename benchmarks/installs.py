@@ -7,6 +7,12 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+BOARD = """
+import brothline as bl, urllib.request
+with bl.board("scenario.toml", plan="plan") as board:
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    assert b"Brothline" in direct.open(board.url).read()
+"""
 
 
 def main() -> None:
@@ -30,13 +36,18 @@ def main() -> None:
         if options.source == "wheel":
             run(programs / "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", scratch, package)
             package = next(Path(scratch).glob("*.whl"))
-        needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+        wanted = (
+            f"{package}[board]" if options.source == "wheel" else f"brothline[board] @ {package}"
+        )
+        project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+        needs = [*project["dependencies"], *project["optional-dependencies"]["board"]]
         floors = [need.replace(">=", "==") for need in needs if options.floors]
-        run(programs / "pip", "install", "--quiet", "--no-compile", package, *floors)
+        run(programs / "pip", "install", "--quiet", "--no-compile", wanted, *floors)
         run(programs / "brothline", "--version")
         run(programs / "brothline", "run", "fermenter-failure", "--replications", "2")
         run(programs / "brothline", "new")
-        run(programs / "brothline", "solve", "scenario.toml", "--method", "cp")
+        run(programs / "brothline", "solve", "scenario.toml", "--method", "cp", "--out", "plan")
+        run(programs / "python", "-c", BOARD)
         run(
             programs / "python",
             "-c",

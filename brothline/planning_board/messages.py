@@ -9,6 +9,7 @@ from brothline.planning_board.calls import Edit, Version
 from brothline.planning_board.history import History
 from brothline.reporting.sentences import unplannable_lines
 
+START_AGAIN = "Mend that, and start the board again."
 TURNED_AWAY = "what you asked for meanwhile was not done. Ask again."
 _FILES_SHOWN = 3
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from brothline.api.questions.draft import Draft
 from brothline.formats.draft_folder import FilesInTheWay
+from brothline.planning.editing.situation import Infeasible
 from brothline.planning_board import calls, messages
 from brothline.planning_board.background import Background, Stopped, in_words
 from brothline.planning_board.calls import Edit
@@ -199,6 +200,7 @@ class State:
             self._tell()
 
     async def _carry_out(self, job: Callable[[], Awaitable[Message]]) -> None:
+        may_succeed = True
         try:
             message = await job()
         except Stopped:
@@ -206,6 +208,7 @@ class State:
             self._warm_up()
         except Exception as error:
             message = Message(in_words(error), is_fault=True)
+            may_succeed = not isinstance(error, Infeasible | InputError)
         self.work = None
         if self._is_closing:
             self._write_journal()
@@ -214,8 +217,10 @@ class State:
         if self._has_turned_away:
             self._has_turned_away = False
             message = message._replace(notes=(messages.TURNED_AWAY, *message.notes))
-        if self.history is None:
+        if self.history is None and may_succeed:
             message = message._replace(offer=Offer("Try again, for longer", self._open_longer))
+        elif self.history is None:
+            message = message._replace(text=f"{message.text} {messages.START_AGAIN}")
         self.say(message)
 
     def _open_longer(self) -> None:

@@ -48,3 +48,8 @@ def test_plans_made_in_tiny_windows_pass_the_whole_checker_at_every_replan(seed,
     counts = soak_in_windows(seed, **kind)
     assert counts["unfinished runs"] == 0
     assert counts["windows joined"] > 0 and counts["partial retimings"] > 0
+
+
+@pytest.mark.slow
+def test_a_replan_has_a_plan_where_no_list_keeps_two_setups_from_waiting():
+    assert soak(20192)["runs"]

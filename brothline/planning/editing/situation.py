@@ -30,6 +30,10 @@ _LEAST_CHANGE_PRICE = 0.25
 _AMEND = Solving("amend", work_limit=2.0, threads=1)
 
 
+class Infeasible(NoPlanError):
+    """That there is no plan is proven, so more time would not help."""
+
+
 @dataclass(frozen=True)
 class Situation:
     """The `result` always has a plan. Without a `log`, the plant is empty at time 0."""
@@ -85,8 +89,9 @@ def with_a_plan(whole: PlanResult) -> PlanResult:
         raise KeyboardInterrupt
     result = whole.rest or whole
     if result.plan is None:
-        opening = "there is no plan" if whole.status == "infeasible" else "no plan was found"
-        raise NoPlanError(f"{whole.scenario.name}: {opening}. {whole.explanation}")
+        if whole.status == "infeasible":
+            raise Infeasible(f"{whole.scenario.name}: there is no plan. {whole.explanation}")
+        raise NoPlanError(f"{whole.scenario.name}: no plan was found. {whole.explanation}")
     return result
 
 

@@ -9,13 +9,14 @@ from bokeh.models import ColumnDataSource
 from brothline.api.questions.draft import Draft
 from brothline.api.questions.risk import Risk
 from brothline.planning_board.page.controls import panel
-from brothline.planning_board.page.gantt_data import colors
+from brothline.planning_board.page.gantt_data import colors, whole_span
 from brothline.reporting.answers import not_before
 from brothline.reporting.pages.html_page import render
 from brothline.results.orders import planned_orders
 
 WIDTH = 480  # pixels
 
+_LONG_PLAN = "300 d"  # its dates have the year in place of the day of the week
 _SAFE = 0.8  # from this chance of being on time up, an order is shown green
 _LOST = 0.5  # and below this, red
 
@@ -56,7 +57,14 @@ class OrderTable:
 
 def _rows(draft: Draft, risk: Risk | None, unknown: str) -> list[_Row]:
     scenario = draft.scenario
-    spoken, color = scenario.calendar.spoken, colors(scenario)
+    color = colors(scenario)
+    first, last = whole_span(draft)
+    is_long = scenario.start is not None and last - first > scenario.calendar.duration(_LONG_PLAN)
+
+    def spoken(time: float) -> str:
+        words = not_before(scenario, time, with_year=is_long)
+        return words.split(" ", 1)[-1] if is_long else words
+
     planned = {order.id: order for order in planned_orders(draft.solution)}
     unmade = {b.part_of or b.id for b in scenario.orders if b.id in draft.solution.unplannable}
     forecast = {row["order"]: row for row in risk.orders.to_dict("records")} if risk else {}
@@ -66,18 +74,18 @@ def _rows(draft: Draft, risk: Risk | None, unknown: str) -> list[_Row]:
         own = planned.get(name)
         runs = forecast.get(name) if own else None
         chance = runs["on_time"] if runs and batch.due is not None else math.nan
-        last, blank = own.last.id if own else batch.id, "-" if risk else unknown
+        shown, blank = own.last.id if own else batch.id, "-" if risk else unknown
         rows.append(
             _Row(
                 name,
-                last,
-                color[last],
+                shown,
+                color[shown],
                 "-" if batch.due is None else spoken(batch.due),
                 spoken(own.completion) if own else "cannot be made" if name in unmade else "-",
                 own.is_late if own else name in unmade,
                 blank if math.isnan(chance) else f"{chance:.0%}",
                 _outlook(chance),
-                not_before(scenario, runs["p80"]) if runs else blank,
+                spoken(runs["p80"]) if runs else blank,
             )
         )
     return rows

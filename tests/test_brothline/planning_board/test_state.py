@@ -188,7 +188,19 @@ def test_saving_stays_under_the_folder(tmp_path, in_process):
 def test_a_plant_without_a_plan_says_why(tmp_path, in_process):
     out = [{"unit": "grow-1", "start": 0, "end": "until further notice"}]
     state = Driver(tmp_path, line(downtime=out)).state
-    assert "grow" in " ".join([state.message.text, *state.message.notes])
+    assert "it needs grow-1" in state.message.text and state.message.offer is None
+
+
+def test_a_first_plan_that_was_stopped_can_be_tried_again(tmp_path, in_process, monkeypatch):
+    def stopped(arguments):
+        raise Stopped
+
+    with monkeypatch.context() as patch:
+        patch.setattr("brothline.planning_board.calls.opened", stopped)
+        board = Driver(tmp_path)
+    assert board.state.draft is None
+    board.do(board.state.message.offer.take)
+    assert board.due_now == 14
 
 
 @pytest.mark.slow
