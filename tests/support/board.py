@@ -21,10 +21,10 @@ _BAR_PLACE = """([order, step]) => {
     };
 }"""
 
-# A file is read some time after it is chosen. This sets, or tells, the name of the one that was.
-_PICKER = """([name, filename]) => {
+# A file is read some time after it is chosen.
+_CHOSEN = """name => {
     const picker = Bokeh.documents[0].get_model_by_name(name);
-    return filename === undefined ? picker.filename : (picker.filename = filename);
+    return !picker.properties.filename.is_unset && picker.filename;
 }"""
 
 
@@ -90,9 +90,10 @@ class Planner:
         for name, value in fields.items():
             control = self.page.locator(f".{name.replace('_', '-')}").locator("input, select")
             if name.endswith("_file"):
-                self.page.evaluate(_PICKER, [name, ""])
-                control.set_input_files(value)
-                until(lambda name=name: self.page.evaluate(_PICKER, [name]))
+                with self.page.expect_file_chooser() as chooser:
+                    control.click()
+                chooser.value.set_files(value)
+                until(lambda name=name: self.page.evaluate(_CHOSEN, name))
             elif control.evaluate("control => control.tagName") == "SELECT":
                 control.select_option(value)
             else:

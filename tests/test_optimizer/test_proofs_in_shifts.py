@@ -266,7 +266,7 @@ def test_neighbourhoods_improve_a_plan_that_lies_off_the_grid():
 def test_the_methods_of_the_papers_refuse_these_rules(case):
     problem = WORKED_BY_HAND[case][0]().problem
     able = {name for name in METHODS if not missing_rules(name, problem)}
-    assert able == {"auto", "search", "cp", "milp"}
+    assert able == {"auto", "search", "amend", "cp", "milp"}
 
 
 def cost_in(model, timetable):

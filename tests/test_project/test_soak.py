@@ -7,7 +7,7 @@ from support.soak import assert_plan_stays_valid, assert_replayed, soak, soak_in
 import brothline as bl
 
 # Each of these once led to a fault of its own kind.
-TELLING = [121, 292, 390, 482, 637, 922, 1055, 1124, 1962, 10428]
+TELLING = [121, 292, 390, 482, 637, 922, 1055, 1124, 1962, 10428, 20192]
 TELLING_NETWORKS = [12, 23, 206, 5077]
 
 
@@ -48,8 +48,3 @@ def test_plans_made_in_tiny_windows_pass_the_whole_checker_at_every_replan(seed,
     counts = soak_in_windows(seed, **kind)
     assert counts["unfinished runs"] == 0
     assert counts["windows joined"] > 0 and counts["partial retimings"] > 0
-
-
-@pytest.mark.slow
-def test_a_replan_has_a_plan_where_no_list_keeps_two_setups_from_waiting():
-    assert soak(20192)["runs"]

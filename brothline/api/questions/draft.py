@@ -182,6 +182,7 @@ class Draft:
         Args:
             order: The id of an order, or of one batch of it.
         """
+        arguments.require("order", order, str, "an order's id")
         scenario, plan = self.scenario, self._situation.plan
         batches = [b for b in scenario.orders if order in (b.id, b.part_of)]
         if not batches:

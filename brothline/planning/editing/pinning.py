@@ -30,6 +30,8 @@ def moved(
 
 def unpinned(situation: Situation, order: str, step: str | None) -> Situation:
     """The plan stays as it is."""
+    arguments.require("order", order, str, "an order's id")
+    arguments.require("step", step, str | None, "a step's name")
     entries = pin_entries(situation.scenario)
     kept = [e for e in entries if e["order"] != order or step not in (None, e["step"])]
     if len(kept) == len(entries):
@@ -46,6 +48,7 @@ def pin_entries(scenario: Scenario) -> list[Entry]:
 
 
 def _operation(situation: Situation, order: str, step: str) -> Operation:
+    arguments.require("order", order, str, "an order's id")
     if parts := [batch.id for batch in situation.scenario.orders if batch.part_of == order]:
         raise InputError(choose_a_batch(order, parts))
     routes = situation.plan.routes

@@ -23,6 +23,7 @@ class Periods:
     """Without a `start`, time 0 is a midnight."""
 
     def __init__(self, scenario: Scenario, by: By) -> None:
+        arguments.require("work list", by, str | list | tuple, '"day", "shift" or clock times')
         self._calendar = scenario.calendar
         self._changes = _changes_by_weekday(scenario, by)
         self.noun = "day" if by == "day" else "shift"
@@ -64,9 +65,7 @@ def _changes_by_weekday(scenario: Scenario, by: By) -> list[list[int]]:
     if by == "shift":
         return _of_calendars(scenario)
     texts = by.split(",") if isinstance(by, str) else by
-    matches = (
-        [_CLOCK.fullmatch(str(t).strip()) for t in texts] if isinstance(texts, Sequence) else []
-    )
+    matches = [_CLOCK.fullmatch(str(text).strip()) for text in texts]
     if not matches or not all(matches):
         raise InputError(f'work list: {arguments.shown(by)} is not "day" or "shift". {_ADVICE}.')
     seconds = {int(m[1]) * SECONDS["h"] + int(m[2]) * SECONDS["min"] for m in matches if m}

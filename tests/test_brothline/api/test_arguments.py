@@ -1,9 +1,11 @@
 """Whatever is passed to the API or a command, the answer is a result or a clear error."""
 
+import functools
 import inspect
 import math
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -31,7 +33,36 @@ def calls(tmp_path_factory):
     few = {"scenario": SMALL, "policies": "static", "replications": 1, "workers": 1}
     model, simulation = bl.milp_model(SMALL), bl.Simulation(SMALL)
     snapshot = {"snapshot": SMALL.snapshot}
+    draft, planned = bl.draft(SMALL, plan=solution), {"scenario": SMALL, "plan": solution}
+    once = {"replications": 1, "workers": 1}
+    risk, pinned = draft.risk(**once), draft.move("A", "grow", 1)
+
+    @functools.wraps(bl.board)
+    def board(**given):
+        with mock.patch("brothline.planning_board.state.State.open"):  # which starts processes
+            bl.board(**given).stop()
+
     return {
+        "board": (board, planned),
+        "draft": (bl.draft, planned),
+        "promise": (bl.promise, planned | once | {"recipe": "P", "confidence": 0.5}),
+        "bottlenecks": (bl.bottlenecks, once | {"scenario": line([]), "policy": "static"}),
+        "move": (draft.move, {"order": "A", "step": "grow", "start": 1}),
+        "unpin": (pinned.unpin, {"order": "A"}),
+        "take_down": (draft.take_down, {"unit": "grow-1", "until": 30, "since": 20}),
+        "bring_back": (draft.take_down("grow-1", 5).bring_back, {"unit": "grow-1"}),
+        "add_order": (draft.add_order, {"recipe": "P"}),
+        "set_due": (draft.set_due, {"order": "A", "due": 20}),
+        "with_progress": (draft.with_progress, {"progress": progress, "now": 1}),
+        "with_orders": (draft.with_orders, {"orders": ("o.csv", b"id,recipe\nA,P\n")}),
+        "improve": (draft.improve, {}),
+        "changes_from": (draft.changes_from, {"other": pinned}),
+        "why_late": (draft.why_late, {"order": "A"}),
+        "risk": (draft.risk, once),
+        "difference": (risk.difference, {"other": risk}),
+        "Draft.save": (draft.save, {"folder": "draft", "overwrite": True}),
+        "from_dict": (bl.Draft.from_dict, {"data": draft.to_dict()}),
+        "work_list": (solution.work_list, {}),
         "load": (bl.load, {"path": SMALL.save(folder / "small.toml")}),
         "Scenario": (bl.Scenario, {"data": SMALL.to_dict()}),
         "vary": (SMALL.vary, {"changes": {}}),
@@ -82,10 +113,11 @@ def test_every_public_function_is_tried(calls):
 
 @pytest.mark.slow
 def test_a_wrong_argument_raises_an_input_error_and_nothing_else(calls, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
     warnings.simplefilter("ignore", bl.BrothlineWarning)
     wrong = []
     for label, (function, good) in calls.items():
+        (tmp_path / label).mkdir(exist_ok=True)
+        monkeypatch.chdir(tmp_path / label)
         function(**good)
         parameters = inspect.signature(function).parameters.values()
         names = {p.name for p in parameters if p.kind != p.VAR_KEYWORD} | good.keys()
@@ -135,6 +167,7 @@ COMMANDS = {
     "check": "s.toml",
     "run": "s.toml --replications 1 --workers 1 --policy static",
     "sweep": "s.toml --vary period=1 --replications 1 --workers 1 --policy static",
+    "promise": "s.toml --recipe P --workers 1",
     "fit": "s.toml h.csv",
     "generate": "cheng",
     "new": "",
