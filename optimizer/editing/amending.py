@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optimizer.auto import solve_search
-from optimizer.editing.restoring import keeps_pins, restored
+from optimizer.editing.restoring import SMALL_GAIN, keeps_pins, restored
 from optimizer.instance.assignment import to_timetable
 from optimizer.instance.instance import NO_MODE, Instance, Timetable
 from optimizer.instance.lowering import lower
@@ -19,6 +20,7 @@ from optimizer.search.engine import Candidate, Engine, Preferences
 from optimizer.search.priorities import in_progress_first
 from optimizer.timing.retiming import planned_starts
 from plantmodel.checker import is_valid
+from plantmodel.clock import to_time
 from plantmodel.errors import NoPlanError
 from plantmodel.plan import Result
 from plantmodel.problem import Problem
@@ -55,8 +57,7 @@ def solve_amend(problem: Problem, budget: Budget) -> Result:
     if best is not None and not budget.over() and tasks * len(instance.batches) <= _LONGEST_SWEEP:
         moves = int(_MOVES_PER_BATCH * effort_by_size(instance, len(instance.batches)))
         moves = min(moves, _MOST_PLACEMENTS // tasks)
-        best = engine.anneal(best, moves, generator(budget.seed), _HEAT, stop=budget.flag)
-        incumbent.offer(engine.timetable(best), "search")
+        incumbent.offer(_searched(engine, best, guide, moves, budget), "search")
     if incumbent.timetable is None:
         return solve_search(problem, budget)
     result = incumbent.result()
@@ -83,6 +84,38 @@ def _work_that_stays(instance: Instance, guide: Timetable, edited: list[int]) ->
     fixed = guide.copy()
     fixed.modes[np.setdiff1d(range(len(instance.batches)), stay)] = NO_MODE
     return fixed
+
+
+def _searched(
+    engine: Engine, start: Candidate, guide: Timetable, moves: int, budget: Budget
+) -> Timetable:
+    """Over all batches, or only over those that have moved already if that is about as good.
+
+    A search packs the steps of each batch that it may move anew, mostly for nothing.
+    """
+    instance, listed = engine.instance, engine.timetable(start)
+    starts = [(engine, start)]
+    stays = ~_has_moved(instance, listed, guide)
+    if not instance.is_flow_shop and stays.any() and not stays.all():
+        fixed = listed.copy()
+        fixed.modes[~stays] = NO_MODE
+        narrower = Engine(instance, _TIE_BREAKS, fixed)
+        if (same := narrower.imitate(listed, aided=False)) is not None:
+            starts.insert(0, (narrower, same))
+    price = SMALL_GAIN * engine.weight * to_time(int(np.mean([b.lead for b in instance.batches])))
+    scored = []
+    for own, first in starts:
+        best = own.anneal(first, moves, generator(budget.seed), _HEAT, stop=budget.flag)
+        found = own.timetable(best)
+        cost = best.cost + price * _has_moved(instance, found, guide).sum()
+        scored.append(((instance.overhold(found), cost), found))
+    return min(scored, key=lambda pair: pair[0])[1]
+
+
+def _has_moved(instance: Instance, found: Timetable, guide: Timetable) -> NDArray[np.bool_]:
+    """By batch. One that the guide lacks counts too."""
+    differs = (found.starts != guide.starts) | (found.modes != guide.modes)
+    return np.asarray((differs & instance.is_task).any(axis=1))
 
 
 def _lists(engine: Engine, guide: Timetable, edited: list[int]) -> Iterator[Candidate]:

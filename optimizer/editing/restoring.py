@@ -8,7 +8,7 @@ from plantmodel.plan import Operation, Plan, as_route
 from plantmodel.plant import ON_TIME, Order
 from plantmodel.problem import Problem
 
-_SMALL_GAIN = 0.02  # of a batch's lead time; finishing that much sooner is not worth a move
+SMALL_GAIN = 0.02  # of a batch's lead time; finishing that much sooner is not worth a move
 _MOST_STEPS_CHECKED = 20_000  # over all tries, which is a fraction of a second
 
 Group = Sequence[Operation]  # of the old plan, which are put back together
@@ -78,7 +78,7 @@ class _Restoring:
     def _gains(self, order: Order) -> bool:
         """Whether its new route is clearly better than its old one."""
         old, new = self.old.completion(order.id), self.plan.completion(order.id)
-        small = _SMALL_GAIN * (new - self.plan.launch(order.id))
+        small = SMALL_GAIN * (new - self.plan.launch(order.id))
         if self.problem.objective == "makespan":
             return old > self.problem.cost(self.plan) + small
         if order.tardiness(new) <= ON_TIME < order.tardiness(old):
