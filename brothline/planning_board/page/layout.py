@@ -10,7 +10,7 @@ from brothline.planning_board.calls import Edit
 from brothline.planning_board.history import History
 from brothline.planning_board.page import controls
 from brothline.planning_board.page.batch_tab import BatchTab
-from brothline.planning_board.page.controls import Line, button, column, panel, row
+from brothline.planning_board.page.controls import Line, button, panel, row
 from brothline.planning_board.page.figures import figures
 from brothline.planning_board.page.gantt import Gantt, Gesture
 from brothline.planning_board.page.gantt_data import plan_of
@@ -20,8 +20,6 @@ from brothline.planning_board.page.result_tabs import AlternativesTab, ChangesTa
 from brothline.planning_board.page.status_bar import StatusBar
 from brothline.planning_board.state import State
 
-_LOWER_HEIGHT = 215  # pixels
-_LEAST_CHART_HEIGHT = 260
 _CLOCK_MILLISECONDS = 1000
 _ON_LOSS = "document.getElementById('lost').hidden = false"
 
@@ -67,12 +65,13 @@ class Page:
 
     def _prepare(self, document: Document) -> None:
         head = row(self._title, self._undo, self._redo, self._improve, sizing_mode="stretch_width")
-        charts = self._kept_gantt.view, self._gantt.view, self._table.view
-        self._upper = row(*charts, sizing_mode="stretch_both", min_height=_LEAST_CHART_HEIGHT)
-        self._lower = row(self._tabs, self._figures, sizing_mode="stretch_width")
-        self._lower.height = _LOWER_HEIGHT
-        parts = head, self._status.view, self._upper, self._lower
-        document.add_root(column(*parts, sizing_mode="stretch_both"))
+        self._charts = row(self._kept_gantt.view, self._gantt.view, sizing_mode="stretch_both")
+        head.name, self._charts.name = "head", "charts"
+        self._status.view.name, self._tabs.name = "status", "tabs"
+        # page.html places these. As one root, the chart would be measured anew for each new text.
+        roots = head, self._status.view, self._charts, self._table.view, self._tabs, self._figures
+        for root in roots:
+            document.add_root(root)
         document.add_root(self._table.clicks)
         document.title = f"{self._state.name}: Brothline"
         document.template = controls.asset("page.html")  # type: ignore[assignment]
@@ -114,7 +113,8 @@ class Page:
         state, history = self._state, self._state.history
         is_idle = history is not None and state.work is None
         self._status.show()
-        self._upper.visible = self._lower.visible = history is not None
+        for part in (self._charts, self._tabs, self._figures):
+            part.visible = history is not None
         self._undo.disabled = not (is_idle and history and history.can_undo)
         self._redo.disabled = not (is_idle and history and history.can_redo)
         for own in (self._improve, *(own for form in self._forms for own in form.buttons)):

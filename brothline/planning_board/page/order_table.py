@@ -40,7 +40,7 @@ class OrderTable:
         self._rows: list[_Row] = []
         self.view = panel("orders", width=WIDTH, sizing_mode="stretch_height")
         # page.html writes each click on a row here.
-        self.clicks = ColumnDataSource({"row": [], "time": []}, name="order clicks")
+        self.clicks = ColumnDataSource({"row": [], "time": []}, name="order_clicks")
         self.clicks.on_change("data", self._heard)
 
     def show(self, draft: Draft, risk: Risk | None, is_coming: bool, picked: str | None) -> None:

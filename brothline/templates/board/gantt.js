@@ -143,9 +143,9 @@ function goOnDragging(args, event) {
 
 function whenAndWhere({units, has_dates}, row, start) {
   const when = start ?? drag.bar.start;
-  const parts = {weekday: "short", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit"};
-  const date = () => new Date(when).toLocaleString("en-GB", {timeZone: "UTC", ...parts});
-  return `${units[row]}, ${has_dates ? date().replaceAll(",", "") : +when.toFixed(4)}`;
+  if (!has_dates) return `${units[row]}, ${+when.toFixed(4)}`;
+  const [weekday, day, month, , clock] = new Date(when).toUTCString().split(/,? /);
+  return `${units[row]}, ${weekday} ${Number(day)} ${month} ${clock.slice(0, 5)}`;
 }
 
 function clearGhost({ghost, ghost_label}) {
