@@ -9,15 +9,19 @@ from brothline.api.questions.draft import Draft
 from brothline.planning_board.calls import Edit
 from brothline.planning_board.history import History
 from brothline.planning_board.page import controls
-from brothline.planning_board.page.batch_tab import BatchTab
 from brothline.planning_board.page.controls import Line, button, panel, row
 from brothline.planning_board.page.figures import figures
 from brothline.planning_board.page.gantt import Gantt, Gesture
 from brothline.planning_board.page.gantt_data import plan_of
-from brothline.planning_board.page.news_tabs import LoadTab, OrdersTab, UnitsTab
 from brothline.planning_board.page.order_table import WIDTH, OrderTable
-from brothline.planning_board.page.result_tabs import AlternativesTab, ChangesTab, SaveTab
 from brothline.planning_board.page.status_bar import StatusBar
+from brothline.planning_board.page.tabs.alternatives import AlternativesTab
+from brothline.planning_board.page.tabs.batch import BatchTab
+from brothline.planning_board.page.tabs.changes import ChangesTab
+from brothline.planning_board.page.tabs.load import LoadTab
+from brothline.planning_board.page.tabs.orders import OrdersTab
+from brothline.planning_board.page.tabs.save import SaveTab
+from brothline.planning_board.page.tabs.units import UnitsTab
 from brothline.planning_board.state import State
 
 _CLOCK_MILLISECONDS = 1000
@@ -49,15 +53,16 @@ class Page:
         self._figures = panel("figures", width=WIDTH, sizing_mode="stretch_height")
         self._batch, self._changes = BatchTab(state, self._pick), ChangesTab()
         self._orders, self._alternatives = OrdersTab(state), AlternativesTab(state)
-        self._forms = UnitsTab(state), self._orders, LoadTab(state), SaveTab(state)
+        units, load, save = UnitsTab(state), LoadTab(state), SaveTab(state)
+        self._forms = units, self._orders, load, save
         views = {
             "Batch": self._batch.view,
             "What moved": self._changes.view,
-            "Units": self._forms[0].view,
+            "Units": units.view,
             "Orders": self._orders.view,
-            "Load": self._forms[2].view,
+            "Load": load.view,
             "Alternatives": self._alternatives.view,
-            "Save": self._forms[3].view,
+            "Save": save.view,
         }
         self._panels = {name: TabPanel(child=view, title=name) for name, view in views.items()}
         self._tabs = Tabs(tabs=list(self._panels.values()), sizing_mode="stretch_both", min_width=0)

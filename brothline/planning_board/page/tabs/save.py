@@ -1,0 +1,30 @@
+"""Saving the plan, and printing its work list."""
+
+from brothline.api.questions.draft import Draft
+from brothline.planning_board.folder import file_stem
+from brothline.planning_board.page import controls
+from brothline.planning_board.page.controls import button, row
+from brothline.planning_board.state import State
+from brothline.reporting.pages.html_page import render
+
+
+class SaveTab:
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._folder = controls.field("Folder", "save-folder", width=330)
+        self._folder.value = f"plans/{file_stem(state.name)}"
+        self._by = controls.choice("Work list by", "save-by", width=100)
+        controls.offer(self._by, ["day"])
+        self.buttons = [button("Save plan", self._save, is_main=True)]
+        self._help = controls.panel("saving", sizing_mode="stretch_both")
+        form = row(self._folder, self._by, *self.buttons)
+        self.view = controls.column(form, self._help, sizing_mode="stretch_both")
+
+    def show(self, draft: Draft) -> None:
+        periods = ["day", "shift"] if draft.scenario.plant.calendars else ["day"]
+        controls.offer(self._by, periods)
+        content = {"root": self._state.folder.root, "periods": periods}
+        self._help.text = render("board/saving.html", content)
+
+    def _save(self) -> None:
+        self._state.save(str(self._folder.value), str(self._by.value))

@@ -1,0 +1,67 @@
+"""Taking a unit down, and bringing it back."""
+
+from contextlib import suppress
+
+from brothline.api.questions.draft import Draft
+from brothline.planning_board.calls import Edit
+from brothline.planning_board.page import controls
+from brothline.planning_board.page.controls import Line, button, choice, offer, row, typed
+from brothline.planning_board.state import State
+from plantmodel.plant import units_out
+
+_MOST_OUTAGES_LISTED = 200
+
+
+class UnitsTab:
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._unit = choice("Unit", "down-unit")
+        self._since = controls.field("Down from (else now)", "down-since", width=190)
+        self._until = controls.field("Until (else further notice)", "down-until", width=190)
+        self.buttons = [button("Take down", self._down, True), button("Bring back", self._back)]
+        self._list = controls.panel("down", sizing_mode="stretch_both")
+        form = row(self._unit, self._since, self._until, *self.buttons)
+        self.view = controls.column(form, self._list, sizing_mode="stretch_both")
+
+    def show(self, draft: Draft) -> None:
+        scenario, now = draft.scenario, draft.solution.now
+        offer(self._unit, scenario.plant.units)
+        self._since.placeholder = self._until.placeholder = controls.time_hint(scenario, now)
+        lines = _outage_lines(draft) or [Line("No unit is down, or planned to be.", "aside")]
+        controls.write(self._list, *lines)
+
+    def _down(self) -> None:
+        if draft := self._state.draft:
+            scenario, now = draft.scenario, draft.solution.now
+            unit, since, until = self._unit.value, typed(self._since), typed(self._until)
+            words = f"{unit} down"
+            if since:
+                words += f" from {controls.time_words(scenario, since, now)}"
+                with suppress(ValueError):  # A weekday for its end is counted from then.
+                    now = max(now, scenario.calendar.moment(scenario.calendar.coming(since, now)))
+            end = controls.time_words(scenario, until, now) if until else "further notice"
+            arguments = {"unit": unit, "since": since, "until": until}
+            self._state.edit(Edit(f"{words} until {end}", "take_down", arguments))
+
+    def _back(self) -> None:
+        unit = self._unit.value
+        self._state.edit(Edit(f"{unit} back in use", "bring_back", {"unit": unit}))
+
+
+def _outage_lines(draft: Draft) -> list[Line]:
+    scenario, now = draft.scenario, draft.solution.now
+    spoken = scenario.calendar.spoken
+    lines = [
+        f"{unit} is out of order until {'further notice' if back is None else spoken(back)}."
+        for unit, (_, back) in draft.down.items()
+        if back is None or back > now
+    ]
+    for outage in scenario.plant.downtime:
+        if outage.unit and (outage.every or outage.end > now):
+            ends = f"until {spoken(outage.end)}"
+            if outage.every and outage.unit in units_out([outage], outage.start):
+                ends = "until further notice"
+            elif outage.every:
+                ends += f", and every {outage.every:g} {scenario.time_unit}"
+            lines.append(f"{outage.unit} is out from {spoken(outage.start)} {ends}.")
+    return [Line(line) for line in lines[:_MOST_OUTAGES_LISTED]]
