@@ -47,7 +47,7 @@ def promise(
     down: options.Down = None,
     policy: OnePolicy = "static",
     replications: Annotated[
-        int | None, typer.Option(metavar="N", help="Runs of each plan. [default: 200]")
+        int | None, typer.Option(metavar="N", help="Runs of each plan. [default: 400]")
     ] = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 _FIRST_PLAN_SECONDS = 5.0
 _HIGHEST_PORT = 65535
 _FRAME_HEIGHT = 760  # pixels, in a notebook
+_FRAME_SCALE = 0.8  # since a cell is narrower than the page
 _WAIT_SECONDS = 0.5  # On Windows, Ctrl-C takes effect only after a wait.
 
 # By folder and scenario name, with its settings: a cell that is run again leaves no board behind.
@@ -57,8 +58,11 @@ class Board:
         url = escape(self.url)
         return (
             f'<p><a href="{url}" target="_blank">Open the board in a tab of its own</a></p>'
-            f'<iframe src="{url}" title="Planning board" width="100%" height="{_FRAME_HEIGHT}" '
-            'style="border: 1px solid #ccc"></iframe>'
+            f'<div style="height: {_FRAME_HEIGHT * _FRAME_SCALE:g}px; overflow: hidden">'
+            f'<iframe src="{url}" title="Planning board" height="{_FRAME_HEIGHT}" '
+            'style="border: 0; '
+            f"width: {100 / _FRAME_SCALE:g}%; max-width: none; transform: scale({_FRAME_SCALE}); "
+            'transform-origin: 0 0"></iframe></div>'
         )
 
     def __enter__(self) -> Self:

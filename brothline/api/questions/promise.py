@@ -115,8 +115,8 @@ def promise(
         down: The units that are out of order then, as for `replan`. Default: none.
         policy: How the plant meets trouble, as for `run`. Default: "static", which keeps to the
             plan.
-        replications: How often each plan is simulated. Default: 200, or more for a confidence
-            above 0.95.
+        replications: How often each plan is simulated. Default: 400, or more for a confidence
+            above 0.975.
         seed: Seeds every random draw. Default: 0.
         workers: How many processes simulate. Results do not depend on it. Default: all cores.
         on_progress: A function that is called with the number of replications finished, and of

@@ -27,8 +27,8 @@ from brothline.studies.workers import Workers
 from plantmodel.checker import TOLERANCE
 from plantmodel.errors import InputError, NoPlanError
 
-# With this many, a date for 90% is kept in 85 to 95% of fresh replications, 49 times in 50.
-_USUAL_REPLICATIONS = 200
+# With this many, a date for 90% is kept in 85 to 95% of fresh replications, 998 times in 1000.
+_USUAL_REPLICATIONS = 400
 _LEAST_BEYOND = 10  # replications that end after the date; fewer leave a high confidence to luck
 _MOST_BY_DEFAULT = 10_000
 _WITHOUT_CHANCE = 2  # they show that a plant with nothing random always does the same

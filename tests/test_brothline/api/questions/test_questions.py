@@ -39,7 +39,7 @@ def test_a_date_promised_at_90_percent_is_kept_that_often():
     scenario = line([], uncertainty=SPREAD)
     found = bl.promise(scenario, "P", workers=1, on_progress=lambda *both: seen.append(both))
     assert 0.85 <= gamma(25, scale=0.4).cdf(found.completion - 4) <= 0.95
-    assert seen[-1] == (400, 400)
+    assert seen[-1] == (800, 800)
 
 
 def test_the_date_allows_for_the_size_of_the_sample():
