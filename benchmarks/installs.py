@@ -32,7 +32,8 @@ def main() -> None:
             subprocess.run(command, cwd=empty, check=True)
 
         run(options.python, "-m", "venv", programs.parent)
-        package: str | Path = f"git+{ROOT.as_uri()}"
+        # Beside an extra, pip takes no address without a host.
+        package: str | Path = f"git+{ROOT.as_uri()}".replace("///", "//localhost/", 1)
         if options.source == "wheel":
             run(programs / "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", scratch, package)
             package = next(Path(scratch).glob("*.whl"))
