@@ -23,6 +23,7 @@ from brothline.planning_board.page.tabs.orders import OrdersTab
 from brothline.planning_board.page.tabs.save import SaveTab
 from brothline.planning_board.page.tabs.units import UnitsTab
 from brothline.planning_board.state import State
+from brothline.scenario.scenario import Scenario
 
 _CLOCK_MILLISECONDS = 1000
 _ON_LOSS = "document.getElementById('lost').hidden = false"
@@ -47,8 +48,10 @@ class Page:
         improve = Edit("A search for a better plan that keeps the pins", "improve", {})
         self._improve = button("Search for a better plan", lambda: state.edit(improve))
         self._status = StatusBar(state)
-        self._gantt = Gantt("gantt", state.scenario, self._heard)
-        self._kept_gantt = Gantt("kept-gantt", state.scenario, self._heard, beside=self._gantt)
+        scenario = state.draft.scenario if state.draft else state.scenario
+        self._axes = _axes_of(scenario)
+        self._gantt = Gantt("gantt", scenario, self._heard)
+        self._kept_gantt = Gantt("kept-gantt", scenario, self._heard, beside=self._gantt)
         self._table = OrderTable(self._pick)
         self._figures = panel("figures", width=WIDTH, sizing_mode="stretch_height")
         self._batch, self._changes = BatchTab(state, self._pick), ChangesTab()
@@ -78,6 +81,8 @@ class Page:
         for root in roots:
             document.add_root(root)
         document.add_root(self._table.clicks)
+        head.js_on_change("tags", CustomJS(code="location.reload()"))
+        self._head = head
         document.title = f"{self._state.name}: Brothline"
         document.template = controls.asset("page.html")  # type: ignore[assignment]
         # A board that starts again has another address, so there is nothing to wait for.
@@ -134,6 +139,9 @@ class Page:
     def _show(self, history: History) -> None:
         draft, risks = history.current.draft, self._state.risks
         before = history.before.draft if history.before else None
+        if _axes_of(draft.scenario) != self._axes:  # Edits of an earlier plant were opened.
+            self._head.tags = ["reload"]
+            return
         if draft is not self._draft:
             self._order = _new_batch(draft, self._draft) or self._order
             self._draft = draft
@@ -148,6 +156,8 @@ class Page:
         self._alternatives.show(history)
         plans = {"before": before, "now": draft} if before else {"this plan": draft}
         kept = history.kept if self._open_tab == "Alternatives" else None
+        if kept is not None and _axes_of(kept.draft.scenario) != self._axes:
+            kept = None
         self._kept_gantt.view.visible = self._gantt.caption.visible = kept is not None
         self._table.view.visible = kept is None
         if kept is not None:
@@ -158,6 +168,10 @@ class Page:
             words = history.current.words
             controls.write(self._gantt.caption, Line(f"This plan: {words}", "strong"))
         controls.write(self._figures, *figures(plans, risks))
+
+
+def _axes_of(scenario: Scenario) -> tuple[object, ...]:
+    return scenario.plant.units, scenario.start is None, scenario.time_unit
 
 
 def _standing(history: History | None) -> str:

@@ -161,3 +161,12 @@ def test_names_stay_text_and_uploads_have_the_readers_messages(browser, tmp_path
         assert [order.id for order in board.draft.scenario.orders] == ["X"]
         assert planner.page.locator("img").count() == 0
         assert planner.trouble == []
+
+    # The plant has changed since, and the unsaved edits are drawn on the units that they had.
+    with bl.board(line(name=names[0], units=(3, 1)), folder=tmp_path, time_limit=1) as board:
+        planner = Planner(browser, board.url)
+        with planner.page.expect_navigation():
+            planner.press("Open them")
+        planner.sees("X", "orders")
+        rows = "Bokeh.documents[0].get_model_by_name('gantt').left[0].formatter.args.names"
+        assert planner.page.evaluate(rows) == ["due", "grow-1", names[2]]
