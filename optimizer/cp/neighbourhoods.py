@@ -84,7 +84,7 @@ class Neighbourhoods:
         budget = self.incumbent.budget
         parameters = self.parameters | {"random_seed": int(self.random.integers(2**31))}
         cp = self._restricted_model(free)
-        solver = new_solver(parameters, _WORK_EACH, budget.seconds_left())
+        solver = new_solver(self.model.variables, parameters, _WORK_EACH, budget.seconds_left())
         status = solve_until_stopped(solver, cp, budget)
         budget.spend(work_done(solver) + _WORK_PER_TASK * int(self.instance.is_task.sum()))
         if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):

@@ -9,6 +9,7 @@ from ortools.sat.python import cp_model
 
 from optimizer.cp.cost_model import CostModel, horizons_for
 from optimizer.cp.horizons import Horizon, horizons
+from optimizer.cp.isolated import IsolatedSolver
 from optimizer.cp.model import build_model
 from optimizer.cp.objective import minimize_overhold
 from optimizer.cp.strategies import (
@@ -32,6 +33,8 @@ _FIRST_ONLY: Parameters = {"stop_after_first_solution": True}
 # several times what the work takes on a busy machine.
 _STALL_SECONDS_PER_WORK = 15
 _LEAST_STALL_SECONDS = 10
+# With more steps in the horizon, a stall can outlast the clock's limit too (see isolated.py).
+_MOST_STEPS_IN_PROCESS = 10_000_000
 _NUDGE_WORK = 0.5  # To move a timetable off its limit moments. Nearly all of it is settled.
 _LEAST_SECONDS = 1e-3  # The budget may run out while the model is built.
 _POLL_SECONDS = 0.02  # How soon a solve notices that it should stop.
@@ -138,9 +141,10 @@ class _Run:
 
         parameters = parameters | {"random_seed": budget.seed % 2**31}
         if budget.counts_work:
-            solver = new_solver(parameters, min(length, budget.remaining()), budget.seconds_left())
+            work = min(length, budget.remaining())
+            solver = new_solver(variables, parameters, work, budget.seconds_left())
         else:
-            solver = new_solver(parameters, seconds=min(length, budget.seconds_left()))
+            solver = new_solver(variables, parameters, seconds=min(length, budget.seconds_left()))
             solver.best_bound_callback = raise_bound
         status = solve_until_stopped(solver, variables.cp, budget, _Listener(offer))
         budget.spend(work_done(solver))
@@ -207,8 +211,8 @@ def _best_within(
     if has_fine_grid(instance):
         parameters = strategies(instance, 1)[0].parameters | parameters
     for solver in (
-        new_solver(parameters, work),
-        new_solver(parameters | _FIRST_ONLY, _MORE_WORK_TO_FIND_ONE * work),
+        new_solver(model, parameters, work),
+        new_solver(model, parameters | _FIRST_ONLY, _MORE_WORK_TO_FIND_ONE * work),
     ):
         status = solver.solve(model.cp)
         if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
@@ -218,9 +222,11 @@ def _best_within(
     return None, False
 
 
-def new_solver(parameters: Parameters, work: float = math.inf, seconds: float = math.inf) -> Any:
+def new_solver(
+    model: Variables, parameters: Parameters, work: float = math.inf, seconds: float = math.inf
+) -> Any:
     """It has one worker unless the parameters say otherwise, and leaves Ctrl-C to the caller."""
-    solver = cp_model.CpSolver()
+    solver = IsolatedSolver() if model.horizon > _MOST_STEPS_IN_PROCESS else cp_model.CpSolver()
     for name, value in ({"num_workers": 1, "catch_sigint_signal": False} | parameters).items():
         setattr(solver.parameters, name, value)
     solver.parameters.max_deterministic_time = work * _DETERMINISTIC_TIME_PER_WORK
@@ -260,7 +266,7 @@ def solve_until_stopped(solver: Any, cp: Any, budget: Budget, listener: Any = No
 class _Listener(cp_model.CpSolverSolutionCallback):
     def __init__(self, on_solution: Callable[[Callable[[Any], int]], object]) -> None:
         super().__init__()
-        self._on_solution = on_solution
+        self.on_solution = on_solution
 
     def on_solution_callback(self) -> None:
-        self._on_solution(self.value)
+        self.on_solution(self.value)

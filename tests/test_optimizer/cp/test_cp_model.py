@@ -21,7 +21,7 @@ def solve(scenario, deadline=100):
     instance = lower(scenario.problem)
     model = build_model(instance, [to_ticks(deadline)] * len(instance.batches))
     objective = Objective(model, ceiling=math.inf)
-    solver = new_solver({})
+    solver = new_solver(model, {})
     if solver.solve(model.cp) == cp_model.INFEASIBLE:
         return math.inf, None
     plan = to_plan(instance, model.timetable(solver.value))
@@ -76,6 +76,7 @@ def test_any_timetable_starts_each_batch_as_early_as_it_can():
 
 def test_a_solve_that_is_limited_by_work_alone_cannot_stall_for_good():
     """On a fine grid, CP-SAT can go on for hours without counting any work."""
-    assert 10 <= new_solver({}, work=2.0).parameters.max_time_in_seconds <= 60
-    assert new_solver({}, work=2.0, seconds=1.0).parameters.max_time_in_seconds == 1.0
-    assert new_solver({}, seconds=500.0).parameters.max_time_in_seconds == 500.0
+    model = build_model(lower(line("A").problem), [to_ticks(100)])
+    assert 10 <= new_solver(model, {}, work=2.0).parameters.max_time_in_seconds <= 60
+    assert new_solver(model, {}, work=2.0, seconds=1.0).parameters.max_time_in_seconds == 1.0
+    assert new_solver(model, {}, seconds=500.0).parameters.max_time_in_seconds == 500.0
