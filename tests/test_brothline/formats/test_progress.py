@@ -4,6 +4,7 @@ import json
 import warnings
 
 import pytest
+from support.notes import recorded_notes
 from support.small import line, network
 
 import brothline as bl
@@ -17,10 +18,9 @@ def replan(tmp_path):
 
     def replan(rows, now, scenario=None, header=HEADER, **more):
         (tmp_path / "p.csv").write_text("\n".join([header, *rows.split(" | ")]))
-        with warnings.catch_warnings(record=True) as notes:
-            warnings.simplefilter("always")
+        with recorded_notes() as notes:
             solution = bl.replan(scenario or line(), tmp_path / "p.csv", now, work_limit=2, **more)
-        solution.notes = " ".join(str(note.message) for note in notes)
+        solution.notes = " ".join(notes)
         return solution
 
     return replan

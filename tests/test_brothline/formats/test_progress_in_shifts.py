@@ -3,6 +3,7 @@
 import warnings
 
 import pytest
+from support.notes import recorded_notes
 from support.small import line
 
 import brothline as bl
@@ -27,11 +28,10 @@ def read(tmp_path):
 
     def read_log(scenario, rows, now, old=None):
         (tmp_path / "log.csv").write_text(HEADER + rows)
-        with warnings.catch_warnings(record=True) as notes:
-            warnings.simplefilter("always")
+        with recorded_notes() as notes:
             records = read_records(scenario, tmp_path / "log.csv", now, None, old)
         problem = forecast(records.applied_to(scenario.snapshot), by_recipe=True)
-        return problem, records, " ".join(str(note.message) for note in notes)
+        return problem, records, " ".join(notes)
 
     return read_log
 

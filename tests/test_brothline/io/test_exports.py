@@ -1,12 +1,12 @@
 """Headings, cells and statuses as other systems export them."""
 
 import re
-import warnings
 import zipfile
 from datetime import date, datetime, time, timedelta
 
 import openpyxl
 import pytest
+from support.notes import recorded_notes
 from support.small import line
 
 import brothline as bl
@@ -32,10 +32,9 @@ def read(tmp_path):
         else:
             path = content
         data = line(**scenario).to_dict() | {"orders": str(path), "files": files}
-        with warnings.catch_warnings(record=True) as notes:
-            warnings.simplefilter("always")
+        with recorded_notes() as notes:
             found = bl.Scenario(data).orders
-        return found, " ".join(str(note.message) for note in notes)
+        return found, " ".join(notes)
 
     return read
 

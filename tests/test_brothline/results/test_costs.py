@@ -136,8 +136,7 @@ def test_an_interval_allows_for_a_batch_that_might_have_spoilt():
 def test_a_price_that_nothing_can_incur_gets_a_note(price, reason, use):
     with pytest.warns(bl.BrothlineWarning, match=f"{price}.*has no effect, since {reason}"):
         line(costs={price: 1})
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
+    with warnings.catch_warnings(action="error", category=bl.BrothlineWarning):
         line(costs={price: 1 if use else 0}, **use or {})
 
 

@@ -6,6 +6,7 @@ from datetime import date
 
 import jsonschema
 import pytest
+from support.notes import recorded_notes
 from support.small import line
 
 import brothline as bl
@@ -205,10 +206,10 @@ def test_what_can_just_fit_is_accepted(settings):
     ],
 )
 def test_a_key_with_nothing_to_act_on_gets_a_note(settings, words):
-    with pytest.warns(bl.BrothlineWarning) as notes:
+    with recorded_notes() as notes:
         line(**settings)
     [note] = notes
-    assert words in str(note.message)
+    assert words in note
 
 
 WHOLE = """

@@ -3,6 +3,7 @@
 import warnings
 
 import pytest
+from support.notes import recorded_notes
 from support.small import line
 
 import brothline as bl
@@ -12,10 +13,9 @@ BERLIN = {"start": "2027-10-25 06:00", "time_zone": "Europe/Berlin"}
 
 
 def notes_of(make):
-    with warnings.catch_warnings(record=True) as notes:
-        warnings.simplefilter("always")
+    with recorded_notes() as notes:
         make()
-    return [str(note.message) for note in notes]
+    return notes
 
 
 def nightly(**more):
