@@ -23,6 +23,8 @@ from plantmodel.errors import InputError, WorkerError
 _MOST_CRASHES = 3  # in a row with no task finished; one alone may be bad luck
 _MOST_WORKERS = 512  # more is surely a slip
 _TASKS_PER_WORKER = 3  # that are handed out at a time
+# loky takes a worker that grows by more bytes for leaking. Compiling the search exceeds its default.
+_LEAK_VARIABLE, _MOST_GROWTH = "LOKY_MAX_MEMORY_LEAK_SIZE", "2e9"
 _WAIT_SECONDS = 0.2  # On Windows, Ctrl-C cannot end a wait, and takes effect only after it.
 
 
@@ -61,8 +63,9 @@ class LocalPool:
         exits.enter_context(theirs)
         exits.enter_context(ours)
         single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        growth = {_LEAK_VARIABLE: os.environ.get(_LEAK_VARIABLE, _MOST_GROWTH)}
         executor = ProcessPoolExecutor(
-            count, initializer=_prepare_worker, initargs=(theirs,), env=single
+            count, initializer=_prepare_worker, initargs=(theirs,), env=single | growth
         )
         exits.push(lambda failed, *_: executor.shutdown(kill_workers=failed is not None))
         self.submit = executor.submit
