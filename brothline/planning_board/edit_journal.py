@@ -16,6 +16,7 @@ from plantmodel.errors import BrothlineError, InputError, OutputError
 SUFFIX = ".sqlite"
 DIGEST_LENGTH = 16  # of what the board was opened on, in a journal's name
 
+_FORMAT = 1
 _TABLES = """
     PRAGMA locking_mode = EXCLUSIVE;
     BEGIN EXCLUSIVE;
@@ -32,8 +33,11 @@ class _Pending(BaseModel):
     file_name: str | None
 
 
-class _Outline(BaseModel):
-    format: int = 1
+class _Stamp(BaseModel):
+    format: int = _FORMAT
+
+
+class _Outline(_Stamp):
     entries: list[tuple[str, str]]  # words and digest of each version, and last of a kept one
     has_kept: bool
     position: int
@@ -95,6 +99,9 @@ class EditJournal:
         if row is None:
             return None
         try:
+            if _Stamp.model_validate_json(row[0]).format > _FORMAT:
+                cause = "a later release of Brothline wrote this journal of edits"
+                raise InputError(f"{self.path}: {cause}. {self.way_out}")
             outline = _Outline.model_validate_json(row[0])
             entries = [(words, packed[digest]) for words, digest in outline.entries]
         except (ValidationError, KeyError):

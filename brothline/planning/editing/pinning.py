@@ -198,9 +198,10 @@ class _Move:
             return None
         with suppress(InputError):
             trial = _Move(self.situation, self.order, pin._replace(start=start), is_trial=True)
-            trial.scenario()
             if self.before.begun:  # Only a whole plan shows whether a living batch must wait.
                 trial.made()
+            else:
+                trial.scenario()
             return start
         return None
 

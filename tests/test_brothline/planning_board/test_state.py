@@ -20,8 +20,11 @@ SPREAD = {"durations": [{"stage": "grow", "distribution": "gamma", "cv": 0.2}]}
 
 
 class Driver:
+    loops = []
+
     def __init__(self, folder, scenario=None, digest="0" * 16):
         self.loop = asyncio.new_event_loop()
+        self.loops.append(self.loop)
         self.journal = EditJournal(folder / ".brothline-board" / f"plant-{digest}.sqlite")
         opening = {"scenario": scenario or line(), "time_limit": 1}
         self.state = State(opening, "static", BoardFolder(folder), self.journal)
@@ -48,6 +51,13 @@ class Driver:
     @property
     def due_now(self):
         return self.state.draft.scenario.orders[0].due
+
+
+@pytest.fixture(autouse=True)
+def closed_loops():
+    yield
+    while Driver.loops:
+        Driver.loops.pop().close()
 
 
 @pytest.fixture
@@ -141,6 +151,14 @@ def test_a_damaged_journal_is_named_and_left_as_it_is(board, tmp_path, damage):
         text = str(error)
     assert "damaged" in text and board.journal.path.name in text
     assert board.journal.path.read_bytes() == before
+
+
+def test_the_journal_of_a_later_release_is_not_taken_for_damaged(board):
+    board.due(20)
+    with board.journal._db as journal:
+        journal.execute("UPDATE board SET outline = ?", ['{"format": 2}'])
+    with pytest.raises(bl.InputError, match="a later release of Brothline wrote"):
+        board.journal.read()
 
 
 def test_a_refused_move_offers_the_next_start_that_works(tmp_path, in_process):
