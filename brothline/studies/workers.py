@@ -23,7 +23,7 @@ from plantmodel.errors import InputError, WorkerError
 _MOST_CRASHES = 3  # in a row with no task finished; one alone may be bad luck
 _MOST_WORKERS = 512  # more is surely a slip
 _TASKS_PER_WORKER = 3  # that are handed out at a time
-# loky takes a worker that grows by more bytes for leaking. Compiling the search exceeds its default.
+# loky restarts a worker that grows by more bytes. Compiling the search exceeds its default.
 _LEAK_VARIABLE, _MOST_GROWTH = "LOKY_MAX_MEMORY_LEAK_SIZE", "2e9"
 _WAIT_SECONDS = 0.2  # On Windows, Ctrl-C cannot end a wait, and takes effect only after it.
 
