@@ -35,6 +35,7 @@ def test_it_gives_what_cp_sat_gives_in_this_process():
     results = []
     for solver in (cp_model.CpSolver(), IsolatedSolver()):
         solver.parameters.num_workers = 1
+        solver.parameters.catch_sigint_signal = False  # or else Ctrl-C kills the later tests
         status = solver.solve(model)
         values = [solver.value(own) for own in (*counts, 2 * counts[0] - counts[1] + 3, 5)]
         figures = solver.objective_value, solver.best_objective_bound, solver.deterministic_time

@@ -14,7 +14,7 @@ from brothline.studies.job import Job
 from brothline.studies.table_rows import tables_of
 from plantmodel.clock import to_time
 from plantmodel.in_progress.records import Records
-from support.time_invariants import assert_time_rules, work_log
+from support.invariants.times import assert_time_rules, work_log
 
 EPS = 1e-6
 
