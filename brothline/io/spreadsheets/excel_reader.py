@@ -23,6 +23,7 @@ from brothline.io.spreadsheets.sheets import (
     Sheet,
     Unreadable,
 )
+from brothline.io.spreadsheets.xml_text import unescape
 from plantmodel.errors import InputError
 
 # openpyxl's streaming mode passes over merges and hidden rows, and takes every workbook to ask
@@ -108,6 +109,7 @@ class _Workbook:
         value = cell.value
         if value is None or isinstance(value, bool | timedelta):
             return value
+        value = unescape(value) if isinstance(value, str) else value
         code = cell.number_format or "General"
         if isinstance(value, datetime | time):
             return self._date_or_duration(value, code)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from brothline.io.disk.output import writing
+from brothline.io.spreadsheets.xml_text import escape
 
 _COLUMN_WIDTH = 17  # characters, for a date with its time
 
@@ -28,7 +29,7 @@ def write_workbook(path: Path, sheets: Sheets) -> None:
             made.number_format = "yyyy-mm-dd hh:mm"
             return made
         if isinstance(value, str):
-            made = WriteOnlyCell(sheet, value)
+            made = WriteOnlyCell(sheet, escape(value))
             made.data_type = "s"  # so that "=1+1" stays a name
             made.number_format = "@"
             return made
