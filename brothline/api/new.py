@@ -6,6 +6,7 @@ from pathlib import Path
 from string import Template
 
 from brothline.inputs import arguments
+from brothline.io.disk.locks import locked
 from brothline.io.disk.output import write_file
 from brothline.io.spreadsheets.csv_writer import write_csv
 from plantmodel.errors import InputError
@@ -24,17 +25,18 @@ _ORDERS = [
 
 
 def write_starter(folder: Path) -> tuple[Path, Path]:
-    arguments.folder("DIR", folder)
+    folder = arguments.folder("DIR", folder)
     scenario = folder / "scenario.toml"
     orders = folder / "orders.csv"
-    if taken := [path for path in (scenario, orders) if path.exists()]:
-        raise InputError(f"{taken[0]}: exists. Choose another folder.")
     monday = date.today() + timedelta(days=7 - date.today().weekday())
     text = (resources.files("brothline") / "templates" / "scenario.toml").read_text("utf-8")
-    write_file(scenario, Template(text).substitute(start=f"{monday} 06:00:00").encode())
     rows = [
         (f"B{n}", recipe, monday + timedelta(days=days), weight)
         for n, (recipe, days, weight) in enumerate(_ORDERS, 1)
     ]
-    write_csv(orders, ["id", "recipe", "due", "weight"], rows)
+    with locked(folder):
+        if taken := [path for path in (scenario, orders) if path.exists()]:
+            raise InputError(f"{taken[0]}: exists. Choose another folder.")
+        write_file(scenario, Template(text).substitute(start=f"{monday} 06:00:00").encode())
+        write_csv(orders, ["id", "recipe", "due", "weight"], rows)
     return scenario, orders

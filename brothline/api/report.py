@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+from contextlib import nullcontext
 from pathlib import Path
 
 from brothline.api.solution import Solution, open_plan
 from brothline.api.study import Study
 from brothline.formats import plan_folder
 from brothline.inputs import arguments
+from brothline.io.disk.replacing import alone_in, recover
 from brothline.reporting.pages.plan_page import write_plan_report
 from brothline.reporting.pages.study_page import write_study_report
 from plantmodel.errors import InputError
@@ -23,7 +25,11 @@ def report(source: Solution | Study | str | Path, path: str | Path | None = None
     """
     if isinstance(source, str | os.PathLike):
         folder = arguments.path("folder", source)
-        path = folder / "report.html" if path is None else path
+        if path is None:
+            # A plan that was saved meanwhile would be left with the page of the one before it.
+            with alone_in(folder) if folder.is_dir() else nullcontext():
+                return report(folder, folder / "report.html")
+        recover(folder)
         source = open_plan(folder) if (folder / plan_folder.MANIFEST).exists() else Study(folder)
     if path is None:
         raise InputError("report: give the path of the page to write.")

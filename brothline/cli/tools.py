@@ -92,8 +92,9 @@ def generate(
     """Draw random instances as a paper describes them, or in the shape of an enzyme factory."""
     from brothline.generators.families import generate_set
     from brothline.inputs import arguments
+    from brothline.io.disk.locks import locked
 
-    arguments.folder("--out", out)
+    out = arguments.folder("--out", out)
     given = {
         "orders": orders,
         "stages": stages,
@@ -106,10 +107,11 @@ def generate(
         family, seed, count, **{k: v for k, v in given.items() if v is not None}
     )
     paths = [out / f"{family}-{number:02d}.toml" for number in range(1, len(scenarios) + 1)]
-    if not overwrite and (taken := [path for path in paths if path.exists()]):
-        raise InputError(f"{taken[0]}: exists. Choose another folder, or add --overwrite.")
-    for scenario, path in zip(scenarios, paths, strict=True):
-        scenario.save(path, overwrite=True)
+    with locked(out):
+        if not overwrite and (taken := [path for path in paths if path.exists()]):
+            raise InputError(f"{taken[0]}: exists. Choose another folder, or add --overwrite.")
+        for scenario, path in zip(scenarios, paths, strict=True):
+            scenario.save(path, overwrite=True)
     echo(f"Wrote {len(paths)} scenario(s) to {out}.")
 
 

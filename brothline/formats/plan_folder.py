@@ -1,20 +1,22 @@
 """The folder that `solve` and `replan` write."""
 
 import json
+import shutil
 import tempfile
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 
+from brothline.formats import journal
 from brothline.formats.plan_sheets import plan_sheets
 from brothline.formats.plant_log import PlantLog, SavedLog
 from brothline.formats.schedule import SavedOperation, plan_of, saved
-from brothline.io.disk.output import read_manifest, unused, write_file
-from brothline.io.disk.replacing import discard, replacing
+from brothline.io.disk.output import new_folder, read_manifest, unused, write_file
+from brothline.io.disk.replacing import alone_in, discard, recover, replacing
 from brothline.io.spreadsheets.csv_writer import write_csv
 from brothline.io.spreadsheets.excel_writer import write_workbook
 from brothline.results.plan_result import ESTIMATES, PlanResult
@@ -71,6 +73,7 @@ class SavedPlan(NamedTuple):
 
 
 def read_plan(folder: Path) -> SavedPlan:
+    recover(folder)
     return plan_in(read_manifest(folder / MANIFEST, Manifest, FORMAT))
 
 
@@ -95,7 +98,7 @@ def plan_in(manifest: Manifest) -> SavedPlan:
 
 
 def require_usable(folder: Path) -> None:
-    if (folder / "run.json").exists():
+    if any((folder / name).exists() for name in ("run.json", journal.FILE)):
         raise InputError(f"{folder}: holds a run. Choose another folder for the plan.")
 
 
@@ -103,25 +106,36 @@ def write_plan(solution: PlanResult, folder: Path, overwrite: bool, layout: Layo
     if solution.plan is None:
         raise InputError("there is no plan to save.")
     require_usable(folder)
-    if not overwrite and _holds_plan(folder):
-        raise InputError(
-            f"{folder}: holds another plan. Choose another folder, or pass overwrite=True."
-        )
-    _save(solution, folder, layout)
+    with _elsewhere_on_failure(solution, folder, layout), alone_in(folder):
+        if not overwrite and _holds_plan(folder):
+            raise InputError(
+                f"{folder}: holds another plan. Choose another folder, or pass overwrite=True."
+            )
+        _save(solution, folder, layout)
 
 
 def write_keeping_earlier(solution: PlanResult, folder: Path, layout: Layout) -> Path | None:
     """Move an earlier plan into a subfolder, and return that. The new one, if any, is written."""
-    earlier = unused(folder / "earlier") if _holds_plan(folder) else None
-    if solution.plan is not None:
-        require_usable(folder)
+    if solution.plan is None:
+        return _retire(folder)
+    with _elsewhere_on_failure(solution, folder, layout), alone_in(folder):
+        earlier = _place_for_earlier(folder)
         _save(solution, folder, layout, earlier)
-    elif earlier is not None:
-        try:
+    return earlier
+
+
+def _retire(folder: Path) -> Path | None:
+    """Where no plan was found, an earlier one must not pass for the new one."""
+    recover(folder)
+    if not _holds_plan(folder):
+        return None
+    try:
+        with alone_in(folder):
+            earlier = _place_for_earlier(folder)
             discard(folder, FILES, earlier)
-        except OutputError as error:
-            warnings.warn(f"{error} {folder} still holds the earlier plan.", BrothlineWarning, 2)
-            return None
+    except OutputError as error:
+        warnings.warn(f"{error} {folder} still holds the earlier plan.", BrothlineWarning, 3)
+        return None
     return earlier
 
 
@@ -129,27 +143,34 @@ def _holds_plan(folder: Path) -> bool:
     return any((folder / name).exists() for name in FILES)
 
 
+def _place_for_earlier(folder: Path) -> Path | None:
+    return unused(folder / "earlier") if _holds_plan(folder) else None
+
+
 def _save(solution: PlanResult, folder: Path, layout: Layout, earlier: Path | None = None) -> None:
+    require_usable(folder)
+    with replacing(folder, FILES, earlier) as draft:
+        write_files(solution, draft, layout)
+
+
+@contextmanager
+def _elsewhere_on_failure(solution: PlanResult, folder: Path, layout: Layout) -> Iterator[None]:
     """A plan that cannot go in its folder goes elsewhere, since it may have taken long to find.
 
     That is still an error, or a script would go on with the old plan.
     """
-
-    def write_to(target: Path, keep_in: Path | None = None) -> None:
-        with replacing(target, FILES, keep_in) as draft:
-            write_files(solution, draft, layout)
-
     try:
-        write_to(folder, earlier)
+        yield
     except OutputError as error:
         whole = folder.resolve()
         for parent in (whole.parent, Path(tempfile.gettempdir())):
-            spare = unused(parent / f"{whole.name}-new")
+            spare = None
             try:
-                write_to(spare)
+                spare = new_folder(parent / f"{whole.name}-new")
+                _save(solution, spare, layout)
             except OutputError:
-                with suppress(OSError):
-                    spare.rmdir()
+                if spare is not None:
+                    shutil.rmtree(spare, ignore_errors=True)
                 continue
             raise OutputError(
                 f"{error} {folder} is as it was, and the new plan is in {spare}."

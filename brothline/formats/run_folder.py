@@ -14,12 +14,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pydantic import BaseModel
 
-from brothline.formats.journal import Journal, pack
+from brothline.formats.journal import FILE, Journal, pack
 from brothline.formats.schedule import SavedOperation, plan_of
 from brothline.inputs import arguments
 from brothline.io.disk import output
+from brothline.io.disk.locks import reserved
 from brothline.io.disk.output import write_file, writing
-from brothline.io.disk.replacing import discard, replacing
+from brothline.io.disk.replacing import alone_in, discard, recover, replacing
 from brothline.results.plan_result import PlanResult
 from brothline.results.run_tables import COLUMNS, HINDSIGHT, Rows, up_to_date
 from brothline.scenario.scenario import saved_scenario
@@ -70,6 +71,7 @@ def table_path(folder: Path, name: str) -> Path:
 
 
 def read_manifest(folder: Path) -> Manifest:
+    recover(folder)
     return output.read_manifest(folder / MANIFEST, Manifest, FORMAT)
 
 
@@ -92,11 +94,14 @@ def read_table(folder: Path, name: str, filters: list[Any]) -> pd.DataFrame:
 
 def copy_run(folder: Path, target: Path) -> None:
     sources = [*folder.glob("*.parquet"), folder / MANIFEST]
-    if any((target / source.name).exists() for source in sources):
-        raise InputError(f"{target}: holds other results. Choose another folder.")
-    for source in sources:
-        with writing(target / source.name) as draft:
-            shutil.copyfile(source, draft)
+    names = [source.name for source in reversed(sources)]
+    with alone_in(target):
+        if any((target / name).exists() for name in (*names, FILE)):
+            raise InputError(f"{target}: holds other results. Choose another folder.")
+        with replacing(target, names) as new:
+            for source in sources:
+                with writing(new / source.name) as draft:
+                    shutil.copyfile(source, draft)
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
@@ -113,9 +118,13 @@ def table_names(hindsight: bool) -> list[str]:
 
 @contextmanager
 def folder_for(out: str | Path | None) -> Iterator[Path]:
-    """Without `out`, a temporary folder, which outlasts a failure if it holds any work."""
+    """Without `out`, a temporary folder, which outlasts a failure if it holds any work.
+
+    No other run or sweep gets the folder meanwhile.
+    """
     if out is not None:
-        yield arguments.folder("out", out)
+        with reserved(folder := arguments.folder("out", out)):
+            yield folder
         return
     folder = Path(tempfile.mkdtemp(prefix="brothline-"))
     try:

@@ -6,10 +6,9 @@ from collections.abc import Mapping, MutableMapping
 from pathlib import Path
 from typing import Any
 
-from brothline.io.disk.output import OVERWRITE, write_file
+from brothline.io.disk.output import write_file
 from brothline.io.disk.text import decode, read_bytes
 from brothline.scenario.layers import TABLE_FILES, bundled
-from plantmodel.errors import InputError
 
 
 def write_copy(
@@ -22,8 +21,6 @@ def write_copy(
     """`tables` gives new values by table and key. `orders` replaces the scenario's own."""
     import tomlkit
 
-    if target.exists() and not overwrite:
-        raise InputError(f"{target}: exists. Choose another name, or {OVERWRITE}.")
     text = decode(source, read_bytes(source))
     document: Any = json.loads(text) if _is_json(source) else tomlkit.parse(text)
     # The name would otherwise follow the new file's.
@@ -41,7 +38,7 @@ def write_copy(
         text = json.dumps(data, indent=1, default=lambda when: when.isoformat())
     else:
         text = tomlkit.dumps(_without_nulls(document) if _is_json(source) else document)
-    write_file(target, text.encode())
+    write_file(target, text.encode(), overwrite)
 
 
 def _is_json(path: Path) -> bool:

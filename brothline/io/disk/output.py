@@ -1,5 +1,6 @@
 """Result folders, in which a file is either whole or absent."""
 
+import glob
 import json
 import os
 import time
@@ -11,6 +12,8 @@ from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from brothline.io.disk import links
+from brothline.io.disk.locks import locked
 from plantmodel.errors import InputError, OutputError
 
 OVERWRITE = "overwrite it (--overwrite, or overwrite=True)"
@@ -35,24 +38,45 @@ def move(source: Path, target: Path) -> None:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[Path]:
-    """Yields a draft to write, which takes the file's place only once it is complete."""
+def writing(path: Path, overwrite: bool = True) -> Iterator[Path]:
+    """Yields a draft to write, which takes the file's place only once it is complete.
+
+    The file keeps its links and its permissions.
+    """
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
+    with locked(path.parent):
+        if not overwrite and path.exists():
+            raise InputError(f"{path}: exists. Choose another name, or {OVERWRITE}.")
+        try:
+            for leftover in path.parent.glob(f".{glob.escape(path.name)}.[0-9]*.part"):
+                leftover.unlink()  # of a writer that was killed
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            _put_in_place(draft, path)
+        except OSError as error:
+            raise not_written(path, error) from None
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _put_in_place(draft: Path, path: Path) -> None:
+    if (old := links.predecessor(path)) is None:
         move(draft, path)
-    except OSError as error:
-        raise not_written(path, error) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+        return
+    links.require_file(old)
+    if links.is_linked(old):
+        links.write_through(draft, old)
+    else:
+        links.take_permissions(draft, old)
+        move(draft, old)
+    if old != path:
+        move(old, path)
 
 
-def write_file(path: Path, content: bytes) -> None:
-    with writing(path) as draft:
+def write_file(path: Path, content: bytes, overwrite: bool = True) -> None:
+    with writing(path, overwrite) as draft:
         draft.write_bytes(content)
 
 
@@ -83,3 +107,16 @@ def numbered(path: Path) -> Iterator[Path]:
 
 def unused(path: Path) -> Path:
     return next(candidate for candidate in numbered(path) if not os.path.lexists(candidate))
+
+
+def new_folder(path: Path) -> Path:
+    """Make the first of the numbered folders that is free. No other command gets the same one."""
+    while True:
+        folder = unused(path)
+        try:
+            folder.mkdir(parents=True)
+        except OSError as error:
+            if not os.path.lexists(folder):
+                raise not_written(folder, error) from None
+        else:
+            return folder
