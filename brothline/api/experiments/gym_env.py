@@ -13,7 +13,11 @@ _DEFAULT_ACTIONS = ("static", "right_shift", "search")
 
 
 def gym_env(
-    scenario: Scenario | str | Path, actions: Choices | None = None, **settings: Any
+    scenario: Scenario | str | Path,
+    actions: Choices | None = None,
+    *,
+    render_mode: str | None = None,
+    **settings: Any,
 ) -> Any:
     """A Gymnasium environment, in which an agent picks the policy for each replan.
 
@@ -24,6 +28,8 @@ def gym_env(
         scenario: A `Scenario`, a scenario file, or the name of a bundled one.
         actions: The policies to pick from, as `run` takes them. Default: "static", "right_shift"
             and "search".
+        render_mode: With "ansi", `render()` returns a line on the state of the plant. Default: it
+            returns None.
         **settings: Those of `Simulation` from `every` on.
     """
     try:
@@ -34,6 +40,5 @@ def gym_env(
         raise UnsupportedError(
             "gym_env needs Gymnasium: install Brothline's `gym` extra."
         ) from None
-    return PlantEnv(
-        as_scenario(scenario), _DEFAULT_ACTIONS if actions is None else actions, settings
-    )
+    actions = _DEFAULT_ACTIONS if actions is None else actions
+    return PlantEnv(as_scenario(scenario), actions, render_mode, **settings)

@@ -141,7 +141,10 @@ class MilpModel:
                 "`horizon`."
             )
         if outcome.ending == "error":
-            raise NoPlanError(f"solver {solver} gave no answer. Is the objective unbounded?")
+            raise NoPlanError(
+                f"solver {solver} gave no answer. Is the objective unbounded, or do your "
+                "constraints contradict each other?"
+            )
         if outcome.values is None:
             raise NoPlanError(
                 f"solver {solver} found no solution in {seconds:g} s, and ruled none out."
@@ -159,6 +162,8 @@ class MilpModel:
 
     def write(self, path: str | Path, overwrite: bool = False) -> Path:
         """Write the model as it stands, with its names, for another program to solve.
+
+        An .mps file always minimises. A maximised objective is negated there, with a warning.
 
         Args:
             path: A file that ends in .lp or .mps, which is returned.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import pickle
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -42,7 +41,15 @@ class PlantEnv(gym.Env[Observation, np.int64]):
         simulation: That of the episode.
     """
 
-    def __init__(self, scenario: Scenario, actions: Choices, settings: Mapping[str, Any]) -> None:
+    # Gymnasium's checker asks for a frame rate wherever there is a render mode.
+    metadata = {"render_modes": ["ansi"], "render_fps": 1}
+
+    def __init__(
+        self, scenario: Scenario, actions: Choices, render_mode: str | None = None, **settings: Any
+    ) -> None:
+        if render_mode is not None:
+            arguments.one_of("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
         for name in settings:
             arguments.one_of("setting", name, _SETTINGS)
         policies = as_policies(actions)
@@ -60,7 +67,11 @@ class PlantEnv(gym.Env[Observation, np.int64]):
         self.features = list(features(self.simulation.snapshot))
         self.action_space = gym.spaces.Discrete(len(policies))
         self.observation_space = gym.spaces.Box(0.0, 1.0, (len(self.features),), np.float32)
-        self.spec = EnvSpec("Brothline-v0", partial(PlantEnv, scenario, policies, settings))
+        self.spec = EnvSpec(
+            "Brothline-v0",
+            partial(PlantEnv, scenario, policies),
+            kwargs={"render_mode": render_mode, **settings},
+        )
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -97,6 +108,9 @@ class PlantEnv(gym.Env[Observation, np.int64]):
         is_finished = simulation.done and not is_cut_off
         info = self._info(kpis["cost"]) | {"fallbacks": kpis["fallbacks"]}
         return self._observation(), float(reward), is_finished, is_cut_off, info
+
+    def render(self) -> Any:
+        return repr(self.simulation) if self.render_mode else None
 
     def _observation(self) -> Observation:
         return np.array(list(features(self.simulation.snapshot).values()), np.float32)

@@ -1,6 +1,7 @@
 import sys
 import warnings
 
+import gymnasium
 import pytest
 from gymnasium.utils.env_checker import check_env
 from support.studies import NOISY
@@ -86,3 +87,14 @@ def test_without_gymnasium_the_extra_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "brothline.api.experiments.plant_env", raising=False)
     with pytest.raises(bl.UnsupportedError, match="`gym` extra"):
         bl.gym_env(NOISY)
+
+
+def test_it_takes_the_render_modes_that_gymnasium_and_trainers_pass():
+    assert bl.gym_env(NOISY, ACTIONS, render_mode=None).render() is None
+    spec = bl.gym_env(NOISY, ACTIONS, cutoff=15).spec
+    made = gymnasium.make(spec, render_mode="ansi")
+    made.reset(seed=1)
+    assert "stopped at 0 h" in made.render()
+    assert not episode(made, 1, seed=0)[1]  # the cut-off came along
+    with pytest.raises(bl.InputError, match="render_mode"):
+        bl.gym_env(NOISY, ACTIONS, render_mode="human")
