@@ -38,6 +38,7 @@ class Progress(NamedTuple):
     load_steps: tuple[str, ...] = ()  # the step of each recipe in `load`
     expected_process: float | None = None  # its whole processing time, by the operator's estimate
     planned_removal: float | None = None  # when its removal is to begin, under a dirty hold
+    paused_until: float | None = None  # when its processing goes on, if a log has it standing still
 
 
 class Event(NamedTuple):
