@@ -74,7 +74,7 @@ class Board:
     @property
     def draft(self) -> Draft | None:
         """The `Draft` that it shows now. None until there is a first plan."""
-        return self._state.draft
+        return self._state.view.draft
 
     def wait(self) -> None:
         """Return when the board has ended. A script that only starts one would end it at once."""

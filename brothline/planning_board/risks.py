@@ -10,6 +10,7 @@ from brothline.api.questions.risk import Risk
 from brothline.inputs import arguments
 from brothline.planning_board import calls
 from brothline.planning_board.background import Background, Stopped, in_words
+from brothline.planning_board.view import KnownRisks
 from brothline.policies.resolution import Choice
 
 _AT_A_TIME = 5  # replications: few, so that a new plan's turn comes soon
@@ -48,29 +49,25 @@ class Risks:
         self._running: set[asyncio.Task[None]] = set()
         self._is_held = False
 
-    def of(self, draft: Draft) -> Risk | None:
-        """None while it is being simulated. After a stop, it may have few replications."""
-        own = self._known.get(draft)
-        return own.risk if own and not own.fault and (own.is_over or self.is_stopped) else None
-
-    def fault(self, draft: Draft) -> str | None:
-        return self._known[draft].fault if draft in self._known else None
-
-    @property
-    def progress(self) -> tuple[int, int] | None:
-        """The replications done and wanted, of the first plan that lacks some."""
-        unfinished = (own for draft in self._wanted if not (own := self._known[draft]).is_over)
-        return next(((own.done, RISK_REPLICATIONS) for own in unfinished), None)
+    def known(self) -> KnownRisks:
+        wanted = {draft: self._known[draft] for draft in self._wanted}
+        done = {
+            draft: own.risk
+            for draft, own in wanted.items()
+            if own.risk and not own.fault and (own.is_over or self.is_stopped)
+        }
+        faults = {draft: own.fault for draft, own in wanted.items() if own.fault}
+        unfinished = ((own.done, RISK_REPLICATIONS) for own in wanted.values() if not own.is_over)
+        return KnownRisks(done, faults, next(unfinished, None), self.is_stopped)
 
     def want(self, drafts: list[Draft]) -> None:
         """The most urgent comes first."""
         for draft in drafts:
             self._known.setdefault(draft, _Simulating())
         self._wanted = drafts
-        self.resume()
 
     def hold(self) -> None:
-        """Start nothing more until `want`, as an edit needs the cores."""
+        """Start nothing more until `resume`, as an edit needs the cores."""
         self._is_held = True
 
     def stop(self) -> None:

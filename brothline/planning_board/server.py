@@ -19,6 +19,7 @@ from tornado.web import OutputTransform, RequestHandler
 from brothline.inputs.limits import MOST_BYTES
 from brothline.planning_board.guard import HEADERS, LOOPBACK, Guard
 from brothline.planning_board.page.layout import Page
+from brothline.planning_board.page.remote import Remote
 from brothline.planning_board.state import State
 from brothline.reporting.pages.work_page import work_page
 from brothline.results.work_list.tables import saved_work_list
@@ -45,11 +46,11 @@ class _Entrance(RequestHandler):
 
 
 class _WorkList(RequestHandler):
-    def initialize(self, state: State) -> None:
-        self._state = state
+    def initialize(self, board: Remote) -> None:
+        self._board = board
 
     async def get(self) -> None:
-        if (draft := self._state.draft) is None:
+        if (draft := self._board.view.draft) is None:
             return _fail(self, 404, "There is no plan yet.")
         try:
             by = self.get_query_argument("by", "day")
@@ -75,16 +76,16 @@ class _WithHeaders(OutputTransform):
 
 
 class _Application(BokehTornado):
-    def __init__(self, state: State, guard: Guard) -> None:
+    def __init__(self, board: Remote, guard: Guard) -> None:
         def open_page(document: Document) -> None:
-            Page(state, document)
+            Page(board, document)
 
         self._guard = guard
         super().__init__(
             open_page,
             prefix=guard.token,
             extra_websocket_origins=guard.hosts,
-            extra_patterns=[("/work-list", _WorkList, {"state": state})],
+            extra_patterns=[("/work-list", _WorkList, {"board": board})],
             websocket_max_message_size_bytes=_MOST_MESSAGE_BYTES,
             use_index=False,
             ico_path="none",
@@ -112,6 +113,17 @@ class _Application(BokehTornado):
     def log_request(self, handler: RequestHandler) -> None:
         """Nothing is logged, as each path holds the token."""
 
+    def close_pages(self) -> None:
+        """Each page then says that it has lost the board."""
+        for connection in list(self._clients):
+            connection._socket.close()
+
+    async def end(self) -> None:
+        if hasattr(self, "stop_async"):  # Bokeh 3.10 refuses `stop` on its own loop.
+            await self.stop_async()
+        else:
+            self.stop()
+
 
 class Server:
     def __init__(self, state: State, port: int) -> None:
@@ -128,9 +140,9 @@ class Server:
         self._started.result()
 
     async def _serve(self, state: State) -> None:
-        ending = asyncio.Event()
+        loop, ending = asyncio.get_running_loop(), asyncio.Event()
         try:
-            application = _Application(state, self.guard)
+            application = _Application(Remote(state, loop), self.guard)
             http = HTTPServer(application, max_body_size=_MOST_REQUEST_BYTES)
             http.add_sockets(self._sockets)
             application.initialize(IOLoop.current())
@@ -139,13 +151,12 @@ class Server:
         except Exception as error:
             self._started.set_exception(error)
             return
-        self._started.set_result((asyncio.get_running_loop(), ending))
+        self._started.set_result((loop, ending))
         await ending.wait()
         http.stop()
-        for connection in list(application._clients):
-            connection._socket.close()  # so that its page says that the board has ended
+        application.close_pages()
         await state.close()
-        application.stop()
+        await application.end()
         await http.close_all_connections()
 
     def stop(self) -> None:

@@ -1,6 +1,7 @@
 """What the board shows and does. All its pages share one state, so a reload loses nothing.
 
-It lives on the server's event loop, and nothing in it waits for a solver.
+Only the server's event loop may call it, and nothing in it waits for a solver. Other threads read
+its `view`, which is replaced as a whole at each change.
 """
 
 import asyncio
@@ -9,7 +10,7 @@ from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from brothline.api.questions.draft import Draft
 from brothline.formats.draft_folder import FilesInTheWay
@@ -22,17 +23,12 @@ from brothline.planning_board.folder import BoardFolder
 from brothline.planning_board.history import History
 from brothline.planning_board.messages import Message, Offer
 from brothline.planning_board.risks import Risks
+from brothline.planning_board.view import View, Work
 from brothline.policies.resolution import Choice
 from brothline.scenario.scenario import Scenario
 from plantmodel.errors import BrothlineError, InputError, MoveError
 
 _LONGER = 4  # times the time limit, at each new try for a first plan
-
-
-class Work(NamedTuple):
-    words: str
-    began: float  # by `time.monotonic`
-    can_stop: bool
 
 
 class State:
@@ -41,13 +37,13 @@ class State:
     ) -> None:
         """`opening` has the arguments of `draft`."""
         self.scenario: Scenario = opening["scenario"]  # before any edit
-        self.name = self.scenario.name
         self.folder = folder
         self.history: History | None = None
         self.message = Message("")
         self.work: Work | None = None
         self.risks = Risks(policy, self._tell)
-        self.listeners: set[Callable[[], None]] = set()
+        self.view = View(None, self.message, None, self.risks.known())
+        self._listeners: set[Callable[[], None]] = set()
         self._opening = opening
         self._journal = journal
         self._journalled = journal.read()
@@ -60,6 +56,15 @@ class State:
     @property
     def draft(self) -> Draft | None:
         return self.history.current.draft if self.history else None
+
+    def listen(self, listener: Callable[[], None]) -> None:
+        """It is called after each change, and at once, in case it has just missed one."""
+        if not self._is_closing:
+            self._listeners.add(listener)
+            listener()
+
+    def forget(self, listener: Callable[[], None]) -> None:
+        self._listeners.discard(listener)
 
     def open(self) -> None:
         words = "Opening your edits" if self._journalled else "Making the first plan"
@@ -99,6 +104,9 @@ class State:
             # It takes a moment, and a kill would leave half a folder.
             self._begin("Saving", partial(self._save, name, work_list, overwrite), can_stop=False)
 
+    def take(self, offer: Offer) -> None:
+        offer.take()
+
     def stop(self) -> None:
         if self.work is None:
             self.risks.stop()
@@ -119,7 +127,7 @@ class State:
     async def close(self) -> None:
         """An edit that is under way stays in the journal, for the next start."""
         self._is_closing = True
-        self.listeners.clear()
+        self._listeners.clear()
         await self.risks.close()
         while self.work is not None and not self.work.can_stop:
             await asyncio.wait(self._tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -188,12 +196,12 @@ class State:
         if self.work is not None:
             self._has_turned_away = True
             self._tell()
-        return self.history if self.work is None else None
+        return self.history if self.work is None and not self._is_closing else None
 
     def _begin(
         self, words: str, job: Callable[[], Awaitable[Message]], can_stop: bool = True
     ) -> None:
-        if self.work is None:
+        if self.work is None and not self._is_closing:
             self.work = Work(words, time.monotonic(), can_stop)
             self.risks.hold()
             self._start(self._carry_out(job))
@@ -245,9 +253,11 @@ class State:
         task.add_done_callback(self._tasks.discard)
 
     def _want_risks(self) -> None:
-        if (history := self.history) and self.work is None:
+        if (history := self.history) and not self._is_closing:
             shown = (history.current, history.before, history.kept)
             self.risks.want([version.draft for version in shown if version])
+            if self.work is None:
+                self.risks.resume()
 
     def _write_journal(self) -> None:
         try:
@@ -258,5 +268,6 @@ class State:
             self.message = self.message._replace(notes=(*self.message.notes, warning))
 
     def _tell(self) -> None:
-        for listener in list(self.listeners):
+        self.view = View(self.history, self.message, self.work, self.risks.known())
+        for listener in self._listeners:
             listener()

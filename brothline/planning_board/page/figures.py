@@ -4,18 +4,18 @@ from brothline.api.questions.draft import Draft
 from brothline.api.questions.risk import Risk
 from brothline.planning_board.messages import counted
 from brothline.planning_board.page.controls import Line, Table
-from brothline.planning_board.risks import Risks
+from brothline.planning_board.view import KnownRisks
 from brothline.reporting.sentences import cost_meaning, cost_name, figure, run_cost_name
 from brothline.results.orders import planned_orders
 from plantmodel.errors import InputError
 
 
-def figures(plans: dict[str, Draft], risks: Risks) -> list[Line | Table | None]:
+def figures(plans: dict[str, Draft], risks: KnownRisks) -> list[Line | Table | None]:
     """`plans` has one or two by their headings. The last is held against the first."""
     drafts = list(plans.values())
     scenario = drafts[-1].scenario
-    known = [risks.of(draft) for draft in drafts]
-    unknown = ["-" if risks.is_stopped or risks.fault(draft) else "…" for draft in drafts]
+    known = [risks.done.get(draft) for draft in drafts]
+    unknown = ["…" if risks.is_coming(draft) else "-" for draft in drafts]
     pairs = list(zip(known, unknown, strict=True))
     rows = [
         [f"Planned {cost_name(scenario)}", *(figure(d.solution.objective) for d in drafts)],
@@ -23,7 +23,7 @@ def figures(plans: dict[str, Draft], risks: Risks) -> list[Line | Table | None]:
         [f"Expected {run_cost_name(scenario)}", *(_cost(r) if r else dots for r, dots in pairs)],
         ["Orders expected late", *(f"{r.late_orders:.1f}" if r else dots for r, dots in pairs)],
     ]
-    fault = risks.fault(drafts[-1])
+    fault = risks.faults.get(drafts[-1])
     basis = f"{_basis(known[-1])} {cost_meaning(scenario)}"
     return [
         Table(["", *plans], rows),

@@ -14,6 +14,7 @@ from brothline.planning_board.page.figures import figures
 from brothline.planning_board.page.gantt import Gantt, Gesture
 from brothline.planning_board.page.gantt_data import plan_of
 from brothline.planning_board.page.order_table import WIDTH, OrderTable
+from brothline.planning_board.page.remote import Remote
 from brothline.planning_board.page.status_bar import StatusBar
 from brothline.planning_board.page.tabs.alternatives import AlternativesTab
 from brothline.planning_board.page.tabs.batch import BatchTab
@@ -23,6 +24,7 @@ from brothline.planning_board.page.tabs.orders import OrdersTab
 from brothline.planning_board.page.tabs.save import SaveTab
 from brothline.planning_board.page.tabs.units import UnitsTab
 from brothline.planning_board.state import State
+from brothline.planning_board.view import KnownRisks
 from brothline.scenario.scenario import Scenario
 
 _CLOCK_MILLISECONDS = 1000
@@ -30,8 +32,8 @@ _ON_LOSS = "document.getElementById('lost').hidden = false"
 
 
 class Page:
-    def __init__(self, state: State, document: Document) -> None:
-        self._state, self._document = state, document
+    def __init__(self, board: Remote, document: Document) -> None:
+        self._board, self._document = board, document
         self._draft: Draft | None = None
         self._order: str | None = None
         self._step: str | None = None
@@ -39,24 +41,25 @@ class Page:
         self._make_parts()
         self._prepare(document)
         self._refresh()
-        state.listeners.add(self._changed)
+        board.ask(State.listen, self._changed)
 
     def _make_parts(self) -> None:
-        state = self._state
+        board = self._board
         self._title = panel("title", sizing_mode="stretch_width", min_width=0, align="center")
-        self._undo, self._redo = button("Undo", state.undo), button("Redo", state.redo)
+        self._undo = button("Undo", lambda: board.ask(State.undo))
+        self._redo = button("Redo", lambda: board.ask(State.redo))
         improve = Edit("A search for a better plan that keeps the pins", "improve", {})
-        self._improve = button("Search for a better plan", lambda: state.edit(improve))
-        self._status = StatusBar(state)
-        scenario = state.draft.scenario if state.draft else state.scenario
+        self._improve = button("Search for a better plan", lambda: board.edit(improve))
+        self._status = StatusBar(board)
+        scenario = draft.scenario if (draft := board.view.draft) else board.scenario
         self._axes = _axes_of(scenario)
         self._gantt = Gantt("gantt", scenario, self._heard)
         self._kept_gantt = Gantt("kept-gantt", scenario, self._heard, beside=self._gantt)
         self._table = OrderTable(self._pick)
         self._figures = panel("figures", width=WIDTH, sizing_mode="stretch_height")
-        self._batch, self._changes = BatchTab(state, self._pick), ChangesTab()
-        self._orders, self._alternatives = OrdersTab(state), AlternativesTab(state)
-        units, load, save = UnitsTab(state), LoadTab(state), SaveTab(state)
+        self._batch, self._changes = BatchTab(board, self._pick), ChangesTab()
+        self._orders, self._alternatives = OrdersTab(board), AlternativesTab(board)
+        units, load, save = UnitsTab(board), LoadTab(board), SaveTab(board)
         self._forms = units, self._orders, load, save
         views = {
             "Batch": self._batch.view,
@@ -83,17 +86,19 @@ class Page:
         document.add_root(self._table.clicks)
         head.js_on_change("tags", CustomJS(code="location.reload()"))
         self._head = head
-        document.title = f"{self._state.name}: Brothline"
+        document.title = f"{self._board.scenario.name}: Brothline"
         document.template = controls.asset("page.html")  # type: ignore[assignment]
         # A board that starts again has another address, so there is nothing to wait for.
         document.config.update(reconnect_session=False, notify_connection_status=False)
         document.js_on_event("connection_lost", CustomJS(code=_ON_LOSS))
-        document.add_periodic_callback(self._status.show, _CLOCK_MILLISECONDS)
-        listeners, changed = self._state.listeners, self._changed
-        document.on_session_destroyed(lambda context: listeners.discard(changed))
+        document.add_periodic_callback(
+            lambda: self._status.show(self._board.view), _CLOCK_MILLISECONDS
+        )
+        board, changed = self._board, self._changed
+        document.on_session_destroyed(lambda context: board.ask(State.forget, changed))
 
     def _changed(self) -> None:
-        """Bokeh lets a page be changed only from its own callbacks."""
+        """Bokeh lets a page be changed only from its own callbacks. Any thread may add one."""
         if not self._is_due:
             self._is_due = True
             self._document.add_next_tick_callback(self._refresh)
@@ -120,24 +125,25 @@ class Page:
 
     def _refresh(self) -> None:
         self._is_due = False
-        state, history = self._state, self._state.history
-        is_idle = history is not None and state.work is None
-        self._status.show()
+        view = self._board.view
+        history, name = view.history, self._board.scenario.name
+        is_idle = history is not None and view.work is None
+        self._status.show(view)
         for part in (self._charts, self._tabs, self._figures):
             part.visible = history is not None
         self._undo.disabled = not (is_idle and history and history.can_undo)
         self._redo.disabled = not (is_idle and history and history.can_redo)
         for own in (self._improve, *(own for form in self._forms for own in form.buttons)):
             own.disabled = not is_idle
-        controls.write(self._title, Line(state.name, "strong"), Line(_standing(history), "aside"))
+        controls.write(self._title, Line(name, "strong"), Line(_standing(history), "aside"))
         if history is not None:
-            self._show(history)
-        if state.work is None:
+            self._show(history, view.risks, is_busy=not is_idle)
+        if view.work is None:
             self._gantt.end_gesture()
             self._kept_gantt.end_gesture()
 
-    def _show(self, history: History) -> None:
-        draft, risks = history.current.draft, self._state.risks
+    def _show(self, history: History, risks: KnownRisks, is_busy: bool) -> None:
+        draft = history.current.draft
         before = history.before.draft if history.before else None
         if _axes_of(draft.scenario) != self._axes:  # Edits of an earlier plant were opened.
             self._head.tags = ["reload"]
@@ -149,11 +155,10 @@ class Page:
                 form.show(draft)
         self._step = _step_to_show(draft, self._order, self._step)
         self._gantt.show(draft, before, self._order, self._step)
-        is_coming = not risks.is_stopped and risks.fault(draft) is None
-        self._table.show(draft, risks.of(draft), is_coming, self._order)
-        self._batch.show(draft, self._order, self._step)
+        self._table.show(draft, risks.done.get(draft), risks.is_coming(draft), self._order)
+        self._batch.show(draft, self._order, self._step, is_busy)
         self._changes.show(draft, before)
-        self._alternatives.show(history)
+        self._alternatives.show(history, risks, is_busy)
         plans = {"before": before, "now": draft} if before else {"this plan": draft}
         kept = history.kept if self._open_tab == "Alternatives" else None
         if kept is not None and _axes_of(kept.draft.scenario) != self._axes:

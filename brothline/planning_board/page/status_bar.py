@@ -2,9 +2,12 @@
 
 import time
 
+from brothline.planning_board.messages import Offer
 from brothline.planning_board.page import controls
 from brothline.planning_board.page.controls import Line, button
+from brothline.planning_board.page.remote import Remote
 from brothline.planning_board.state import State
+from brothline.planning_board.view import View
 from brothline.reporting.pages.html_page import render
 
 _HEIGHT = 54  # pixels; fixed, so that the chart does not jump under the pointer
@@ -13,22 +16,22 @@ _FIRST_USE = "After an installation the solver is compiled once, which takes a m
 
 
 class StatusBar:
-    def __init__(self, state: State) -> None:
-        self._state = state
+    def __init__(self, board: Remote) -> None:
+        self._board = board
+        self._offered: Offer | None = None
         self._message = controls.panel("message", sizing_mode="stretch_both", min_width=0)
         self._progress = controls.panel("progress", width=210, align="center")
         self._offer = button("", self._take_offer, is_main=True)
-        self._stop = button("Stop", state.stop)
-        self._resume = button("Go on", state.resume_risks)
+        self._stop = button("Stop", lambda: board.ask(State.stop))
+        self._resume = button("Go on", lambda: board.ask(State.resume_risks))
         self._offer.align = self._stop.align = self._resume.align = "center"
         parts = self._message, self._offer, self._progress, self._stop, self._resume
         self.view = controls.row(*parts, sizing_mode="stretch_width", height=_HEIGHT)
 
-    def show(self) -> None:
-        state = self._state
-        work, message, runs = state.work, state.message, state.risks.progress
-        is_stopped = work is None and runs is not None and state.risks.is_stopped
-        offer = message.offer if work is None else None
+    def show(self, view: View) -> None:
+        work, message, runs = view.work, view.message, view.risks.progress
+        is_stopped = work is None and runs is not None and view.risks.is_stopped
+        offer = self._offered = message.offer if work is None else None
         self._offer.update(visible=offer is not None, label=offer.label if offer else "")
         self._stop.visible = work.can_stop if work else runs is not None and not is_stopped
         self._resume.visible = is_stopped
@@ -50,5 +53,5 @@ class StatusBar:
         self._progress.text = render("board/progress.html", {"words": words, "runs": runs})
 
     def _take_offer(self) -> None:
-        if offer := self._state.message.offer:
-            offer.take()
+        if self._offered is not None:
+            self._board.ask(State.take, self._offered)

@@ -6,6 +6,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from bokeh.document import Document
+from bokeh.events import ButtonClick
 from support.small import line
 
 import brothline as bl
@@ -14,6 +16,8 @@ from brothline.planning_board.background import Background, Stopped
 from brothline.planning_board.calls import Edit
 from brothline.planning_board.edit_journal import EditJournal
 from brothline.planning_board.folder import BoardFolder, file_stem
+from brothline.planning_board.page.layout import Page
+from brothline.planning_board.page.remote import Remote
 from brothline.planning_board.state import State
 
 SPREAD = {"durations": [{"stage": "grow", "distribution": "gamma", "cv": 0.2}]}
@@ -113,6 +117,19 @@ def test_an_edit_while_another_is_under_way_is_refused_in_words(board):
     message = board.do(lambda: [board.state.edit(edit) for edit in edits])
     assert "was not done" in message.notes[0]
     assert board.due_now == 20
+
+
+def test_a_page_is_built_and_edits_from_a_thread_that_is_not_the_loops(board):
+    """Bokeh 3.10 runs a page's code in such threads."""
+    document = Document()
+    Page(Remote(board.state, board.loop), document)
+    [field] = document.select({"title": "New due date"})
+    [button] = document.select({"label": "Change due date"})
+    field.value = "20"
+    button._trigger_event(ButtonClick(button))
+    assert board.state.work is None  # Only the loop touches the state.
+    assert board.do(lambda: None).text.startswith("A due 20 h.")
+    assert board.state.view.draft.scenario.orders[0].due == 20
 
 
 def test_unsaved_edits_on_files_that_have_since_changed_are_offered(board, tmp_path):
@@ -225,16 +242,22 @@ def test_a_first_plan_that_was_stopped_can_be_tried_again(tmp_path, in_process, 
 def test_the_risk_comes_in_parts_that_add_up_and_can_be_stopped(tmp_path, in_process):
     board = Driver(tmp_path, line(uncertainty=SPREAD))
     state = board.state
-    assert state.risks.of(state.draft).expected_cost == state.draft.risk(workers=1).expected_cost
-    state.listeners.add(
-        lambda: state.risks.progress and state.risks.progress[0] and state.risks.stop()
-    )
+
+    def risk():
+        return state.view.risks.done[state.draft]
+
+    def stop_after_a_part():
+        if (runs := state.view.risks.progress) and runs[0]:
+            state.risks.stop()
+
+    assert risk().expected_cost == state.draft.risk(workers=1).expected_cost
+    state.listen(stop_after_a_part)
     board.due(20)
-    assert 0 < state.risks.of(state.draft).replications < 50
-    state.listeners.clear()
+    assert 0 < risk().replications < 50
+    state.forget(stop_after_a_part)
     board.do(state.resume_risks)
-    assert state.risks.progress is None
-    assert state.risks.of(state.draft).expected_cost == state.draft.risk(workers=1).expected_cost
+    assert state.view.risks.progress is None
+    assert risk().expected_cost == state.draft.risk(workers=1).expected_cost
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from brothline.planning_board.page.clock import time_at
 from brothline.planning_board.page.controls import Line, Table, button, choice, offer
 from brothline.planning_board.page.gantt import Gesture
 from brothline.planning_board.page.gantt_data import plan_of
-from brothline.planning_board.state import State
+from brothline.planning_board.page.remote import Remote
 from brothline.reporting.sentences import figure, moment
 from plantmodel.plan import Operation
 from plantmodel.plant import ON_TIME, Order
@@ -21,8 +21,8 @@ _NONE = "(none)"
 
 
 class BatchTab:
-    def __init__(self, state: State, on_pick: Callable[[str | None, str | None], None]) -> None:
-        self._state = state
+    def __init__(self, board: Remote, on_pick: Callable[[str | None, str | None], None]) -> None:
+        self._board = board
         self._on_pick = on_pick
         self._shown: tuple[Draft, str | None, str | None] | None = None
         self._operation: Operation | None = None
@@ -43,14 +43,13 @@ class BatchTab:
         )
         self.view = controls.row(form, self._route, sizing_mode="stretch_both")
 
-    def show(self, draft: Draft, order: str | None, step: str | None) -> None:
+    def show(self, draft: Draft, order: str | None, step: str | None, is_busy: bool) -> None:
         batch = next((batch for batch in draft.scenario.orders if batch.id == order), None)
         if (draft, order, step) != self._shown:
             self._shown = draft, order, step
             self._is_filling = True
             self._fill(draft, batch, step)
             self._is_filling = False
-        is_busy = self._state.work is not None
         self._move.disabled = is_busy or self._operation is None
         self._unpin.disabled = is_busy or not (batch and any(p.step == step for p in batch.pins))
 
@@ -81,7 +80,8 @@ class BatchTab:
             self._send(draft, op, _with_unit(op, gesture.unit, gesture.new_unit), start)
 
     def _move_as_typed(self) -> None:
-        if (draft := self._state.draft) and (op := self._operation):
+        if self._shown and (op := self._operation):
+            draft = self._shown[0]
             unit, start = str(self._unit.value), controls.typed(self._start)
             units = [] if unit == _ANY else _with_unit(op, op.units[0], unit)
             # The field shows the start rounded.
@@ -94,12 +94,12 @@ class BatchTab:
         if start is not None:
             when = controls.time_words(draft.scenario, start, draft.solution.now)
         arguments = {"order": op.order, "step": op.step, "start": start, "unit": units}
-        self._state.edit(Edit(move_words(op.order, op.step, units, when), "move", arguments))
+        self._board.edit(Edit(move_words(op.order, op.step, units, when), "move", arguments))
 
     def _remove_pin(self) -> None:
         if op := self._operation:
             arguments = {"order": op.order, "step": op.step}
-            self._state.edit(Edit(f"{op.order} at {op.step} unpinned", "unpin", arguments))
+            self._board.edit(Edit(f"{op.order} at {op.step} unpinned", "unpin", arguments))
 
 
 def _as_typed(draft: Draft, op: Operation) -> str:

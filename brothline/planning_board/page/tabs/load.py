@@ -10,10 +10,9 @@ from bokeh.models.widgets import Button, FileInput
 from brothline.api.questions.draft import Draft
 from brothline.inputs.limits import MOST_BYTES
 from brothline.planning_board.calls import Edit
-from brothline.planning_board.messages import Message
 from brothline.planning_board.page import controls
 from brothline.planning_board.page.controls import Line, button, row, typed
-from brothline.planning_board.state import State
+from brothline.planning_board.page.remote import Remote
 
 # Of a file that is too large, just enough is sent for its reader to say so.
 _MOST_LETTERS = 4 * (MOST_BYTES // 3 + 1)
@@ -26,8 +25,8 @@ _TABLES = ".csv,.tsv,.txt,.xlsx,.xlsm"
 
 
 class LoadTab:
-    def __init__(self, state: State) -> None:
-        self._state = state
+    def __init__(self, board: Remote) -> None:
+        self._board = board
         self._now = controls.field("Time of that file", "progress-now", width=190)
         self.buttons: list[Button] = []
         self._basis = controls.panel("basis", sizing_mode="stretch_width", height=40)
@@ -61,7 +60,7 @@ class LoadTab:
 
         def heard(attr: str, old: Any, new: Any) -> None:
             if new["name"] == [""]:
-                self._state.say(Message("Choose a file first.", is_fault=True))
+                self._board.refuse("Choose a file first.")
             elif new["name"]:
                 load((new["name"][0], base64.b64decode(new["content"][0])))
 
@@ -70,10 +69,10 @@ class LoadTab:
 
     def _progress(self, upload: tuple[str, bytes]) -> None:
         if (now := typed(self._now)) is None:
-            self._state.say(Message("Type the time up to which the file is complete.", True))
+            self._board.refuse("Type the time up to which the file is complete.")
         else:
             words = f"Progress up to {now} loaded from {upload[0]}"
-            self._state.edit(Edit(words, "with_progress", {"now": now}, upload))
+            self._board.edit(Edit(words, "with_progress", {"now": now}, upload))
 
     def _orders(self, upload: tuple[str, bytes]) -> None:
-        self._state.edit(Edit(f"Orders loaded from {upload[0]}", "with_orders", {}, upload))
+        self._board.edit(Edit(f"Orders loaded from {upload[0]}", "with_orders", {}, upload))

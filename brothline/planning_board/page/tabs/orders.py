@@ -7,16 +7,15 @@ from bokeh.models.widgets import TextInput
 
 from brothline.api.questions.draft import Draft
 from brothline.planning_board.calls import Edit
-from brothline.planning_board.messages import Message
 from brothline.planning_board.page import controls
 from brothline.planning_board.page.controls import button, choice, offer, row, typed
-from brothline.planning_board.state import State
+from brothline.planning_board.page.remote import Remote
 from brothline.scenario.scenario import Scenario
 
 
 class OrdersTab:
-    def __init__(self, state: State) -> None:
-        self._state = state
+    def __init__(self, board: Remote) -> None:
+        self._board = board
         self._recipe = choice("Rush order of", "rush-recipe")
         self._due = controls.field("Due", "rush-due", width=190)
         self._weight = controls.field("Weight", "rush-weight", "1", width=65)
@@ -49,18 +48,18 @@ class OrdersTab:
         numbers = {"weight": _number(self._weight), "quantity": _number(self._quantity)}
         arguments = {"recipe": recipe, "due": due, "id": typed(self._name), **numbers}
         when = f"due {self._due_words(due)}" if due else "with no due date"
-        self._state.edit(Edit(f"An order of {recipe} added, {when}", "add_order", arguments))
+        self._board.edit(Edit(f"An order of {recipe} added, {when}", "add_order", arguments))
 
     def _change(self) -> None:
         order, due = self._order.value, typed(self._new_due)
         if not order or not due:
-            self._state.say(Message("Choose an order, and type its new due date.", is_fault=True))
+            self._board.refuse("Choose an order, and type its new due date.")
             return
         arguments = {"order": order, "due": due}
-        self._state.edit(Edit(f"{order} due {self._due_words(due)}", "set_due", arguments))
+        self._board.edit(Edit(f"{order} due {self._due_words(due)}", "set_due", arguments))
 
     def _due_words(self, due: str) -> str:
-        draft = self._state.draft
+        draft = self._board.view.draft
         assert draft is not None
         return controls.time_words(draft.scenario, due, draft.solution.now, end_of_day=True)
 

@@ -6,15 +6,15 @@ from brothline.api.questions.draft import Draft
 from brothline.planning_board.calls import Edit
 from brothline.planning_board.page import controls
 from brothline.planning_board.page.controls import Line, button, choice, offer, row, typed
-from brothline.planning_board.state import State
+from brothline.planning_board.page.remote import Remote
 from plantmodel.plant import units_out
 
 _MOST_OUTAGES_LISTED = 200
 
 
 class UnitsTab:
-    def __init__(self, state: State) -> None:
-        self._state = state
+    def __init__(self, board: Remote) -> None:
+        self._board = board
         self._unit = choice("Unit", "down-unit")
         self._since = controls.field("Down from (else now)", "down-since", width=190)
         self._until = controls.field("Until (else further notice)", "down-until", width=190)
@@ -31,7 +31,7 @@ class UnitsTab:
         controls.write(self._list, *lines)
 
     def _down(self) -> None:
-        if draft := self._state.draft:
+        if draft := self._board.view.draft:
             scenario, now = draft.scenario, draft.solution.now
             unit, since, until = self._unit.value, typed(self._since), typed(self._until)
             words = f"{unit} down"
@@ -41,11 +41,11 @@ class UnitsTab:
                     now = max(now, scenario.calendar.moment(scenario.calendar.coming(since, now)))
             end = controls.time_words(scenario, until, now) if until else "further notice"
             arguments = {"unit": unit, "since": since, "until": until}
-            self._state.edit(Edit(f"{words} until {end}", "take_down", arguments))
+            self._board.edit(Edit(f"{words} until {end}", "take_down", arguments))
 
     def _back(self) -> None:
         unit = self._unit.value
-        self._state.edit(Edit(f"{unit} back in use", "bring_back", {"unit": unit}))
+        self._board.edit(Edit(f"{unit} back in use", "bring_back", {"unit": unit}))
 
 
 def _outage_lines(draft: Draft) -> list[Line]:
