@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 from support.soak import soak, soak_in_windows
 
-KINDS = ["chains", "networks", "shifts"]
+KINDS = ["chains", "networks", "shifts", "exceptions"]
 
 
 def attempt(seed: int, kind: str, windows: bool = False) -> dict[str, int]:
@@ -25,7 +25,7 @@ def attempt(seed: int, kind: str, windows: bool = False) -> dict[str, int]:
     warnings.filterwarnings("ignore", ".*has no effect", BrothlineWarning)
     try:
         run = soak_in_windows if windows else soak
-        counts: dict[str, int] = run(seed, kind == "networks", kind == "shifts")
+        counts: dict[str, int] = run(seed, **({} if kind == "chains" else {kind: True}))
     except Exception as error:
         where = traceback.extract_tb(error.__traceback__)[-1]
         print(f"{name}: {error!r} at {Path(where.filename).name}:{where.lineno}", flush=True)

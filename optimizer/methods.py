@@ -42,7 +42,7 @@ class Method:
 _STEP_TIMING = only(
     "releases", "setup or removal", "blocking", "minimum waits", "wait limits", "skipped stages"
 )
-_MILP_RULES = ALL_RULES - {"changeovers", "shared loads"}
+_MILP_RULES = ALL_RULES - {"changeovers", "attended changeovers", "shared loads"}
 _GICQUEL_RULES = _STEP_TIMING | only("tardiness", "multi-unit steps", "crews", "downtime")
 _AP1_RULES = _STEP_TIMING | only("makespan", "changeovers", "units that differ", "change penalty")
 _CASTRO_RULES = _AP1_RULES | only("tardiness", "earliness", "work in progress")

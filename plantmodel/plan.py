@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from operator import is_
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
+from plantmodel.costs import penalties_by_batch
 from plantmodel.plant import Objective, Order, Plant
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -220,11 +221,16 @@ def cost_of(objective: Objective, completions: Iterable[tuple[Order, float]]) ->
     if objective == "makespan":
         return max((completion for _, completion in completions), default=0.0)
     total = 0.0
+    parts = []
     for order, completion in completions:
-        total += order.late_cost(completion)
+        if order.part_of is None:
+            total += order.late_cost(completion)
+        else:
+            total += order.weight * order.tardiness(completion)
+            parts.append((order, completion))
         if objective == "earliness_tardiness":
             total += order.early_weight * order.earliness(completion)
-    return total
+    return total + sum(penalties_by_batch(parts).values())
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol, TypeVar
 
+from plantmodel.clock import to_ticks, to_time
 from plantmodel.recipe import Recipe, Step
-from plantmodel.shifts import Shift, ShiftCalendar
+from plantmodel.shifts import Shift, ShiftCalendar, common_hours
 
 Objective = Literal["tardiness", "earliness_tardiness", "makespan"]
 
@@ -22,11 +23,39 @@ _NO_GAP = 1e-5  # likewise, between two occurrences of a downtime
 
 @dataclass(frozen=True)
 class Stage:
+    """A pool of units.
+
+    Attributes:
+        unit_calendars: For each unit that has one. Outside it, the unit only holds a batch or
+            stands.
+        attended_changeovers: Whether a changeover goes on only while its unit is open.
+    """
+
     name: str
     units: tuple[str, ...]
     capacity: int = 1
     spoil_after: float = math.inf
-    calendar: ShiftCalendar | None = None  # outside it, units only hold a batch or stand
+    unit_calendars: Mapping[str, ShiftCalendar] = field(default_factory=dict)
+    attended_changeovers: bool = False
+
+    @property
+    def calendar(self) -> ShiftCalendar | None:
+        """The hours in which all its units are open."""
+        return common_hours(self.unit_calendars.values())
+
+
+_HasCalendars = TypeVar("_HasCalendars", Stage, Step)
+
+
+class OnUnits(Protocol):
+    """A step of a recipe that has been given units."""
+
+    @property
+    def recipe(self) -> str: ...
+    @property
+    def step(self) -> str: ...
+    @property
+    def units(self) -> tuple[str, ...]: ...
 
 
 class Pin(NamedTuple):
@@ -54,11 +83,13 @@ class Order:
         early_weight: The cost of each time unit that it is early, where the objective counts that.
             Default: 0.
         due_from: It is early if it is complete before this. Default: `due`.
-        late_penalty: The cost of being late at all. Default: 0.
+        late_penalty: The cost of being late at all. A batch of a split order has an even share of
+            it, as it has of the weight; see `order_penalty`. Default: 0.
         after: The ids of orders that must be complete before any of its steps starts. Those that
             are no longer open hold nothing up. Default: none.
         pins: The planner's decisions, each with a `step`, `units` and a `start`. Default: none.
         part_of: The order that was split into this batch and others. Default: none.
+        parts: How many batches that order has. Default: 1.
     """
 
     id: str
@@ -72,6 +103,7 @@ class Order:
     after: tuple[str, ...] = ()
     pins: tuple[Pin, ...] = ()
     part_of: str | None = None
+    parts: int = 1
 
     def with_due(self, due: float) -> Order:
         """A copy with another due date. A due window moves along with its end.
@@ -83,6 +115,26 @@ class Order:
             return replace(self, due=due)
         return replace(self, due=due, due_from=self.due_from + due - self.due)
 
+    @property
+    def placed_as(self) -> str:
+        """The id of the order as it was placed: its own, unless it is a part of a split one."""
+        return self.part_of or self.id
+
+    @property
+    def order_penalty(self) -> float:
+        """What is paid if it is late: the whole penalty of its order, once for all its batches."""
+        if self.parts == 1:
+            return self.late_penalty
+        return float(f"{self.late_penalty * self.parts:.15g}")  # without the share's rounding
+
+    def is_late(self, completion: float) -> bool:
+        """Whether it misses its due date by more than rounding.
+
+        Args:
+            completion: When it is complete, in time units.
+        """
+        return self.tardiness(completion) > ON_TIME
+
     def tardiness(self, completion: float) -> float:
         """How many time units it is late, without its weight.
 
@@ -93,6 +145,8 @@ class Order:
 
     def late_cost(self, completion: float) -> float:
         """Its weighted tardiness, and its penalty if it is late.
+
+        For a batch of a split order, this counts its share. `Plan.cost` counts what the order pays.
 
         Args:
             completion: When it is complete, in time units.
@@ -177,10 +231,39 @@ class Plant:
 
     @cached_property
     def calendars(self) -> tuple[ShiftCalendar, ...]:
-        """Those that some stage or crew follows."""
-        of_stages = [stage.calendar for stage in self.stages.values() if stage.calendar]
+        """Those that some unit or crew follows."""
         of_crews = [shift.calendar for shifts in self.shifts.values() for shift in shifts]
-        return tuple(dict.fromkeys(of_stages + of_crews))
+        return tuple(dict.fromkeys([*self.unit_calendars.values(), *of_crews]))
+
+    @cached_property
+    def unit_calendars(self) -> dict[str, ShiftCalendar]:
+        """For each unit that has one."""
+        return {u: c for stage in self.stages.values() for u, c in stage.unit_calendars.items()}
+
+    @cached_property
+    def changeover_calendars(self) -> dict[str, ShiftCalendar]:
+        """For each unit whose changeovers stop in closed hours."""
+        attended = (s for s in self.stages.values() if s.attended_changeovers)
+        with_times = (stage for stage in attended if stage.name in self.changeovers)
+        return {u: c for stage in with_times for u, c in stage.unit_calendars.items()}
+
+    def with_calendars(self, swap: Callable[[ShiftCalendar], ShiftCalendar]) -> Plant:
+        """A copy in which every calendar is replaced by what `swap` makes of it."""
+        new = {calendar: swap(calendar) for calendar in self.calendars}
+
+        def swapped(owner: _HasCalendars) -> _HasCalendars:
+            own = {unit: new[calendar] for unit, calendar in owner.unit_calendars.items()}
+            return replace(owner, unit_calendars=own)
+
+        return replace(
+            self,
+            stages={name: swapped(stage) for name, stage in self.stages.items()},
+            recipes={name: Recipe(map(swapped, steps)) for name, steps in self.recipes.items()},
+            shifts={
+                crew: tuple(Shift(size, new[calendar]) for size, calendar in shifts)
+                for crew, shifts in self.shifts.items()
+            },
+        )
 
     @cached_property
     def has_holds(self) -> bool:
@@ -189,8 +272,15 @@ class Plant:
 
     @cached_property
     def longest_changeover(self) -> float:
-        tables = (times for stage in self.changeovers.values() for times in stage.values())
-        return max((time for times in tables for time in times.values()), default=0.0)
+        """With the closed hours that an attended one can have to wait through."""
+        longest = 0.0
+        for name, table in self.changeovers.items():
+            stage = self.stages[name]
+            work = max((time for times in table.values() for time in times.values()), default=0.0)
+            calendars = set(stage.unit_calendars.values()) if stage.attended_changeovers else ()
+            elapsed = (to_time(own.longest_elapsed(to_ticks(work))) for own in calendars)
+            longest = max(longest, work, *elapsed)
+        return longest
 
     @cached_property
     def batches_interact(self) -> bool:
@@ -199,7 +289,7 @@ class Plant:
 
     @cached_property
     def twin_units(self) -> tuple[tuple[str, ...], ...]:
-        """Groups of units that every recipe and pipe treats alike, and that take one batch each."""
+        """Groups of units that take one batch each, and have the same times, pipes and hours."""
         steps = [step for recipe in self.recipes.values() for step in recipe]
         groups: dict[Hashable, list[str]] = defaultdict(list)
         for stage in self.stages.values():
@@ -207,7 +297,8 @@ class Plant:
             for unit in stage.units if stage.capacity == 1 else ():
                 times = tuple(step.process.get(unit) for step in own)
                 feeders = tuple(other for other, piped in self.connections.items() if unit in piped)
-                groups[stage.name, times, self.connections.get(unit), feeders].append(unit)
+                pipes = self.connections.get(unit), feeders
+                groups[stage.name, times, pipes, stage.unit_calendars.get(unit)].append(unit)
         return tuple(tuple(units) for units in groups.values() if len(units) > 1)
 
     def off_shift(
@@ -230,6 +321,10 @@ class Plant:
             return steps[steps.position[stage]]
         return next(step for step in steps if step.stage == stage)
 
+    def step_of(self, work: OnUnits) -> Step:
+        """The step behind an operation, or behind work in progress, as it runs on its units."""
+        return self.step(work.recipe, work.step).on(work.units)
+
     def pipes(self, unit: str, stage: str) -> frozenset[str]:
         """The units of the stage that a flow from this unit can reach."""
         units = frozenset(self.stages[stage].units)
@@ -237,6 +332,21 @@ class Plant:
 
     def changeover(self, stage: str, before: str, after: str) -> float:
         return self.changeovers.get(stage, {}).get(before, {}).get(after, 0.0)
+
+    def vacated_from(self, unit: str, vacated: int, now: int) -> int:
+        """In ticks from `now`, for one who takes all past time to have served a changeover.
+
+        So where changeovers are attended, the closed hours since `vacated` are left out.
+        """
+        calendar = self.changeover_calendars.get(unit)
+        if calendar is None or vacated >= now:
+            return vacated - now
+        return -sum(until - since for since, until in calendar.open_ticks(vacated, now))
+
+    def changeover_end(self, unit: str, vacated: int, length: int) -> int:
+        """In ticks, when a changeover is done on a unit that has stood empty since `vacated`."""
+        calendar = self.changeover_calendars.get(unit)
+        return calendar.finish_ticks(vacated, length) if calendar else vacated + length
 
     @cached_property
     def mean_lead_time(self) -> float:

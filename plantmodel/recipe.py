@@ -1,12 +1,12 @@
 """A recipe: steps, and the flows and lags between them. A chain is the simplest such network."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from plantmodel.shifts import ShiftCalendar
+from plantmodel.shifts import ShiftCalendar, common_hours
 
 Phase = Literal["setup", "process", "removal"]
 
@@ -38,7 +38,11 @@ class Flow:
 
 @dataclass(frozen=True)
 class Lag:
-    """The step that lists it starts `least` to `most` after the end, or start, of `source`."""
+    """The step that lists it starts `least` to `most` after the end, or start, of `source`.
+
+    From an end, the times may be negative, so that the two steps overlap. The step then has a
+    second lag too, which keeps it from starting before the source does.
+    """
 
     source: str
     from_start: bool = False
@@ -72,10 +76,34 @@ class Step:
     continues: str | None = None  # the step whose units it keeps
     support: bool = False  # it makes media or buffer, not product
     spoil_after: float = math.inf
-    calendar: ShiftCalendar | None = None  # its stage's
+    unit_calendars: Mapping[str, ShiftCalendar] = field(default_factory=dict)  # of those with one
     pauses: bool = False  # its processing stops while the calendar is closed
     clean_hold: float | None = None  # how long before `start` its setup may end; None if not stated
     dirty_hold: float | None = None  # how long after `transfer` its removal may begin; likewise
+
+    def on(self, units: Iterable[str]) -> "Step":
+        """The step as it runs on these units, with their `calendar` and no other."""
+        if not self.hours_depend_on_units:
+            return self
+        own = {unit: self.unit_calendars[unit] for unit in units if unit in self.unit_calendars}
+        return replace(self, unit_calendars=own)
+
+    @cached_property
+    def calendar(self) -> ShiftCalendar | None:
+        """The hours in which all its units are open. Call `on` first to name the units."""
+        return common_hours(self.unit_calendars.values())
+
+    def calendar_on(self, units: Iterable[str]) -> ShiftCalendar | None:
+        return self.on(units).calendar
+
+    @cached_property
+    def calendars(self) -> tuple[ShiftCalendar, ...]:
+        """Those that any of its units follows."""
+        return tuple(dict.fromkeys(self.unit_calendars.values()))
+
+    @cached_property
+    def hours_depend_on_units(self) -> bool:
+        return len(self.calendars) > 1 or 0 < len(self.unit_calendars) < len(self.process)
 
     def process_on(self, units: tuple[str, ...]) -> float:
         if len(units) == 1:

@@ -1,11 +1,12 @@
-"""Weekly working hours on the local clock, as spans of the scenario's time."""
+"""Working hours on the local clock, as spans of the scenario's time."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property, lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,8 @@ _WEEKS_A_YEAR = 53
 _FIRST_DAY = 2  # of those that `date` counts, the first that every zone can convert
 
 Span = tuple[float, float]
+DatedHours = tuple[datetime, datetime]  # on the local clock, unless they have an offset
+Ticks = tuple[int, int]
 
 
 class WeeklyHours(NamedTuple):
@@ -32,14 +35,26 @@ class ShiftCalendar:
 
     A clock time that is skipped counts by the offset before the change. One that comes twice counts
     the first time.
+
+    Attributes:
+        hours: Those of an ordinary week.
+        closed: The first and the last day of each range of closed days.
+        start: Time 0.
+        closed_hours: Dated hours that are closed.
+        open_hours: Dated hours that are open. Where such hours overlap closed ones, or closed days,
+            the shorter entry wins.
+        within: Other calendars that must be open too.
     """
 
     name: str
     hours: tuple[WeeklyHours, ...]
-    closed: tuple[tuple[date, date], ...]  # the first and the last day of each range
-    start: datetime  # time 0
+    closed: tuple[tuple[date, date], ...]
+    start: datetime
     zone: str | None = None
     unit_seconds: int = 3600
+    closed_hours: tuple[DatedHours, ...] = ()
+    open_hours: tuple[DatedHours, ...] = ()
+    within: tuple["ShiftCalendar", ...] = ()
 
     def __hash__(self) -> int:
         """Each look at its hours hashes it, so only the name counts here. Equality is whole."""
@@ -47,9 +62,11 @@ class ShiftCalendar:
 
     def edges(self, until: int) -> tuple[int, ...]:
         """In ticks: an opening, its closing, the next opening, and so on. Whole up to `until`."""
-        year = _DAYS_A_YEAR * DAY * TICKS_PER_UNIT // self.unit_seconds
-        # Doubling keeps the number of cached tables small.
-        return _edges(self, min(MOST_YEARS, 1 << (max(0, until) // year).bit_length()))
+        return _edges(self, self._years_to_list(until))
+
+    def _years_to_list(self, until: int) -> int:
+        """A power of two, which keeps the number of cached tables small."""
+        return min(MOST_YEARS, 1 << (max(0, until) // self.year).bit_length())
 
     def closed_ticks(self, since: int, until: int) -> Iterator[tuple[int, int]]:
         """The closed spans that overlap [since, until), cut to it."""
@@ -70,16 +87,25 @@ class ShiftCalendar:
 
     def finish_ticks(self, start: int, work: int) -> int:
         """When so much work is done, with stops in closed hours; NEVER if the calendar ends."""
-        reach = start + work
-        while work > 0:
-            for begin, end in self.open_ticks(start, reach):
-                if end - begin >= work:
-                    return begin + work
-                work -= end - begin
-            if reach >= NEVER:
-                return NEVER
-            start, reach = reach, min(NEVER, reach + 2 * (reach - start))
-        return start
+        if work <= 0:
+            return start
+        years = self._years_to_list(start + work)
+        while True:
+            edges, worked = _open_time_table(self, years)
+            passed = bisect_right(edges, start)
+            target = worked[passed // 2] + (start - edges[passed - 1] if passed % 2 else 0) + work
+            last = bisect_left(worked, target)  # how many openings it takes
+            finish = edges[2 * last - 1] - (worked[last] - target) if last < len(worked) else NEVER
+            if finish < years * self.year or years == MOST_YEARS:
+                return finish
+            years *= 2
+
+    def longest_elapsed(self, work: int) -> int:
+        """In ticks, the longest that so much work takes with its stops, whenever it begins."""
+        until = self.settled + _WEEKS_A_YEAR * self.week  # a year has both clock changes
+        # Work takes longest if it is due just as the hours close.
+        closings = [closes for closes, _ in self.closed_ticks(0, until)]
+        return max([work, *(self.finish_ticks(closes, work) - closes for closes in closings)])
 
     def next_open(self, since: int) -> int:
         """In ticks, the first open moment from then on; NEVER if there is none."""
@@ -107,15 +133,22 @@ class ShiftCalendar:
 
     @cached_property
     def settled(self) -> int:
-        """In ticks, a time after all its closed days. From then on one week is like the next."""
-        last = max((last for _, last in self.closed), default=self.start.date())
+        """In ticks, a time after all its dated entries. From then on one week is like the next."""
+        dates = [last for _, last in self.closed]
+        dates += [until.date() for _, until in self.closed_hours + self.open_hours]
+        last = max(dates, default=self.start.date())
         days = min((last - self.start.date()).days + 3, MOST_YEARS * _DAYS_A_YEAR)
-        return max(0, days) * self.week // 7
+        return max([max(0, days) * self.week // 7, *(other.settled for other in self.within)])
 
     @cached_property
     def week(self) -> int:
         """In ticks."""
         return 7 * DAY * TICKS_PER_UNIT // self.unit_seconds
+
+    @cached_property
+    def year(self) -> int:
+        """In ticks, a leap year."""
+        return _DAYS_A_YEAR * DAY * TICKS_PER_UNIT // self.unit_seconds
 
     @cached_property
     def minute(self) -> int:
@@ -124,7 +157,7 @@ class ShiftCalendar:
 
     @cached_property
     def open_a_week(self) -> int:
-        """In ticks, in a week without closed days."""
+        """In ticks, in a week without dated entries."""
         spans = self.open_ticks(self.settled, self.settled + self.week)
         return sum(end - begin for begin, end in spans)
 
@@ -137,7 +170,8 @@ class ShiftCalendar:
     def years_earlier(self, years: int) -> tuple["ShiftCalendar", int]:
         """The same hours from an earlier time 0, and the ticks from that one to this one's."""
         days = min(years * _DAYS_A_YEAR, self.start.toordinal() - _FIRST_DAY)
-        earlier = replace(self, start=self.start - timedelta(days=days))
+        within = tuple(other.years_earlier(years)[0] for other in self.within)
+        earlier = replace(self, start=self.start - timedelta(days=days), within=within)
         seconds = round(_local_start(self).timestamp() - _local_start(earlier).timestamp())
         return earlier, seconds * (TICKS_PER_UNIT // self.unit_seconds)
 
@@ -154,6 +188,23 @@ class ShiftCalendar:
         return sum(end - begin for begin, end in self.openings(since, until))
 
 
+def common_hours(calendars: Iterable[ShiftCalendar]) -> ShiftCalendar | None:
+    """The calendar that is open when all of these are. Without any there is no limit: None."""
+    distinct = sorted(set(calendars), key=lambda calendar: calendar.name)
+    if len(distinct) < 2:
+        return distinct[0] if distinct else None
+    name = " and ".join(calendar.name for calendar in distinct)
+    return replace(distinct[0], name=name, within=tuple(distinct[1:]))
+
+
+def always_open(like: ShiftCalendar) -> ShiftCalendar:
+    """A calendar on the same clock that never closes."""
+    week = tuple(WeeklyHours(day, 0, DAY) for day in range(7))
+    return replace(
+        like, name="always", hours=week, closed=(), closed_hours=(), open_hours=(), within=()
+    )
+
+
 class Shift(NamedTuple):
     """Members of a crew who are present only in the hours of a calendar."""
 
@@ -167,13 +218,18 @@ def _as_times(spans: Iterator[tuple[int, int]]) -> Iterator[Span]:
 
 @lru_cache(maxsize=256)  # not on the calendar itself, which is copied for each call of a policy
 def _edges(calendar: ShiftCalendar, years: int) -> tuple[int, ...]:
-    edges: list[int] = []
-    for begin, end in sorted(_spans(calendar, years)):
-        if edges and begin <= edges[-1]:
-            edges[-1] = max(end, edges[-1])
-        elif begin < end:
-            edges += begin, end
-    return tuple(edges)
+    spans = _open_spans(calendar, years)
+    for other in calendar.within:
+        spans = _without(spans, _without(spans, _open_spans(other, years)))
+    return tuple(edge for span in spans for edge in span)
+
+
+@lru_cache(maxsize=256)
+def _open_time_table(calendar: ShiftCalendar, years: int) -> tuple[tuple[int, ...], list[int]]:
+    """The edges, and the open time in the first 0, 1, 2, ... of their openings."""
+    edges = calendar.edges(years * calendar.year - 1)
+    lengths = (closes - opens for opens, closes in zip(edges[::2], edges[1::2], strict=True))
+    return edges, list(accumulate(lengths, initial=0))
 
 
 def _local_start(calendar: ShiftCalendar) -> datetime:
@@ -182,25 +238,65 @@ def _local_start(calendar: ShiftCalendar) -> datetime:
     return start.astimezone(clock) if start.tzinfo else start.replace(tzinfo=clock)
 
 
-def _spans(calendar: ShiftCalendar, years: int) -> Iterator[tuple[int, int]]:
-    """In ticks, each day's hours on their own."""
+def _open_spans(calendar: ShiftCalendar, years: int) -> list[Ticks]:
+    """Its weekly hours and its dated entries together, in order."""
     start = _local_start(calendar)
     clock = start.tzinfo
     ticks_a_second = TICKS_PER_UNIT // calendar.unit_seconds
 
-    def ticks(day: date, seconds: int) -> int:
-        moment = datetime.combine(day, time(), clock) + timedelta(seconds=seconds)
-        return round(moment.timestamp() - start.timestamp()) * ticks_a_second
+    def ticks(moment: datetime) -> int:
+        local = moment if moment.tzinfo else moment.replace(tzinfo=clock)
+        return round(local.timestamp() - start.timestamp()) * ticks_a_second
+
+    def on_day(ordinal: int, seconds: int = 0) -> int:
+        midnight = datetime.combine(date.fromordinal(ordinal), time())
+        return ticks(midnight + timedelta(seconds=seconds))
 
     # Yesterday's night shift may still be at work. The last days of `date` cannot be converted.
     first = max(_FIRST_DAY, start.toordinal() - 1)
     last = min(first + years * _DAYS_A_YEAR + 3, date.max.toordinal() - 3)
-    closed = {
-        number
+    ranges = [
+        range(max(first, since.toordinal()), min(last, until.toordinal()) + 1)
         for since, until in calendar.closed
-        for number in range(max(first, since.toordinal()), min(last, until.toordinal()) + 1)
-    }
-    for day in (date.fromordinal(n) for n in range(first, last + 1) if n not in closed):
-        for hours in calendar.hours:
-            if hours.weekday == day.weekday():
-                yield ticks(day, hours.begin), ticks(day, hours.end)
+    ]
+    closed_days = {day for days in ranges for day in days}
+    weekly = joined(
+        (on_day(day, hours.begin), on_day(day, hours.end))
+        for day in range(first, last + 1)
+        if day not in closed_days
+        for hours in calendar.hours
+        if hours.weekday == (day - 1) % 7  # the first day of `date` is a Monday
+    )
+    closures = [(ticks(since), ticks(until)) for since, until in calendar.closed_hours]
+    spans = _without(weekly, joined(closures))
+    closures += [(on_day(days.start), on_day(days.stop)) for days in ranges if days]
+    for since, until in calendar.open_hours:
+        opens, closes = ticks(since), ticks(until)
+        shorter = (span for span in closures if span[1] - span[0] < closes - opens)
+        listed = max(opens, on_day(first)), min(closes, on_day(last + 1))
+        spans += _without(joined([listed]), joined(shorter))
+    return joined(spans)
+
+
+def joined(spans: Iterable[Ticks]) -> list[Ticks]:
+    """In order, with those that touch made one, and without empty ones."""
+    result: list[Ticks] = []
+    for begin, end in sorted(spans):
+        if result and begin <= result[-1][1]:
+            result[-1] = result[-1][0], max(end, result[-1][1])
+        elif begin < end:
+            result.append((begin, end))
+    return result
+
+
+def _without(spans: list[Ticks], gaps: list[Ticks]) -> list[Ticks]:
+    """What the gaps leave of the spans. Both are as `joined` gives them."""
+    left = []
+    for begin, end in spans:
+        index = bisect_right(gaps, begin, key=lambda gap: gap[1])
+        while index < len(gaps) and gaps[index][0] < end:
+            left.append((begin, gaps[index][0]))
+            begin = gaps[index][1]
+            index += 1
+        left.append((begin, end))
+    return [(begin, end) for begin, end in left if begin < end]

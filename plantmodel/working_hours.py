@@ -1,4 +1,7 @@
-"""When a step can work, going by its stage's calendar and its crews' shifts. Times are in ticks."""
+"""When a step can work, going by its units' calendar and its crews' shifts. Times are in ticks.
+
+Each `step` here is one whose units are known: see `Step.on`.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -9,11 +12,11 @@ from plantmodel.checker import TOLERANCE
 from plantmodel.clock import to_ticks
 from plantmodel.plant import Plant
 from plantmodel.recipe import Phase, Step
+from plantmodel.shifts import Ticks, joined
 
 ROUNDING = to_ticks(TOLERANCE)  # a plan that was read from a file may be off by this much
 _REGULAR_WEEKS = 2  # what fits in none of so many weeks without closed days fits nowhere
 
-Ticks = tuple[int, int]
 # For a crew and a span: the start, end and size of all else that keeps its members from work.
 Absences = Callable[[str, int, int], Iterable[tuple[int, int, int]]]
 
@@ -63,13 +66,7 @@ def off_hours(
             missing += changes[begin]
             if missing and plant.crews[crew] - missing < size:
                 spans.append((max(begin, span[0]), min(end, span[1])))
-    merged: list[Ticks] = []
-    for begin, end in sorted(spans):
-        if merged and begin <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(end, merged[-1][1])
-        elif begin < end:
-            merged.append((begin, end))
-    return merged
+    return joined(spans)
 
 
 def first_begin(

@@ -10,7 +10,7 @@ from plantmodel.plan import Operation, Plan
 from plantmodel.plant import Plant
 from plantmodel.recipe import Step
 from plantmodel.working_hours import first_needs, off_hours
-from simulator.floor.state import Batch
+from simulator.floor.state import Batch, Visit
 from simulator.simulation import Simulation
 
 _ROUTINE_TRIGGERS = {"periodic", "overrun", "start"}
@@ -61,9 +61,8 @@ def _launch_causes(
     def explained(cause: str, where: str | None, since: float, until: float) -> Iterator[Cause]:
         """The parts of a delay that go to another order or to closed hours, and not its cause."""
         for_order = min(until, complete) - min(since, complete)
-        closed = _closed(
-            simulation.floor.plant, opener.step, max(since, complete), max(until, complete)
-        )
+        span = max(since, complete), max(until, complete)
+        closed = _closed(simulation.floor.plant, _as_run(opener), *span)
         if for_order or closed:
             yield Cause("after", awaited, for_order)
             yield Cause("closed", opener.step.name, closed)
@@ -94,6 +93,10 @@ def _last_awaited(simulation: Simulation, batch: Batch) -> tuple[str | None, flo
     before = [(end, order) for order, end in ends.items() if end <= (batch.launch or 0)]
     end, order = max(before, default=(0, None))
     return order, to_time(end)
+
+
+def _as_run(visit: Visit) -> Step:
+    return visit.step.on(visit.load.units) if visit.load else visit.step
 
 
 def _closed(plant: Plant, step: Step, since: float, until: float) -> float:
@@ -127,7 +130,7 @@ def _step_causes(
         visit = batch.visits[index]
         operation = route[index]
         wait = starts[index] - operation.start - delay
-        closed = _closed(plant, visit.step, starts[index] - max(0.0, wait), starts[index])
+        closed = _closed(plant, _as_run(visit), starts[index] - max(0.0, wait), starts[index])
         yield Cause("waited", operation.step, wait - closed)
         if closed:
             yield Cause("closed", operation.step, closed)
@@ -136,8 +139,8 @@ def _step_causes(
             overrun = ends[index] - operation.end - delay
             delay = ends[index] - operation.end
             yield Cause("starved", operation.step, to_time(visit.starved))
-            closed = _closed_in_pauses(visit.step, starts[index], ends[index])
-            as_planned = _closed_in_pauses(visit.step, operation.start, operation.end)
+            closed = _closed_in_pauses(_as_run(visit), starts[index], ends[index])
+            as_planned = _closed_in_pauses(plant.step_of(operation), operation.start, operation.end)
             yield Cause("paused", operation.step, to_time(visit.paused - visit.starved) - closed)
             yield Cause("ran long", operation.step, overrun - to_time(visit.paused) + as_planned)
             if closed or as_planned:

@@ -29,6 +29,9 @@ def restore(floor: Floor, orders: Iterable[Order], records: Records) -> None:
             floor.add_batch(order)
         elif last.outcome == "lost":
             floor.add_batch(order, last.number + 1)
+    for batch in floor.batches:
+        if batch.outcome == "done":
+            floor.settle_penalty(batch)
     loads: dict[object, list[Visit]] = {}
     for visit, seen in recorded.items():
         # The batches of a shared load may have been recorded with different setup times.

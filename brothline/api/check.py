@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,6 +17,7 @@ from brothline.planning.editing.situation import (
 from brothline.planning.given_plan import read_given, with_saved_progress
 from brothline.planning.plant_state import Down, Time
 from brothline.planning.replanning import running_plant
+from brothline.results.limits.broken import broken_limits, limit_sentences
 from brothline.scenario.scenario import Scenario, as_scenario
 from plantmodel import checker
 from plantmodel.in_progress.forecast import forecast
@@ -25,16 +27,24 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-class Verdict(NamedTuple):
+class _Findings(NamedTuple):
+    breaches: list[str]
+    objective: float | None
+
+
+class Verdict(_Findings):
     """What `check` found. It is true if the plan breaks no rule.
+
+    As a tuple it has the first two of these, which programs may unpack.
 
     Attributes:
         breaches: A sentence for each broken rule.
         objective: The plan's cost, in weighted time units. None if it lacks an order or a step.
+        broken_limits: As for a `Solution`: a sentence for each limit that the plan goes past,
+            even where the rules allow that.
     """
 
-    breaches: list[str]
-    objective: float | None
+    broken_limits: Sequence[str] = ()
 
     def __bool__(self) -> bool:
         return not self.breaches
@@ -88,4 +98,9 @@ def verdict_from(
     is_complete = all(breach.rule != "orders" for breach in breaches)
     planned = (order for order in scenario.orders if order.id in given.plan.routes)
     cost = given.plan.cost(scenario.objective, planned) if is_complete else None
-    return Verdict([str(breach) for breach in breaches], cost), log
+    verdict = Verdict([str(breach) for breach in breaches], cost)
+    unfit = any(breach.rule in ("orders", "units", "times") for breach in breaches)
+    orders = (order.id for order in scenario.orders)
+    limits = [] if unfit else broken_limits(scenario, given.plan.only(orders), problem.now)
+    verdict.broken_limits = limit_sentences(limits)
+    return verdict, log

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from brothline.formats.plan_folder import Layout, read_plan, write_plan
 from brothline.formats.schedule import schedule_rows
 from brothline.inputs import arguments
-from brothline.reporting.sentences import plan_finding, unplannable_lines
+from brothline.reporting.sentences import limit_lines, plan_finding, unplannable_lines
 from brothline.results.changes import Change, changes_of
 from brothline.results.plan_result import PlanResult
 from brothline.results.work_list.periods import By
@@ -64,12 +64,14 @@ class Solution(PlanResult):
         if self.rest is not None:
             return f"<Solution infeasible: see .unplannable, and .rest for {self.rest!r}>"
         expected = "" if self.expected_cost is None else f", expected cost {self.expected_cost:.4g}"
-        return f"<Solution {self.status}: objective {self.objective}, bound {self.bound}{expected}>"
+        figures = f"objective {self.objective}, bound {self.bound}{expected}"
+        limits = ", see .broken_limits" if self.broken_limits else ""
+        return f"<Solution {self.status}{limits}: {figures}>"
 
     def _repr_html_(self) -> str:
         shown = self.rest or self
         table = shown.schedule.to_html(index=False, max_rows=_ROWS_IN_NOTEBOOK)
-        lines = [*unplannable_lines(self), plan_finding(shown)]
+        lines = [*limit_lines(shown.broken_limits), *unplannable_lines(self), plan_finding(shown)]
         return "".join(f"<p><b>{escape(line)}</b></p>" for line in lines) + table
 
     @cached_property

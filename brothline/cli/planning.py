@@ -1,7 +1,7 @@
 """Commands about one plan: solve, replan and check."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -17,6 +17,7 @@ from brothline.reporting.sentences import (
     change_cells,
     cost_name,
     exact,
+    limit_lines,
     plan_finding,
     unplannable_lines,
 )
@@ -33,6 +34,7 @@ class _Target(NamedTuple):
     """Where and how a plan is saved."""
 
     folder: Path
+    is_named: bool  # by the user; otherwise the plan gets the first numbered folder that is free
     overwrite: bool
     work_list: str
 
@@ -128,12 +130,14 @@ def replan(
             replications=replications,
             on_replication=count,
         )
-    if plan is not None and change_penalty is None and loaded.costs.change and not as_json:
+    remarks = []
+    if plan is not None and change_penalty is None and loaded.costs.change:
         price = f"{exact(loaded.costs.change)} for each {loaded.time_unit}"
-        echo(f"Moving a launch costs {price}, by `costs.change`. --change-penalty 0 makes it free.")
+        way_out = "--change-penalty 0 makes it free"
+        remarks.append(f"Moving a launch costs {price}, by `costs.change`. {way_out}.")
     state = ["--progress", str(progress), "--now", now]
     state += [word for unit in down or () for word in ("--down", unit)]
-    _deliver(solution, target, as_json, [*source.as_typed, *state])
+    _deliver(solution, target, as_json, [*source.as_typed, *state], remarks)
 
 
 def _show_changes(solution: "Solution") -> None:
@@ -156,10 +160,11 @@ def _target(
     from brothline.io.disk.output import unused
     from brothline.results.work_list.periods import Periods
 
-    folder = arguments.folder("--out", out or unused(Path("plans") / source.stem))
+    usual = Path("plans") / source.stem
+    folder = arguments.folder("--out", out or unused(usual))
     require_usable(folder)
     Periods(scenario, work_list)
-    return _Target(folder, overwrite, work_list)
+    return _Target(folder if out else usual, out is not None, overwrite, work_list)
 
 
 @contextmanager
@@ -178,24 +183,31 @@ def _live_line(
         yield progress, lambda done, total: show(f"Simulating the plan: {done} of {total}")
 
 
-def _deliver(whole: "Solution", target: _Target, as_json: bool, plant: list[str]) -> None:
+def _deliver(
+    whole: "Solution", target: _Target, as_json: bool, plant: list[str], remarks: Sequence[str] = ()
+) -> None:
     """Save the plan and tell of it. If some orders cannot be made, it is that of the others.
 
     `plant` has the arguments with which `run` would simulate the same plant.
     """
     from brothline.formats.plan_folder import Layout, write_keeping_earlier
+    from brothline.io.disk.output import new_folder
     from brothline.reporting.pages.plan_page import write_plan_pages
 
-    folder, overwrite, work_list = target
+    folder, is_named, overwrite, work_list = target
     solution = whole.rest or whole
-    if not overwrite:
+    show = echo_err if as_json else echo  # standard output is then for the JSON alone
+    for line in limit_lines(solution.broken_limits):
+        show(line)
+    if not is_named and solution.plan is not None:
+        folder = new_folder(folder)  # only now, as another command may have taken one meanwhile
+    if is_named and not overwrite:
         if earlier := write_keeping_earlier(solution, folder, Layout(write_plan_pages, work_list)):
             echo_err(f"Note: the earlier results in {folder} were moved to {earlier}.")
     elif solution.plan is not None:
         solution.save(folder, overwrite=True, work_list=work_list)
     if as_json:
         _print_json(whole)
-    show = echo_err if as_json else echo  # standard output is then for the JSON alone
     if not as_json or solution.plan is None:
         show(plan_finding(solution))
     for line in unplannable_lines(solution):
@@ -204,6 +216,8 @@ def _deliver(whole: "Solution", target: _Target, as_json: bool, plant: list[str]
     if solution.plan is None:
         raise typer.Exit(1)
     if not as_json:
+        for remark in remarks:
+            echo(remark)
         _show_details(solution, folder)
     if solution.unplannable:
         show(f"The plan leaves out {len(solution.unplannable)} order(s).")
@@ -213,7 +227,9 @@ def _deliver(whole: "Solution", target: _Target, as_json: bool, plant: list[str]
 
 
 def _print_json(solution: "Solution") -> None:
-    outcome: dict[str, object] = dict(solution.outcome())
+    limits = (solution.rest or solution).broken_limits
+    outcome: dict[str, object] = {"broken_limits": limits} if limits else {}
+    outcome |= solution.outcome()
     if solution.unplannable:
         outcome["unplannable"] = solution.unplannable
     if solution.rest is not None:
@@ -251,25 +267,35 @@ def check(
     if schedule is None:
         if progress is not None or now is not None or down:
             raise InputError("--progress, --now and --down are for testing a plan. Name one.")
+        from brothline.scenario.batches import counted
+        from brothline.studies.workload import require_possible_arrivals
+
         _check_recipes(loaded)
         _check_pins(loaded)
+        require_possible_arrivals(loaded)
         sizes = f"{len(loaded.plant.stages)} stages, {len(loaded.plant.units)} units"
         arriving = loaded.uncertainty.expected_arrivals
         more = f", and about {arriving:,.0f} that arrive at random" if arriving else ""
         echo(
             f"{loaded.name} is valid: {sizes}, {len(loaded.plant.recipes)} recipes, "
-            f"{len(loaded.orders)} orders{more}."
+            f"{counted(loaded.orders)}{more}."
         )
         return
     from brothline.api.check import verdict_from
 
     verdict, log = verdict_from(loaded, schedule, progress, now, options.units_down(down))
+    for line in limit_lines(verdict.broken_limits):
+        echo(line)
     if log is not None:
         echo(f"From {loaded.calendar.spoken(log.now)} on, after the progress in {log.file}:")
     for breach in verdict.breaches:
         echo(breach)
     count = len(verdict.breaches)
-    text = f"The plan breaks the rules {count} time(s)." if count else "The plan obeys every rule."
+    text = "The plan obeys every rule."
+    if count:
+        text = f"The plan breaks the rules {count} time(s)."
+    elif verdict.broken_limits:
+        text = "The rules of a plan allow what is said above, and the plan keeps all the others."
     if verdict.objective is not None:
         text += f" Its {cost_name(loaded)} is {exact(verdict.objective)}."
     echo(text)
@@ -278,7 +304,7 @@ def check(
 
 def _check_recipes(scenario: "Scenario") -> None:
     """A recipe that can never run is a broken rule if it is ordered, and else worth a note."""
-    if scenario.plant.is_flow_shop:
+    if scenario.plant.is_flow_shop and not scenario.plant.downtime_cycle:
         return
     from optimizer.diagnosis import impossible_recipes
 

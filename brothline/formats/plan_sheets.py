@@ -48,6 +48,11 @@ def _work_rows(calendar: Calendar, work: WorkList, kind: str) -> Table:
         for task in sheet.tasks
         if task.kind == kind
     ]
+    if not is_crew:
+        rows[:0] = [
+            (None, None, None, None, "broken limit", None, None, sentence)
+            for sentence in work.broken_limits
+        ]
     if work.is_cut:
         rows.append(("The list ends here. The sheet Schedule has the later work.",))
     return header, rows

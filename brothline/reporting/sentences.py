@@ -1,6 +1,7 @@
 """Numbers and findings in plain words, for the terminal and the report alike."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from plantmodel.plan import Plan
 
 _MOST_UNPLANNABLE = 10  # orders that are named
+_MOST_LIMITS = 10  # broken ones that are named
 OBJECTIVES = {
     "tardiness": "weighted tardiness",
     "earliness_tardiness": "weighted earliness and tardiness",
@@ -136,13 +138,14 @@ def _estimates(solution: "PlanResult") -> str:
 
 
 def _plan_cost(scenario: "Scenario", plan: "Plan", objective: float) -> str:
-    from brothline.results.orders import has_penalties, penalty_of
+    from brothline.results.orders import has_penalties
+    from plantmodel.costs import penalties_by_batch
 
     cost = f"{cost_name(scenario)} of {exact(objective)} {scenario.time_unit}"
     if not has_penalties(scenario) or not objective:
         return cost
     batches = (batch for batch in scenario.orders if batch.id in plan.routes)
-    penalties = sum(penalty_of(batch, plan.completion(batch.id)) for batch in batches)
+    penalties = sum(penalties_by_batch((own, plan.completion(own.id)) for own in batches).values())
     rest = f"{exact(max(0.0, objective - penalties))} of {OBJECTIVES[scenario.objective]}"
     return f"{cost} ({rest} and {exact(penalties)} in late penalties)"
 
@@ -153,6 +156,14 @@ def unplannable_lines(solution: "PlanResult") -> list[str]:
     if len(lines) > _MOST_UNPLANNABLE:
         lines[_MOST_UNPLANNABLE:] = [f"Nor can {len(lines) - _MOST_UNPLANNABLE} more orders."]
     return lines
+
+
+def limit_lines(sentences: Sequence[str]) -> list[str]:
+    """The gravest of a plan's broken limits, for a place that has no room for all."""
+    if len(sentences) <= _MOST_LIMITS:
+        return list(sentences)
+    more = len(sentences) - _MOST_LIMITS
+    return [*sentences[:_MOST_LIMITS], f"The plan goes past {more} more limit(s)."]
 
 
 CHANGE_HEADER = ["order", "step", "change", "unit", "old start", "new start"]

@@ -61,6 +61,7 @@ def _tied(path: Sequence[Visit]) -> Iterator[tuple[Visit, float, float]]:
 def _barred_starts(plant: Plant, visit: Visit, starts: Span) -> list[Span]:
     """Of these starts, those that put some of the step's work in closed hours."""
     step, operation = visit
+    step = step.on(operation.units)
     process = 2 * TOLERANCE if step.pauses else step.process_on(operation.units)
     # By phase: its length, and how long after the step's start it begins at least and at most.
     phases: dict[Phase, tuple[float, float, float]] = {

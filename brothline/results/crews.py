@@ -6,7 +6,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from brothline.results.phases import NO_LENGTH, Row, phases_of, step_of
+from brothline.results.phases import (
+    NO_LENGTH,
+    Row,
+    phases_of,
+    planned_removal_start,
+    planned_setup_end,
+    step_of,
+    with_units,
+)
 from plantmodel.checker import TOLERANCE
 from plantmodel.plan import Operation, Plan
 from plantmodel.plant import Downtime, Plant
@@ -31,17 +39,15 @@ def planned_tasks(
     plant: Plant, plan: Plan, crew: str
 ) -> Iterator[tuple[Operation, CrewNeed, Members]]:
     for op in plan:
-        step = plant.step(op.recipe, op.step)
+        step = plant.step_of(op)
         needs = [need for need in step.crew if need.crew == crew]
         if not needs:
             continue
-        # In a load, the removal waits for the last batch to leave.
-        may_wait = step.dirty_hold or plant.stages[step.stage].capacity > 1
-        removal_start = max(op.transfer, op.free - step.removal) if may_wait else op.transfer
+        # A step that has a crew shares its load with no other.
         spans = {
-            "setup": [(op.setup_start, min(op.start, op.setup_start + step.setup))],
+            "setup": [(op.setup_start, planned_setup_end(plant, [op]))],
             "process": step.working(op.start, op.end),
-            "removal": [(removal_start, min(op.free, removal_start + step.removal))],
+            "removal": [(planned_removal_start(plant, [op]), op.free)],
         }
         yield from ((op, need, _work(need, *span)) for need in needs for span in spans[need.phase])
 
@@ -54,7 +60,7 @@ def executed_work(
     Work lets its crew go while one of its units has a repair; `repairs` has those by unit.
     """
     uses: dict[tuple[object, ...], list[Row]] = defaultdict(list)
-    for row in rows:
+    for row in with_units(rows):
         uses[row["order"], row["attempt"], row["step"], row["setup_start"]].append(row)
     for own in uses.values():
         step = step_of(plant, own[0])

@@ -88,7 +88,7 @@ def _longest_closure(plant: Plant, since: float, until: float) -> float:
     steps = [step for recipe in plant.recipes.values() for step in recipe]
     needs = {(need.crew, need.size) for step in steps for need in step.crew}
     closures = [closure for need in needs for closure in short_handed(plant, *need, span)]
-    for calendar in {step.calendar for step in steps if step.calendar}:
+    for calendar in {calendar for step in steps for calendar in step.calendars}:
         closures += calendar.closures(*span)
     return max((end - start for start, end in closures), default=0.0)
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
+from plantmodel.costs import penalties_by_batch
+from plantmodel.plan import cost_of
 from plantmodel.plant import ON_TIME, Order
 
 if TYPE_CHECKING:
@@ -19,7 +21,7 @@ class PlannedOrder(NamedTuple):
     launch: float
     completion: float
     tardiness: float
-    penalty: float  # the shares of its late batches
+    penalty: float  # its late penalty, if it is late
     late_cost: float  # with the penalty
 
     @property
@@ -49,10 +51,6 @@ def has_penalties(scenario: Scenario) -> bool:
     return is_counted and (arriving or any(batch.late_penalty for batch in known_batches(scenario)))
 
 
-def penalty_of(batch: Order, completion: float) -> float:
-    return batch.late_penalty * (batch.tardiness(completion) > ON_TIME)
-
-
 def planned_orders(solution: PlanResult) -> list[PlannedOrder]:
     """An order of which a batch cannot be made is never done, and is left out."""
     if (plan := solution.plan) is None:
@@ -60,7 +58,7 @@ def planned_orders(solution: PlanResult) -> list[PlannedOrder]:
     parts: dict[str, list[Order]] = defaultdict(list)
     for batch in solution.scenario.orders:
         if batch.id in plan.routes or batch.id in solution.unplannable:
-            parts[batch.part_of or batch.id].append(batch)
+            parts[batch.placed_as].append(batch)
     orders = []
     for name, batches in parts.items():
         if any(batch.id not in plan.routes for batch in batches):
@@ -74,8 +72,8 @@ def planned_orders(solution: PlanResult) -> list[PlannedOrder]:
                 launch=min(plan.launch(batch.id) for batch in batches),
                 completion=ends[-1][1],
                 tardiness=max(batch.tardiness(end) for batch, end in ends),
-                penalty=sum(penalty_of(batch, end) for batch, end in ends),
-                late_cost=sum(batch.late_cost(end) for batch, end in ends),
+                penalty=sum(penalties_by_batch(ends).values(), 0.0),
+                late_cost=cost_of("tardiness", ends),
             )
         )
     return orders

@@ -1,9 +1,11 @@
 """What a unit does, from the setup of one step to the end of its removal."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
 from plantmodel.clock import to_ticks, to_time
-from plantmodel.plan import Plan
+from plantmodel.plan import Operation, Plan
 from plantmodel.plant import Plant
 from plantmodel.recipe import Step
 from plantmodel.shifts import Span
@@ -25,23 +27,58 @@ class Phase(NamedTuple):
 
 
 def plan_rows(plan: Plan) -> list[Row]:
-    return [op._asdict() | {"unit": unit, "step": op.step} for op in plan for unit in op.units]
+    """With an operation's columns, its `unit`, and the operations of its `load`."""
+    loads = loads_of(plan)
+    return [
+        op._asdict() | {"unit": unit, "step": op.step, "load": loads[op.units, op.start]}
+        for op in plan
+        for unit in op.units
+    ]
+
+
+def loads_of(plan: Plan) -> dict[tuple[tuple[str, ...], float], list[Operation]]:
+    """By units and start. Only a stage with a capacity has loads of several batches."""
+    loads = defaultdict(list)
+    for op in plan:
+        loads[op.units, op.start].append(op)
+    return loads
+
+
+def with_units(rows: Iterable[Row]) -> list[Row]:
+    """Each row with all the `units` that its step takes, which a run's rows do not have."""
+    uses = [(row, (row["order"], row.get("attempt"), row["step"], row["start"])) for row in rows]
+    units = defaultdict(list)
+    for row, use in uses:
+        units[use].append(row["unit"])
+    return [row | {"units": tuple(units[use])} for row, use in uses]
 
 
 def step_of(plant: Plant, row: Row) -> Step:
-    return plant.step(row["recipe"], row["step"])
+    return plant.step(row["recipe"], row["step"]).on(row["units"])
+
+
+def planned_setup_end(plant: Plant, load: list[Operation]) -> float:
+    """The units then stand ready until the start."""
+    setup = max(plant.step(op.recipe, op.step).setup for op in load)
+    return min(load[0].start, min(op.setup_start for op in load) + setup)
+
+
+def planned_removal_start(plant: Plant, load: list[Operation]) -> float:
+    """It can lie after the transfer: under a dirty hold, or to wait for open hours or a repair."""
+    removal = max(plant.step(op.recipe, op.step).removal for op in load)
+    return max(max(op.transfer, op.free - removal) for op in load)
 
 
 def phases_of(plant: Plant, row: Row) -> list[Phase]:
     """Those that take time, in order and without a gap."""
     step = step_of(plant, row)
     start = row["start"]
-    if "ready" in row:  # of a run
+    if "load" in row:
+        ready = planned_setup_end(plant, row["load"])
+        removal_start = min(row["free"], planned_removal_start(plant, row["load"]))
+    else:
         ready = row["ready"]
         removal_start = row[executed_removal_column(plant)]
-    else:
-        ready = min(start, row["setup_start"] + step.setup) if step.clean_hold else start
-        removal_start = _planned_removal_start(step, row["transfer"], row["free"])
     phases = [
         Phase("setup", row["setup_start"], ready),
         Phase("standing clean" if step.clean_hold else "waiting", ready, start),
@@ -65,10 +102,6 @@ def stops(plant: Plant, step: Step, span: Span) -> list[Span]:
     ticks = to_ticks(span[0]), to_ticks(span[1])
     closures = off_hours(plant, step, first_needs(step, "process"), ticks)
     return [(to_time(closes), to_time(opens)) for closes, opens in closures]
-
-
-def _planned_removal_start(step: Step, transfer: float, free: float) -> float:
-    return max(transfer, free - step.removal) if step.dirty_hold else transfer
 
 
 def executed_removal_column(plant: Plant) -> str:

@@ -36,7 +36,8 @@ def plan_causes(scenario: Scenario, plan: Plan, order: Order, now: float = 0.0) 
         behind = delay
         if to_its_end:
             overrun = op.end - op.start - step.shortest_process
-            paused = op.end - op.start - sum(b - a for a, b in step.working(op.start, op.end))
+            working = step.on(op.units).working(op.start, op.end)
+            paused = op.end - op.start - sum(b - a for a, b in working)
             causes.append(Cause("closed", None, paused))
             causes.append(Cause("ran long", step.name, overrun - paused))
             behind += overrun

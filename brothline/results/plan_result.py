@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from brothline.results.limits.broken import broken_limits, limit_sentences
 from brothline.scenario.scenario import Scenario
 from plantmodel.plan import Plan, Status
 
@@ -53,6 +54,15 @@ class PlanResult:
         if self.objective is None or self.bound is None:
             return None
         return (self.objective - self.bound) / self.objective if self.objective else 0.0
+
+    @property
+    def broken_limits(self) -> list[str]:
+        """A sentence for each limit that the plan goes past, with batches that spoil first.
+
+        Work that has begun can leave no other way: a batch waits too long, a unit stands dirty too
+        long, or work runs into closed hours or downtime. A changeover in closed hours counts too.
+        """
+        return limit_sentences(broken_limits(self.scenario, self.plan or Plan(), self.now))
 
     def outcome(self) -> dict[str, float | str | None]:
         """The `status`, `objective`, `bound`, `seconds` and `method`, as `--json` prints them.

@@ -1,6 +1,6 @@
 """Where each unit's time went, from the operations and the events of a run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from brothline.results.phases import executed_removal_column, stops
 from plantmodel.plant import Plant
+from plantmodel.recipe import Step
 
 _IN_TURN = ["setup", "reserved", "processing", "blocked", "dirty", "removal"]
 _MOMENTS = ["setup_start", "ready", "start", "end", "transfer", "removal_start", "free"]  # around
@@ -84,11 +85,7 @@ def _loads(
 def _paused(loads: pd.DataFrame, repairs: pd.DataFrame, plant: Plant) -> pd.Series:
     """For each load, the closed hours in its processing in which none of its units was broken."""
     paused = pd.Series(0.0, loads.index)
-    pausing = [(name, s) for name, steps in plant.recipes.items() for s in steps if s.pauses]
-    for recipe, step in pausing:
-        own = loads[(loads["recipe"] == recipe) & (loads["step"] == step.name)]
-        if own.empty:
-            continue
+    for step, own in _pausing_loads(loads, plant):
         closures = stops(plant, step, (own["start"].min(), own["end"].max()))
         closes, opens = np.reshape(closures, (-1, 2)).T
         first = np.searchsorted(opens, own["start"], side="right")
@@ -101,6 +98,15 @@ def _paused(loads: pd.DataFrame, repairs: pd.DataFrame, plant: Plant) -> pd.Seri
         lengths = pauses["end"] - pauses["start"] - (broken["end"] - broken["start"])
         paused = paused.add(lengths.groupby(pauses["load"]).sum(), fill_value=0.0)
     return paused
+
+
+def _pausing_loads(loads: pd.DataFrame, plant: Plant) -> Iterator[tuple[Step, pd.DataFrame]]:
+    """Each step that pauses, on each set of units that it has run on, with its loads there."""
+    for recipe, steps in plant.recipes.items():
+        for step in (step for step in steps if step.pauses):
+            own = loads[(loads["recipe"] == recipe) & (loads["step"] == step.name)]
+            for _, on_units in own.groupby("unit_set"):
+                yield step.on(on_units["unit"].unique()), on_units
 
 
 def _unit_sets(operations: pd.DataFrame) -> pd.Series:

@@ -28,6 +28,13 @@ def ordered_recipes(file: ScenarioFile) -> list[str]:
     return list(dict.fromkeys(entry.recipe for entry in wanted))
 
 
+def counted(batches: Sequence[Order]) -> str:
+    """As in "9 orders in 17 batches". An order that is split counts once."""
+    orders = len({batch.placed_as for batch in batches})
+    split = f" in {len(batches):,} batches" if orders < len(batches) else ""
+    return f"{orders:,} order{'s' * (orders != 1)}{split}"
+
+
 def batch_count(file: ScenarioFile, order: OrderTable) -> int:
     if order.quantity is None or order.recipe not in file.batch_sizes:
         return 1
@@ -72,6 +79,7 @@ def batches_by_order(file: ScenarioFile) -> Batches:
             late_penalty=penalty / count,  # even with no due date, which a disruption may bring
             after=tuple(dict.fromkeys(awaited)),
             part_of=table.id if count > 1 else None,
+            parts=count,
         )
         batches[table.id] = tuple(
             replace(share, id=name, pins=tuple(pins.get(name, {}).values()))

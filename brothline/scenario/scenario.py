@@ -13,17 +13,17 @@ from typing import Any
 from brothline.inputs import arguments
 from brothline.inputs.faults import Fault, Layer, first_few, located
 from brothline.inputs.times import Calendar
-from brothline.io.disk.output import OVERWRITE, write_file
+from brothline.io.disk.output import write_file
 from brothline.io.disk.text import File
 from brothline.scenario import schema, translate
-from brothline.scenario.batches import batches_by_order
+from brothline.scenario.batches import batches_by_order, counted
 from brothline.scenario.checks.notes import scenario_notes
 from brothline.scenario.dotted_paths import assign
 from brothline.scenario.layers import TABLE_FILES, find, merged, read_layers
 from brothline.scenario.tables.policy_table import POLICY_KINDS
 from brothline.scenario.validation import validate
 from plantmodel.costs import Costs
-from plantmodel.errors import BrothlineWarning, InputError
+from plantmodel.errors import BrothlineWarning
 from plantmodel.problem import Problem
 from plantmodel.snapshot import Snapshot
 
@@ -101,14 +101,12 @@ class Scenario:
         )
 
     def __repr__(self) -> str:
-        return (
-            f"<Scenario {self.name!r}: {len(self.plant.stages)} stages, {len(self.orders)} orders>"
-        )
+        return f"<Scenario {self.name!r}: {len(self.plant.stages)} stages, {counted(self.orders)}>"
 
     def _repr_html_(self) -> str:
         stages = " → ".join(f"{s.name} ({len(s.units)})" for s in self.plant.stages.values())
         counts = (
-            f"{len(self.orders)} orders, {len(self.plant.recipes)} recipes, "
+            f"{counted(self.orders)}, {len(self.plant.recipes)} recipes, "
             f"{len(self.disruptions)} scripted disruptions"
         )
         if arriving := self.uncertainty.expected_arrivals:
@@ -153,10 +151,8 @@ class Scenario:
         path = arguments.path("path", path)
         data = self.to_dict()
         arguments.switches(overwrite=overwrite)
-        if path.exists() and not overwrite:
-            raise InputError(f"{path}: exists. Choose another name, or {OVERWRITE}.")
         text = json.dumps(data, indent=1) if path.suffix.lower() == ".json" else tomli_w.dumps(data)
-        write_file(path, text.encode())
+        write_file(path, text.encode(), overwrite)
         return path
 
     def vary(self, changes: Mapping[str, Any]) -> Scenario:

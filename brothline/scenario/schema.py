@@ -3,12 +3,13 @@
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
 from brothline.inputs.limits import MOST_CALENDARS, MOST_ORDERS, MOST_STAGES
+from brothline.inputs.times import Calendar
 from brothline.io.tabular.statuses import Status
 from brothline.scenario.disruptions.kinds import AnyDisruption
-from brothline.scenario.tables.calendar_table import Shifts, WrittenCalendar
+from brothline.scenario.tables.calendar_table import Shifts, StageCalendar, WrittenCalendar
 from brothline.scenario.tables.policy_table import PolicyTable
 from brothline.scenario.tables.shared_tables import AtStep, OrderTable
 from brothline.scenario.tables.values import (
@@ -57,13 +58,21 @@ class StageTable(Table):
     min_wait: Duration = 0.0
     max_wait: Duration | None = None
     spoil_after: Duration | None = None
-    calendar: Name | None = None
+    calendar: StageCalendar | None = None
+    attended_changeovers: bool = False
 
     @cached_property
     def unit_names(self) -> tuple[str, ...]:
         if isinstance(self.units, list):
             return tuple(self.units)
         return tuple(f"{self.name}-{number + 1}" for number in range(self.units))
+
+    @cached_property
+    def calendar_names(self) -> dict[str, str]:
+        """For each unit that follows a calendar."""
+        if isinstance(self.calendar, str):
+            return dict.fromkeys(self.unit_names, self.calendar)
+        return self.calendar or {}
 
 
 class CrewNeedTable(Table):
@@ -83,11 +92,27 @@ class FlowTable(Table):
     storage: Storage | None = None
 
 
+def _signed_duration(value: object, info: ValidationInfo) -> float:
+    return (info.context or Calendar()).duration(value)
+
+
+_SignedDuration = Annotated[float, PlainValidator(_signed_duration, float | str)]
+
+
 class LagTable(Table):
     step: Name
     since: Literal["end", "start"] = Field("end", alias="from")
-    min: Duration = 0.0
-    max: Duration | None = None
+    min: _SignedDuration = 0.0
+    max: _SignedDuration | None = None
+
+    @model_validator(mode="after")
+    def _follows(self) -> Self:
+        if self.since == "start" and self.min < 0:
+            raise ValueError(
+                f"a step never starts before the one that it lags behind. To let {self.step} "
+                "start later than this step, give it a lag behind this one instead"
+            )
+        return self
 
 
 def _flows(value: object) -> object:

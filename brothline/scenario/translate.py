@@ -1,13 +1,13 @@
 """From the tables of a valid file to the plant model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from graphlib import TopologicalSorter
 from itertools import pairwise
 
 from brothline.inputs.times import SECONDS
 from brothline.scenario import schema
-from brothline.scenario.tables.calendar_table import closed_days, weekly_hours
+from brothline.scenario.tables.weekly_hours import weekly_hours
 from plantmodel.plant import Downtime, Plant, Stage
 from plantmodel.recipe import CrewNeed, Flow, Lag, Recipe, Step
 from plantmodel.shifts import Shift, ShiftCalendar
@@ -21,7 +21,7 @@ from plantmodel.uncertainty import (
 )
 
 Stages = Mapping[str, schema.StageTable]
-Calendars = Mapping[str | None, ShiftCalendar]
+Calendars = Mapping[str, ShiftCalendar]
 
 
 def _first(*values: float | None) -> float:
@@ -33,12 +33,7 @@ def plant_of(file: schema.ScenarioFile) -> Plant:
     stages = {stage.name: stage for stage in file.stages}
     calendars = calendars_of(file)
     return Plant(
-        stages={
-            s.name: Stage(
-                s.name, s.unit_names, s.capacity, _first(s.spoil_after), calendars.get(s.calendar)
-            )
-            for s in file.stages
-        },
+        stages={stage.name: _stage(stage, calendars) for stage in file.stages},
         recipes={name: recipe_of(steps, stages, calendars) for name, steps in file.recipes.items()},
         crews={crew: file.crew_size(crew) for crew in file.crews},
         changeovers=file.changeovers,
@@ -55,15 +50,35 @@ def plant_of(file: schema.ScenarioFile) -> Plant:
     )
 
 
+def _stage(stage: schema.StageTable, calendars: Calendars) -> Stage:
+    return Stage(
+        stage.name,
+        stage.unit_names,
+        stage.capacity,
+        spoil_after=_first(stage.spoil_after),
+        unit_calendars=_unit_calendars(stage, stage.unit_names, calendars),
+        attended_changeovers=stage.attended_changeovers,
+    )
+
+
+def _unit_calendars(
+    stage: schema.StageTable, units: Iterable[str], calendars: Calendars
+) -> dict[str, ShiftCalendar]:
+    names = stage.calendar_names
+    return {unit: calendars[names[unit]] for unit in units if names.get(unit) in calendars}
+
+
 def calendars_of(file: schema.ScenarioFile) -> Calendars:
     return {
         name: ShiftCalendar(
             name,
             hours=tuple(hours for text in table.hours for hours in weekly_hours(text)),
-            closed=tuple(map(closed_days, table.closed)),
+            closed=table.closed_days,
             start=file.start,
             zone=file.time_zone,
             unit_seconds=SECONDS[file.time_unit],
+            closed_hours=table.closed_hours,
+            open_hours=table.open_hours,
         )
         for name, table in file.calendars.items()
         if file.start is not None
@@ -123,6 +138,13 @@ def _flow(
     )
 
 
+def _lags(lag: schema.LagTable) -> Iterator[Lag]:
+    """However far two steps may overlap, the later one never starts before the other does."""
+    yield Lag(lag.step, lag.since == "start", lag.min, _first(lag.max))
+    if lag.min < 0:
+        yield Lag(lag.step, from_start=True)
+
+
 def _step(
     name: str,
     step: schema.StepTable,
@@ -133,10 +155,11 @@ def _step(
 ) -> Step:
     stage = stages[step.stage or name]
     times = step.process
+    times = times if isinstance(times, dict) else dict.fromkeys(stage.unit_names, times)
     return Step(
         name=name,
         stage=stage.name,
-        process=times if isinstance(times, dict) else dict.fromkeys(stage.unit_names, times),
+        process=times,
         setup=step.setup,
         removal=step.removal,
         units=step.units,
@@ -146,11 +169,11 @@ def _step(
         process_max=step.process_max,
         crew=tuple(CrewNeed(n.name, n.size, n.phase, n.offset, n.duration) for n in step.crew),
         flows=flows,
-        lags=tuple(Lag(g.step, g.since == "start", g.min, _first(g.max)) for g in step.lags),
+        lags=tuple(own for lag in step.lags for own in _lags(lag)),
         continues=step.continues,
         support=step.support,
         spoil_after=_first(step.spoil_after, stage.spoil_after),
-        calendar=calendars.get(stage.calendar),
+        unit_calendars=_unit_calendars(stage, times, calendars),
         pauses=step.pauses,
         clean_hold=step.clean_hold,
         dirty_hold=step.dirty_hold,

@@ -18,7 +18,11 @@ from brothline.scenario.checks.arrivals import arrival_size_faults
 from brothline.scenario.checks.calendars import opening_faults
 from brothline.scenario.checks.pins import PinNames, pin_clashes
 from brothline.scenario.checks.references import reference_faults
-from brothline.scenario.checks.size_faults import calendar_size_faults, size_faults
+from brothline.scenario.checks.size_faults import (
+    calendar_size_faults,
+    open_hours_faults,
+    size_faults,
+)
 from brothline.scenario.closed_orders import ClosedOrders
 from brothline.scenario.downtime_ends import with_ends
 from brothline.scenario.order_list import Listed, read_orders
@@ -71,6 +75,7 @@ def validate(data: dict[str, Any], layers: Sequence[Layer] = ()) -> Validated:
         file = closed.without_pins(file)
     _refuse(calendar_size_faults(file, plant, calendar), layers)
     _refuse(opening_faults(file, plant), layers)
+    _refuse(open_hours_faults(file, plant), layers)
     if file.pins:
         _refuse(pin_clashes(file, plant, calendar), layers)
     return Validated(file, plant, statuses)

@@ -57,5 +57,9 @@ def _cutoff(snapshot: Snapshot, extra_work: float, last: float) -> float:
 def _with_closed_days(calendar: ShiftCalendar, since: float, span: float) -> float:
     """When it has been open for as long as it would be in the span, without any closed days."""
     hours = to_ticks(span) * calendar.open_a_week // calendar.week
-    end = calendar.finish_ticks(to_ticks(since), hours) if calendar.closed else NEVER
+    end = (
+        calendar.finish_ticks(to_ticks(since), hours)
+        if calendar.closed or calendar.closed_hours
+        else NEVER
+    )
     return to_time(end) if end < NEVER else since + span

@@ -107,7 +107,11 @@ def _loosened_where_needed(problem: Problem) -> Problem:
 
 def _fits_hours(plant: Plant, step: Step) -> bool:
     phases: list[Phase] = ["setup", "removal"] if step.pauses else ["setup", "process", "removal"]
-    return all(first_fit(plant, step, phase, (0, NEVER)) is not None for phase in phases)
+    by_calendar = {step.unit_calendars.get(unit): unit for unit in step.process}
+    return any(
+        all(first_fit(plant, step.on([unit]), phase, (0, NEVER)) is not None for phase in phases)
+        for unit in by_calendar.values()
+    )
 
 
 def _fits_alone(problem: Problem, order: Order, steps: Recipe) -> bool:
@@ -136,7 +140,7 @@ def _without_limits(step: Step) -> Step:
 
 def _without_hours(plant: Plant, step: Step) -> Step:
     always_there = tuple(need for need in step.crew if not plant.shifts.get(need.crew))
-    return replace(step, calendar=None, pauses=False, crew=always_there)
+    return replace(step, unit_calendars={}, pauses=False, crew=always_there)
 
 
 def _known_problem(

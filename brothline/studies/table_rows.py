@@ -6,6 +6,7 @@ from typing import Any
 
 from brothline.results.run_tables import COLUMNS, Rows
 from plantmodel.clock import to_ticks, to_time
+from plantmodel.costs import penalties_by_batch
 from plantmodel.plan import cost_of
 from plantmodel.plant import ON_TIME
 from simulator.floor.state import Batch
@@ -19,7 +20,8 @@ def tables_of(simulation: Simulation, keep_plans: bool, warm_up: float = 0.0) ->
     for batch in floor.batches:
         attempts[batch.order.id].append(batch)
     last_attempts = {order: batches[-1] for order, batches in attempts.items()}
-    orders = [_order_row(simulation, batch) for batch in last_attempts.values()]
+    penalties = _penalties(simulation, last_attempts.values())
+    orders = [_order_row(simulation, b, penalties.get(o, 0.0)) for o, b in last_attempts.items()]
     plans = [
         (to_time(simulation.began), simulation.start.plan),
         *((r.time, r.result.plan) for r in replans),
@@ -69,7 +71,7 @@ def _tardiness(simulation: Simulation, batch: Batch) -> float:
     return late if late > ON_TIME and batch.outcome != "cancelled" else 0.0
 
 
-def _order_row(simulation: Simulation, batch: Batch) -> tuple[Any, ...]:
+def _order_row(simulation: Simulation, batch: Batch, penalty: float) -> tuple[Any, ...]:
     order, completion = batch.order, _completion(batch)
     routes = (simulation.first_routes.get((order.id, n + 1)) for n in range(batch.attempt))
     first = next(filter(None, routes), None)
@@ -84,13 +86,18 @@ def _order_row(simulation: Simulation, batch: Batch) -> tuple[Any, ...]:
         ),
         *(completion, late, batch.attempt, batch.outcome or "unfinished"),
         0.0 if completion is None else order.earliness(completion),
-        order.late_cost(_counted_until(simulation, batch)) if late else 0.0,
+        order.weight * late + penalty,
         to_time(simulation.floor.arrived.get(order.id, 0)),
     )
 
 
+def _penalties(simulation: Simulation, batches: Iterable[Batch]) -> dict[str, float]:
+    late = (batch for batch in batches if _tardiness(simulation, batch))
+    return penalties_by_batch((batch.order, _counted_until(simulation, batch)) for batch in late)
+
+
 def _placed_orders(batches: Iterable[Batch]) -> set[str]:
-    return {batch.order.part_of or batch.order.id for batch in batches}
+    return {batch.order.placed_as for batch in batches}
 
 
 def kpis_of(simulation: Simulation, warm_up: float) -> dict[str, Any]:
@@ -105,7 +112,7 @@ def kpis_of(simulation: Simulation, warm_up: float) -> dict[str, Any]:
     earliness = sum(
         b.order.early_weight * b.order.earliness(_counted_until(simulation, b)) for b in done
     )
-    penalties = sum((b.order.late_penalty for b in counted if _tardiness(simulation, b)), 0.0)
+    penalties = sum(_penalties(simulation, counted).values(), 0.0)
     makespan = cost_of("makespan", ends)
     objectives = {
         "tardiness": tardiness + penalties,

@@ -3,11 +3,17 @@
 from collections.abc import Iterable
 
 from brothline.inputs.limits import MOST_TIMES
+from brothline.scenario.disruptions.base import in_striking_order
 from brothline.scenario.scenario import Scenario
+from plantmodel.analysis.steady_load import heaviest_load
 from plantmodel.errors import InputError
 from plantmodel.plan import Plan
 from plantmodel.policy import Policy
 from simulator.simulation import MOST_EVENTS, MOST_REPLANS
+
+# Arrivals that reach both of these are taken for a slip. A short burst or a busy season does not.
+_FLOOD_LOAD = 50  # times what a stage or a crew can do
+_FLOOD_ORDERS = 100
 
 
 def require_bearable(
@@ -46,15 +52,40 @@ def require_bearable(
 
 
 def require_possible_arrivals(scenario: Scenario) -> None:
-    """No first plan has these orders, so nothing else would find out."""
-    recipes = {own.recipe for own in scenario.uncertainty.arrivals}
-    if recipes and not scenario.plant.is_flow_shop:
-        from optimizer.diagnosis import impossible_recipes
+    """No first plan has the orders that come during a run, so nothing else would find out."""
+    _require_no_flood(scenario)
+    streams = scenario.uncertainty.arrivals
+    coming = [(0.0, own.recipe, "uncertainty.arrivals") for own in streams]
+    for event in in_striking_order(scenario.disruptions):
+        if (order := event.new_order) is not None:
+            release = max(event.at, order.release)
+            coming.append((release, order.recipe, f"the rush order {order.placed_as}"))
+    if not coming:
+        return
+    from optimizer.diagnosis import impossible_recipes
 
-        for recipe, cause in impossible_recipes(scenario.plant):
-            if recipe in recipes:
-                finding = f"recipe {recipe} could not run even in an empty plant"
-                raise InputError(f"uncertainty.arrivals: {finding}: {cause}.")
+    # A later release can only make it harder, so the last order of each recipe stands for all.
+    releases = {recipe: release for release, recipe, _ in sorted(coming)}
+    places = {recipe: place for _, recipe, place in sorted(coming)}
+    for recipe, cause in impossible_recipes(scenario.plant, releases):
+        finding = f"recipe {recipe} could not run even in an empty plant"
+        raise InputError(f"{places[recipe]}: {finding}: {cause}.")
+
+
+def _require_no_flood(scenario: Scenario) -> None:
+    """A run would replan an ever longer queue for each order, and tell nothing."""
+    streams = scenario.uncertainty.arrivals
+    for until in sorted({own.until for own in streams}):
+        lasting = [own for own in streams if own.until >= until]
+        count = sum(until / own.every for own in lasting)
+        load = heaviest_load(scenario.plant, [(own.recipe, own.every) for own in lasting])
+        if load is not None and load.share >= _FLOOD_LOAD and count >= _FLOOD_ORDERS:
+            raise InputError(
+                f"uncertainty.arrivals: about {count:,.0f} orders would arrive within {until:g} "
+                f"{scenario.time_unit}, and need {load}. Is there a slip in `every`? It is the "
+                f"mean time between two orders, in {scenario.time_unit}. Orders that all come at "
+                "once belong in `orders`."
+            )
 
 
 def require_hindsight(scenario: Scenario) -> None:

@@ -6,7 +6,7 @@ in which part of a crew is present do.
 
 from collections import defaultdict
 from functools import reduce
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 from typing import Any, NamedTuple
 
 from ortools.sat.python.cp_model import Domain
@@ -84,8 +84,8 @@ class WorkingHours:
             if any(moment in allowed for allowed in by_mode):
                 domains = [allowed.get(moment, Domain.all_values()) for allowed in by_mode]
                 self._limit_by_mode(time, domains, own.chosen)
-        if own.task.hours is not None:
-            self._add_pauses(own, own.task.hours)
+        if own.task.pauses:
+            self._add_pauses(own)
 
     def _allowed(self, mode: Mode) -> dict[str, Domain]:
         """By the moment that its uses count from, the times that suit them all."""
@@ -119,10 +119,10 @@ class WorkingHours:
         else:
             self.model.cp.add_linear_expression_in_domain(time, domain).only_enforce_if(conditions)
 
-    def _add_pauses(self, own: TaskVariables, hours: int) -> None:
+    def _add_pauses(self, own: TaskVariables) -> None:
         """Weeks are alike, so the task has few lengths. Each goes with its own set of starts."""
         model = self.model
-        by_mode = [self._starts_by_length(hours, mode.process) for mode in own.task.modes]
+        by_mode = [self._starts_by_length(mode) for mode in own.task.modes]
         lengths = sorted({length for starts in by_mode for length in starts})
         any_start = any_end = nowhere = Domain.from_values([])
         cases = []
@@ -154,7 +154,9 @@ class WorkingHours:
         self._limit(own.start, any_start)
         self._limit(own.end, any_end)
 
-    def _starts_by_length(self, hours: int, work: int) -> dict[int, Domain]:
+    def _starts_by_length(self, mode: Mode) -> dict[int, Domain]:
+        hours, work = mode.hours, mode.process
+        assert hours is not None
         if (hours, work) not in self._starts:
             model = self.model
             ranges = defaultdict(list)
@@ -165,6 +167,30 @@ class WorkingHours:
                 ranges[length].append([first, last])
             self._starts[hours, work] = {n: Domain.from_intervals(r) for n, r in ranges.items()}
         return self._starts[hours, work]
+
+    def open_time(self, hours: int, time: Any) -> Any:
+        """For how long the resource `hours` has been open by a time, which may be a variable."""
+        model = self.model
+        spans = model.instance.open_spans(hours, 0, self.known_until)
+        spans += [(self.known_until, self.until)] * (self.known_until < self.until)
+        # The first entry stands for all time before now, which counts as open.
+        opens = [-model.horizon, *(begin // model.grid for begin, _ in spans)]
+        lengths = ((end - begin) // model.grid for begin, end in spans)
+        by_close = list(accumulate(lengths, initial=0))
+        closed = [0, *(begin - worked for begin, worked in zip(opens[1:], by_close, strict=False))]
+        last = self.until // model.grid + model.horizon
+        latest_opening = model.integer(0, len(opens) - 1)
+
+        def looked_up(values: list[int]) -> Any:
+            value = model.cp.new_int_var_from_domain(Domain.from_values(values), "")
+            model.cp.add_element(latest_opening, values, value)
+            return value
+
+        model.cp.add(time >= looked_up(opens))
+        model.cp.add(time <= looked_up([*opens[1:], last]))
+        worked = model.integer(-model.horizon, last)
+        model.cp.add_min_equality(worked, [time - looked_up(closed), looked_up(by_close)])
+        return worked
 
     def add_crew(self, index: int) -> None:
         """A limit for each set of calendars that are open together, on the tasks then at work.
@@ -187,7 +213,8 @@ class WorkingHours:
 
     def _pauses_by(self, own: Occupation) -> ShiftCalendar | None:
         assert own.origin is not None
-        hours = self.model.batches[own.origin.row][own.origin.task].task.hours
+        task = self.model.batches[own.origin.row][own.origin.task].task
+        hours = task.modes[own.origin.mode].hours
         if hours is None or not own.origin.use.pausing:
             return None
         return self.model.instance.calendar(hours)
@@ -215,7 +242,8 @@ def _pausing_calendars(instance: Instance) -> dict[int, dict[ShiftCalendar, int]
     """By crew, the calendars by which its users pause, each with a resource that stands for it."""
     found: dict[int, dict[ShiftCalendar, int]] = defaultdict(dict)
     for task in (task for tasks in instance.kinds.values() for task in tasks):
-        for use in task.uses:
-            if use.pausing and task.hours is not None:
-                found[use.resource][instance.calendar(task.hours)] = task.hours
+        for mode in task.modes:
+            for use in mode.uses:
+                if use.pausing and mode.hours is not None:
+                    found[use.resource][instance.calendar(mode.hours)] = mode.hours
     return found

@@ -7,6 +7,7 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import Any
 
+from optimizer.cp.calendars import WorkingHours
 from optimizer.cp.variables import Occupation, Origin, TaskVariables, Variables
 from optimizer.instance.instance import Resource
 from optimizer.instance.tasks import Use
@@ -117,7 +118,7 @@ def count_at_stage(model: Variables, own: TaskVariables, stage_loads: StageLoads
     uses = [use for use in own.task.modes[0].uses if resources[use.resource].units and not use.held]
     if uses and own.task.load_size == 1:
         shortest = own.task.shortest // model.grid
-        is_fixed = len(own.task.modes) == 1 and own.task.hours is None
+        is_fixed = len(own.task.modes) == 1 and not own.task.pauses
         size = shortest if is_fixed else model.integer(shortest)
         interval = model.cp.new_interval_var(own.start, size, own.end, "")
         stage = resources[uses[0].resource].name
@@ -174,7 +175,9 @@ def _limit_use(
         model.cp.add_cumulative(*zip(*demands, strict=True), resource.capacity)
 
 
-def add_changeovers(model: Variables, resource: Resource, occupations: list[Occupation]) -> None:
+def add_changeovers(
+    model: Variables, resource: Resource, occupations: list[Occupation], hours: WorkingHours
+) -> None:
     """A circuit through the unit's uses, since a changeover depends on the very next one.
 
     Node 0 opens and closes the sequence. A node with an arc to itself is left out.
@@ -184,6 +187,15 @@ def add_changeovers(model: Variables, resource: Resource, occupations: list[Occu
     def changeover(before: str, after: str) -> int:
         return resource.changeovers.get((before, after), 0) // model.grid
 
+    def clock(time: Any) -> Any:
+        """The time that counts toward a changeover: open time alone, where it is attended."""
+        attended = resource.changeover_hours
+        return time if attended is None else hours.open_time(attended, time)
+
+    begins = [clock(own.begin) for own in occupations]
+    ends = [clock(own.end) for own in occupations]
+    vacated = resource.vacated // model.grid
+    vacated = clock(min(vacated, model.horizon)) if vacated > 0 else vacated
     unused = model.literal()
     arcs = [(0, 0, unused)]
     for node, own in enumerate(occupations, 1):
@@ -199,13 +211,16 @@ def add_changeovers(model: Variables, resource: Resource, occupations: list[Occu
                     arcs.append((other, node, model.literal()))
             cp.add(is_first == 0)
         else:
-            ready = resource.vacated // model.grid + changeover(resource.last_recipe, own.recipe)
-            cp.add(own.begin >= ready).only_enforce_if(is_first)
+            begin = begins[node - 1]
+            ready = vacated + changeover(resource.last_recipe, own.recipe)
+            cp.add(begin >= ready).only_enforce_if(is_first)
             for other, before in enumerate(occupations, 1):
                 if other != node:
                     arcs.append((other, node, follows := model.literal()))
-                    ready = before.end + changeover(before.recipe, own.recipe)
-                    cp.add(own.begin >= ready).only_enforce_if(follows)
+                    ready = ends[other - 1] + changeover(before.recipe, own.recipe)
+                    cp.add(begin >= ready).only_enforce_if(follows)
+                    if resource.changeover_hours is not None:
+                        cp.add(own.begin >= before.end).only_enforce_if(follows)
     cp.add_circuit(arcs)
 
 

@@ -48,6 +48,6 @@ def build_model(
         else:
             constraints.add_capacity(model, index)
         if instance.resources[index].changeovers:
-            constraints.add_changeovers(model, instance.resources[index], occupations)
+            constraints.add_changeovers(model, instance.resources[index], occupations, hours)
     constraints.add_stage_totals(model, stage_loads)
     return model

@@ -89,15 +89,20 @@ def _charges(model: Variables, ceiling: float) -> list[_Charge]:
     completions = [_completion(model, row) for row in range(len(batches))]
     if problem.objective == "makespan":
         charge(to_time(grid), *completions)
+    late_parts: dict[int, Any] = {}
+    for rows in model.instance.penalty_groups:
+        late_parts |= {row: _is_late(model, completions[row], batches[row].due) for row in rows}
+        is_any_late = model.maximum([late_parts[row] for row in rows], most=1)
+        charges.append(_Charge(batches[rows[0]].order.order_penalty, is_any_late, 1))
     for row, (batch, completion) in enumerate(zip(batches, completions, strict=True)):
         if problem.objective != "makespan" and batch.due < model.horizon * grid:
             # A due date between two steps of the grid weighs on both.
             due, rest = divmod(batch.due, grid)
             charge(batch.order.weight * to_time(grid - rest), completion - due)
             charge(batch.order.weight * to_time(rest), completion - due - 1)
-            if batch.order.late_penalty:
+            if batch.order.late_penalty and row not in late_parts:
                 is_late = _is_late(model, completion, batch.due)
-                charges.append(_Charge(batch.order.late_penalty, is_late, 1))
+                charges.append(_Charge(batch.order.order_penalty, is_late, 1))
         if batch.opens:
             charge(batch.order.early_weight * to_time(grid), batch.opens // grid - completion)
         if problem.change_penalty and batch.previous_launch is not None:

@@ -118,7 +118,7 @@ class Variables:
         chosen = [self.literal() for _ in task.modes]
         self.cp.add_exactly_one(chosen)
         end = start + task.shortest // grid
-        if task.hours is not None:  # Its calendar sets its end.
+        if task.pauses:  # Its calendar sets its end.
             end = self.integer((earliest + task.shortest) // grid, deadline // grid)
         elif task.load_size > 1 or len({mode.process for mode in task.modes}) > 1:
             latest_end = min(self.horizon, (latest + task.longest) // grid)
@@ -166,7 +166,7 @@ class Variables:
             times = timetable.times(row, self.instance.batches[row].tasks)
             for index, own in enumerate(tasks):
                 cp.add_hint(own.start, times[index].start // self.grid)
-                if own.task.hours is not None:
+                if own.task.pauses:
                     cp.add_hint(own.end, times[index].end // self.grid)
                 if own.task.clean_hold:
                     cp.add_hint(own.ready, times[index].ready // self.grid)

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from optimizer.diagnosis.one_batch import Trial
 from optimizer.diagnosis.pins import clashing_pins
@@ -50,10 +50,14 @@ def _impossible_alone(problem: Problem) -> Iterator[tuple[str, str]]:
                 yield order.id, f"Order {order.id} (recipe {order.recipe}) cannot be made: {cause}."
 
 
-def impossible_recipes(plant: Plant) -> Iterator[tuple[str, str]]:
-    """Each recipe that could not run even in an empty plant, and why. It compiles nothing."""
-    for name, steps in plant.recipes.items():
-        if plant.connections or plant.calendars or not plant.is_chain(name):
-            trial = Trial(plant, Order("", name), Refuter(0.0, searches_chains=None))
-            if cause := contradiction(steps) or trial.cause():
-                yield name, cause
+def impossible_recipes(
+    plant: Plant, releases: Mapping[str, float] | None = None
+) -> Iterator[tuple[str, str]]:
+    """Each recipe that could not run even in an empty plant, and why. It compiles nothing.
+
+    With `releases`, only those recipes are tried, each from its time on.
+    """
+    for name, release in (releases or dict.fromkeys(plant.recipes, 0.0)).items():
+        trial = Trial(plant, Order("", name, release=release), Refuter(0.0, searches_chains=None))
+        if cause := contradiction(plant.recipes[name]) or trial.cause():
+            yield name, cause

@@ -61,14 +61,14 @@ class Refuter:
 def without_calendars(plant: Plant) -> Plant:
     return replace(
         plant,
-        stages={name: replace(stage, calendar=None) for name, stage in plant.stages.items()},
+        stages={name: replace(stage, unit_calendars={}) for name, stage in plant.stages.items()},
         recipes={name: always_open(steps) for name, steps in plant.recipes.items()},
         shifts={},
     )
 
 
 def always_open(steps: Recipe) -> Recipe:
-    return Recipe(replace(step, calendar=None, pauses=False) for step in steps)
+    return Recipe(replace(step, unit_calendars={}, pauses=False) for step in steps)
 
 
 def without_crews(steps: Recipe) -> Recipe:
@@ -86,8 +86,8 @@ def crews_of(steps: Iterable[Step]) -> str:
 def calendars_of(plant: Plant, steps: Sequence[Step]) -> str:
     """Those of their stages and their crews."""
     shifts = (own for s in steps for need in s.crew for own in plant.shifts.get(need.crew, ()))
-    calendars = [*(step.calendar for step in steps), *(shift.calendar for shift in shifts)]
-    return quoted(calendar.name for calendar in calendars if calendar)
+    calendars = [*(c for step in steps for c in step.calendars), *(s.calendar for s in shifts)]
+    return quoted(calendar.name for calendar in calendars)
 
 
 def _least_changeovers(

@@ -25,8 +25,8 @@ class ProfileBuilder:
         self._levels: list[int] = []
         self._firsts: list[int] = []
 
-    def hours(self, calendar: ShiftCalendar) -> int:
-        return self._number(calendar, 1, self._closed(calendar, 1))
+    def hours(self, calendar: ShiftCalendar | None) -> int:
+        return self._number(calendar, 1, self._closed(calendar, 1) if calendar else ())
 
     def on_shift(self, crew: str) -> int:
         return self._number(("shifts", crew), self._problem.plant.crews[crew], self._off(crew))

@@ -1,7 +1,7 @@
 """From a snapshot and its problem to the model's rows."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -119,7 +119,8 @@ class _Builder:
         self.holds: list[HoldRow] = []
         self.needs: list[NeedRow] = []
         self.predecessors: list[int] = []
-        self._need_ranges: dict[tuple[str, str, bool], tuple[int, int, int, int]] = {}
+        self._first_parts: dict[str, int] = {}  # By order as it was placed, its first batch.
+        self._need_ranges: dict[Hashable, tuple[int, int, int, int]] = {}
 
     def since_now(self, time: float) -> float:
         return to_ticks(time) - self.now
@@ -182,7 +183,8 @@ class _Builder:
             due=self.since_now(order.due or 0.0) if is_due else math.inf,
             opens=-math.inf if opens is None else self.since_now(opens),
             late_price=order.weight / TICKS_PER_UNIT,
-            late_penalty=order.late_penalty,
+            late_penalty=order.order_penalty,
+            penalty_leader=self._first_parts.setdefault(order.placed_as, numbers[order.id]),
             early_price=order.early_weight / TICKS_PER_UNIT,
             delay_price=delay_price / TICKS_PER_UNIT,
         )
@@ -223,7 +225,7 @@ class _Builder:
             len(self.links),
             first_hold,
             len(self.holds),
-            *self._need_range(order.recipe, step, own.progress >= STARTED),
+            *self._need_range(first + position),
             *((0.0, 0.0, 0.0, 0.0) if seen is None else self._times_so_far(seen)),
         )
 
@@ -277,23 +279,29 @@ class _Builder:
             if flow.holds and is_open:
                 yield HoldRow(first + target, _ticks(flow.until(math.inf)))
 
-    def _need_range(self, recipe: str, step: Step, has_started: bool) -> tuple[int, int, int, int]:
+    def _need_range(self, number: int) -> tuple[int, int, int, int]:
         """Processing that is under way has its crews already, and keeps only its hours."""
-        key = recipe, step.name, has_started
+        order, step, _ = own = self.steps[number]
+        has_started = own.progress >= STARTED
+        key = number if step.hours_depend_on_units else (order.recipe, step.name, has_started)
         if key not in self._need_ranges:
             first = len(self.needs)
-            self.needs += self._needs(step, "setup") if step.setup else ()
+            self.needs += self._needs(number, "setup") if step.setup else ()
             for_process = len(self.needs)
-            needs = self._needs(step, "process")
+            needs = self._needs(number, "process")
             self.needs += [need._replace(crew=NONE) for need in needs] if has_started else needs
             for_removal = len(self.needs)
-            self.needs += self._needs(step, "removal") if step.removal else ()
+            self.needs += self._needs(number, "removal") if step.removal else ()
             self._need_ranges[key] = first, for_process, for_removal, len(self.needs)
         return self._need_ranges[key]
 
-    def _needs(self, step: Step, phase: Phase) -> Iterator[NeedRow]:
-        if step.calendar is not None:
-            hours = self.profiles.hours(step.calendar)
+    def _needs(self, number: int, phase: Phase) -> Iterator[NeedRow]:
+        _, step, seen = self.steps[number]
+        if step.hours_depend_on_units and seen is None:
+            for place in range(step.units):
+                yield NeedRow(NONE, NONE, NONE, 1, 1, 0.0, math.inf, number, place)
+        elif (calendar := step.calendar_on(seen.units) if seen else step.calendar) is not None:
+            hours = self.profiles.hours(calendar)
             yield NeedRow(NONE, hours, hours, 1, 1, 0.0, math.inf)
         for need in step.crew:
             if need.phase == phase:
@@ -316,11 +324,14 @@ class _Builder:
         for unit in numbers:
             ready = self.snapshot.repairs if unit in in_use else self.problem.unit_ready
             recipe, vacated = self.problem.last_uses.get(unit, (UNUSED, 0.0))
+            hours = self.profiles.hours(self.plant.unit_calendars.get(unit))
             yield UnitRow(
                 free_from=max(0, self.since_now(ready.get(unit, 0.0))),
-                vacated=self.since_now(vacated),
+                vacated=self.plant.vacated_from(unit, to_ticks(vacated), self.now),
                 last_recipe=self.recipes[recipe],
                 in_service=self.profiles.in_service(unit),
+                hours=hours,
+                changeover_hours=hours if unit in self.plant.changeover_calendars else NONE,
                 next_alike=numbers[next_alike.get(unit, unit)],
             )
 

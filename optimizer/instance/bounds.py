@@ -11,8 +11,9 @@ def simple_bound(instance: Instance) -> float:
     """Each batch alone in the plant; for the makespan, also the work that each stage must do."""
     batches = instance.batches
     if instance.problem.objective != "makespan":
-        least = ((b.order, to_time(max(0, b.earliest_end - b.due))) for b in batches)
-        return sum(o.weight * late + o.late_penalty * (late > ON_TIME) for o, late in least)
+        least = [(b.order, to_time(max(0, b.earliest_end - b.due))) for b in batches]
+        penalties = {o.placed_as: o.order_penalty for o, late in least if late > ON_TIME}
+        return sum(order.weight * late for order, late in least) + sum(penalties.values())
     longest = max(batch.earliest_end for batch in batches)
     return instance.problem.now + to_time(max([0, longest, *_stage_bounds(instance)]))
 

@@ -40,7 +40,9 @@ NETWORK_RULES = frozenset(
         "connections",
     }
 )
-SHIFT_RULES = frozenset({"calendars", "steps that pause", "clean or dirty holds"})
+SHIFT_RULES = frozenset(
+    {"calendars", "steps that pause", "clean or dirty holds", "attended changeovers"}
+)
 ORDER_RULES = frozenset({"pins", "orders that follow others", "late penalties"})
 ALL_RULES = CHAIN_RULES | NETWORK_RULES | SHIFT_RULES | ORDER_RULES
 TAKEN_BY_BELLANGER = frozenset({"shared loads", "makespan"})
@@ -86,6 +88,7 @@ def features(problem: Problem) -> set[str]:
         "calendars": bool(plant.calendars),
         "steps that pause": any(step.pauses and step.calendar for step in steps),
         "clean or dirty holds": plant.has_holds,
+        "attended changeovers": bool(plant.changeover_calendars),
         "pins": any(order.pins for order in problem.orders),
         "orders that follow others": any(order.after for order in problem.orders),
         "late penalties": problem.objective != "makespan"

@@ -24,6 +24,8 @@ def sufficient_horizon(instance: Instance) -> int:
     cycle = math.lcm(*periods) if periods else 0
     tasks = [task for batch in instance.batches for task in batch.tasks]
     work = sum(longest_elapsed(instance, task) + 2 * cycle for task in tasks)
+    if any(pool.changeover_hours is not None for pool in instance.resources):
+        work += len(tasks) * longest_changeover(instance)
     work += sum(min(task.clean_hold, cycle) + min(task.dirty_hold, cycle) for task in tasks)
     years = [_WEEKS_A_YEAR * o.every for o in outages if o.calendar and o.calendar.zone]
     last_event = max([_last_event(instance), *(outage.end for outage in outages)])
@@ -65,10 +67,20 @@ def _time_around_processing(instance: Instance) -> int:
 
 def longest_elapsed(instance: Instance, task: Task) -> int:
     """How long its processing can take with its pauses, once the closed days are over."""
-    work = max(mode.process for mode in task.modes)
-    if task.hours is None:
+    return max(_elapsed(instance, mode.hours, mode.process) for mode in task.modes)
+
+
+def longest_changeover(instance: Instance) -> int:
+    """With the pauses of an attended one, once the closed days are over."""
+    pools = (pool for pool in instance.resources if pool.changeovers)
+    lengths = (_elapsed(instance, p.changeover_hours, max(p.changeovers.values())) for p in pools)
+    return max(lengths, default=0)
+
+
+def _elapsed(instance: Instance, hours: int | None, work: int) -> int:
+    if hours is None:
         return work
-    calendar = instance.calendar(task.hours)
+    calendar = instance.calendar(hours)
     # One week more allows for a clock change.
     return (math.ceil(work / max(1, calendar.open_a_week)) + 1) * calendar.week
 
@@ -87,9 +99,9 @@ def _deadline(batch: Batch, cost: float) -> int:
     if batch.due == NEVER:
         return NEVER
     on_time = batch.due + to_ticks(ON_TIME)
-    if order.late_penalty > cost * (1 + _COST_ERROR):
+    if order.order_penalty > cost * (1 + _COST_ERROR):
         return on_time
     if not order.weight:
         return NEVER
-    late = batch.due + to_ticks((cost - order.late_penalty) / order.weight) + 1
-    return max(on_time, late) if order.late_penalty else late
+    late = batch.due + to_ticks((cost - order.order_penalty) / order.weight) + 1
+    return max(on_time, late) if order.order_penalty else late

@@ -4,6 +4,7 @@ A task is a step that is still to be timed. Past work is gone, or is part of a r
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -135,7 +136,7 @@ class Outage(NamedTuple):
 
 @dataclass(frozen=True)
 class Resource:
-    """A crew, a pool of units that no rule tells apart, or the open hours of a stage.
+    """A crew, a pool of units that no rule tells apart, or the open hours of a stage's units.
 
     Open hours act as a crew that all of the stage's work needs, ample while it is there.
 
@@ -146,6 +147,8 @@ class Resource:
         changeovers: By the recipe before and the recipe after. Such a pool has a single unit.
         last_recipe: What that unit last held.
         vacated: When it came free of that.
+        changeover_hours: If its changeovers are attended, the resource whose outages stop them. All
+            time before now then counts as open, and `vacated` leaves out what was closed.
         is_hours: It stands for open hours. Its one outage is their calendar.
     """
 
@@ -158,6 +161,7 @@ class Resource:
     last_recipe: str = ""
     vacated: int = 0
     is_hours: bool = False
+    changeover_hours: int | None = None
 
 
 class Timetable(NamedTuple):
@@ -255,7 +259,7 @@ class Instance:
 
     @cached_property
     def has_pauses(self) -> bool:
-        return any(task.hours is not None for task in self._distinct_tasks)
+        return any(task.pauses for task in self._distinct_tasks)
 
     @cached_property
     def week(self) -> int:
@@ -284,6 +288,16 @@ class Instance:
             for row, batch in enumerate(self.batches)
             if not batch.started and (own := [rows[o] for o in batch.order.after if o in rows])
         }
+
+    @cached_property
+    def penalty_groups(self) -> list[list[int]]:
+        """The rows of each split order whose batches pay one late penalty between them."""
+        groups = defaultdict(list)
+        for row, batch in enumerate(self.batches):
+            if batch.order.late_penalty and batch.due < NEVER:
+                groups[batch.order.placed_as].append(row)
+        is_counted = self.problem.objective != "makespan"
+        return [rows for rows in groups.values() if is_counted and len(rows) > 1]
 
     def calendar(self, hours: int) -> ShiftCalendar:
         """That of a resource which stands for open hours."""
@@ -408,7 +422,7 @@ class Instance:
         for batch in self.batches:
             if batch.due < NEVER:
                 terms.add((batch.order.weight, math.gcd(self.grid, batch.due)))
-                terms.add((batch.order.late_penalty, TICKS_PER_UNIT))
+                terms.add((batch.order.order_penalty, TICKS_PER_UNIT))
             if batch.opens:
                 terms.add((batch.order.early_weight, self.grid))
         scaled = [(price * _PRICE_SCALE, step) for price, step in terms]

@@ -187,11 +187,7 @@ class _Lowering:
             process_max=to_ticks(step.process_max or 0.0),
             clean_hold=clean_hold(step),
             dirty_hold=dirty_hold(step),
-            hours=self._hours(step),
         )
-
-    def _hours(self, step: Step) -> int | None:
-        return self.pools.of_hours.get(step.stage) if step.pauses else None
 
     def _set_up_task(self, step: Step, before: Step | None, begun: Begun) -> Task:
         """A step whose setup has begun, and whose processing has not."""
@@ -209,8 +205,7 @@ class _Lowering:
         latest = ready if begun.prompt else NEVER
         if step.clean_hold is not None and step.setup:
             latest = min(latest, self.pools.since_now(begun.ready) + clean_hold(step))
-        modes = (Mode(mode.process, uses),)
-        return Task(modes, (), ready, latest, dirty_hold=dirty_hold(step), hours=self._hours(step))
+        return Task((mode._replace(uses=uses),), (), ready, latest, dirty_hold=dirty_hold(step))
 
     def _running_task(self, step: Step, begun: Begun, end: float, is_continued: bool) -> Task:
         """A step that has started. Its task starts now and takes the time that is left."""
@@ -220,7 +215,7 @@ class _Lowering:
         if begun.transfer is None:
             is_open = ends_open(step)
             uses = self._hold(begun, removal if is_open else left + removal, is_open)
-            uses += self.pools.removal_crews(step, left)
+            uses += self.pools.removal_crews(step, begun.units, left)
         elif is_continued:
             uses = self._hold(begun._replace(removal=0.0), 0, is_open=False)
         may_pause = bool(begun.awaits) and not self.problem.strict

@@ -60,20 +60,20 @@ def pauses_hold(instance: Instance, timetable: Timetable) -> bool:
     """Whether each task that pauses is at work right after its start and right before its end."""
     for row, batch in enumerate(instance.batches):
         for index, task in enumerate(batch.tasks):
-            if task.hours is None:
+            if (hours := task.modes[timetable.modes[row, index]].hours) is None:
                 continue
             start, end = int(timetable.starts[row, index]), int(timetable.ends[row, index])
             stretch = min(_LEAST_STRETCH, end - start)
             for span in (start, start + stretch), (end - stretch, end):
-                if instance.open_spans(task.hours, *span) != [span]:
+                if instance.open_spans(hours, *span) != [span]:
                     return False
     return True
 
 
 def by_the_minute(instance: Instance) -> Instance:
     """The same on a grid of a minute or less, whose plans come that close to the limit moments."""
-    tasks = (task for tasks in instance.kinds.values() for task in tasks)
-    minutes = (instance.calendar(task.hours).minute for task in tasks if task.hours is not None)
+    modes = (mode for tasks in instance.kinds.values() for task in tasks for mode in task.modes)
+    minutes = (instance.calendar(mode.hours).minute for mode in modes if mode.hours is not None)
     step = math.gcd(instance.grid, *minutes)
     if instance.grid < _LEAST_PARTS * step and step % _LEAST_PARTS == 0:
         step //= _LEAST_PARTS

@@ -3,16 +3,17 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from itertools import islice, pairwise
 
 from optimizer.instance.instance import Outage, Resource, Span
 from optimizer.instance.routes import Units
 from optimizer.instance.tasks import Mode, Use
 from plantmodel.clock import to_ticks
-from plantmodel.plant import UNUSED, Stage
+from plantmodel.plant import UNUSED
 from plantmodel.problem import Problem
 from plantmodel.recipe import Phase, Step
-from plantmodel.shifts import ShiftCalendar
+from plantmodel.shifts import ShiftCalendar, always_open
 
 # A multi-unit step on many unlike units has too many combinations to list.
 _MOST_MODES = 256
@@ -36,15 +37,14 @@ class Pools:
         for step in (step for steps in problem.plant.recipes.values() for step in steps):
             self._steps_at[step.stage].append(step)
         self._pinned_units = {u for o in problem.orders for pin in o.pins for u in pin.units}
+        self._hours_resources: dict[tuple[str, ShiftCalendar], int] = {}
         for stage in problem.plant.stages:
             self._add_stage(stage, single_units)
         self.of_unit = {u: index for index, pool in enumerate(self.resources) for u in pool.units}
         self.of_crew = {crew: self._add_crew(crew) for crew in problem.plant.crews}
-        self.of_hours = {
-            name: self._add_hours(stage, stage.calendar)
-            for name, stage in problem.plant.stages.items()
-            if stage.calendar is not None
-        }
+        for index, pool in enumerate(self.resources[:]):
+            if pool.changeovers and (own := problem.plant.changeover_calendars.get(pool.units[0])):
+                self.resources[index] = replace(pool, changeover_hours=self._hours(pool.name, own))
 
     def since_now(self, time: float) -> int:
         return to_ticks(time) - self.now
@@ -81,8 +81,9 @@ class Pools:
             times = tuple(step.process.get(unit) for step in steps)
             feeders = [other for other, piped in plant.connections.items() if unit in piped]
             pipes = plant.connections.get(unit), tuple(feeders)
+            hours = self._outages(unit), stage.unit_calendars.get(unit)
             is_single = is_apart or unit in self._pinned_units
-            alike[unit if is_single else (times, self._outages(unit), pipes)].append(unit)
+            alike[unit if is_single else (times, hours, pipes)].append(unit)
         # Units with outages come first, so that ties leave the others free for long steps.
         for units in sorted(alike.values(), key=lambda units: not self._outages(units[0])):
             recipe, vacated = self.problem.last_uses.get(units[0], (UNUSED, 0.0))
@@ -94,7 +95,7 @@ class Pools:
                 taken=tuple(Span(0, ready, 1) for ready in map(self.unit_ready, units) if ready),
                 changeovers=changeovers,
                 last_recipe=recipe,
-                vacated=self.since_now(vacated),
+                vacated=plant.vacated_from(units[0], to_ticks(vacated), self.now),
             )
             self.resources.append(pool)
 
@@ -110,11 +111,15 @@ class Pools:
         self.resources.append(Resource(crew, size, outages=outages, taken=taken))
         return len(self.resources) - 1
 
-    def _add_hours(self, stage: Stage, calendar: ShiftCalendar) -> int:
-        ample = len(stage.units) * stage.capacity * _PHASES
-        outages = (self._closed(calendar, ample),)
-        self.resources.append(Resource(stage.name, ample, outages=outages, is_hours=True))
-        return len(self.resources) - 1
+    def _hours(self, name: str, calendar: ShiftCalendar) -> int:
+        """The resource that stands for these hours of a stage. It is added when first needed."""
+        if (name, calendar) not in self._hours_resources:
+            stage = self.problem.plant.stages[name]
+            ample = len(stage.units) * stage.capacity * _PHASES
+            outages = (self._closed(calendar, ample),)
+            self._hours_resources[name, calendar] = len(self.resources)
+            self.resources.append(Resource(name, ample, outages=outages, is_hours=True))
+        return self._hours_resources[name, calendar]
 
     def _closed(self, calendar: ShiftCalendar, amount: int) -> Outage:
         settled = max(0, calendar.settled - self.now)
@@ -131,6 +136,8 @@ class Pools:
         eligible.sort(key=lambda units: step.process[units[0]])
         spreads = islice(_spreads(eligible, step.units - len(pinned)), _MOST_LISTED)
         choices = [pinned + units for units in spreads]
+        if step.units > 1 and step.hours_depend_on_units:
+            choices = [units for units in choices if _are_ever_open(step, units)] or choices
         if step.units > 1 and len(choices) > _MOST_MODES:
             self.complete = False
             return choices[:: math.ceil(len(choices) / _MOST_MODES)]
@@ -152,43 +159,51 @@ class Pools:
             Use(pool, count, -setup, end, is_open, early=is_early)
             for pool, count in self.counts(units).items()
         ]
-        crews = [] if set_up else self._needs(step, "setup", -setup, 0)
+        crews = [] if set_up else self._needs(step, units, "setup", -setup, 0)
         if is_early:
             uses += [use._replace(early=True) for use in stacked(crews)]
             crews = []
+        hours = None
         if step.pauses and step.calendar:
-            needs = stacked(self._needs(step, "process", 0, process))
-            hours = self.of_hours[step.stage]
-            uses += [use._replace(pausing=True) for use in needs if use.resource != hours]
+            # Where only some of its units close, the others pause by hours that never do.
+            hours = self._hours(step.stage, step.calendar_on(units) or always_open(step.calendar))
+            needs = stacked(self._crews(step, "process", 0, process))
+            uses += [use._replace(pausing=True) for use in needs]
         else:
-            crews += self._needs(step, "process", 0, process)
+            crews += self._needs(step, units, "process", 0, process)
         if not is_open:
-            crews += self._needs(step, "removal", process, process + removal)
+            crews += self._needs(step, units, "removal", process, process + removal)
         if before is not None and before.blocks:
-            crews += self._needs(before, "removal", 0, to_ticks(before.removal))
-        late = self.removal_crews(step, process) if is_open else ()
-        return Mode(process, (*uses, *stacked(crews), *late))
+            crews += self._crews(before, "removal", 0, to_ticks(before.removal))
+        late = self.removal_crews(step, units, process) if is_open else ()
+        return Mode(process, (*uses, *stacked(crews), *late), hours)
 
-    def removal_crews(self, step: Step, process: int) -> tuple[Use, ...]:
+    def removal_crews(self, step: Step, units: Units, process: int) -> tuple[Use, ...]:
         """The crews for a removal. In a flow shop, the next step has them if this one blocks."""
         removal = to_ticks(step.removal)
         if not ends_open(step):
-            return tuple(stacked(self._needs(step, "removal", process, process + removal)))
-        needs = [] if self.problem.plant.is_flow_shop else self._needs(step, "removal", 0, removal)
+            return tuple(stacked(self._needs(step, units, "removal", process, process + removal)))
+        if self.problem.plant.is_flow_shop:
+            return ()
+        needs = self._needs(step, units, "removal", 0, removal)
         return tuple(use._replace(open=True, late=True) for use in stacked(needs))
 
-    def _needs(self, step: Step, phase: Phase, begin: int, end: int) -> list[Use]:
-        """The crews of a phase that lasts from `begin` to `end`, and the stage's open hours."""
+    def _needs(self, step: Step, units: Units, phase: Phase, begin: int, end: int) -> list[Use]:
+        """The crews of a phase that lasts from `begin` to `end`, and its units' open hours."""
+        uses = self._crews(step, phase, begin, end)
+        if (calendar := step.calendar_on(units)) is not None:
+            if phase == "removal" and self.problem.plant.stages[step.stage].capacity > 1:
+                end = begin + self._load_removal(step.stage)
+            uses.append(Use(self._hours(step.stage, calendar), 1, begin, end))
+        return uses
+
+    def _crews(self, step: Step, phase: Phase, begin: int, end: int) -> list[Use]:
         uses = []
         for need in step.crew:
             if need.phase == phase:
                 since = begin + to_ticks(need.offset)
                 until = end if need.duration is None else since + to_ticks(need.duration)
                 uses.append(Use(self.of_crew[need.crew], need.size, since, until))
-        if step.calendar is not None:
-            if phase == "removal" and self.problem.plant.stages[step.stage].capacity > 1:
-                end = begin + self._load_removal(step.stage)
-            uses.append(Use(self.of_hours[step.stage], 1, begin, end))
         return uses
 
     def _load_removal(self, stage: str) -> int:
@@ -212,6 +227,12 @@ def ends_open(step: Step) -> bool:
     return step.blocks or bool(
         clean_hold(step) or dirty_hold(step) or (step.pauses and step.calendar)
     )
+
+
+def _are_ever_open(step: Step, units: Units) -> bool:
+    """A unit of the day shift and one of the night shift can never work together."""
+    calendar = step.calendar_on(units)
+    return calendar is None or any(calendar.open_ticks(0, calendar.settled + calendar.week))
 
 
 def _spreads(pools: list[Units], count: int) -> Iterator[Units]:

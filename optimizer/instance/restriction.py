@@ -41,8 +41,8 @@ def bookings(instance: Instance, timetable: Timetable, rows: Iterable[int]) -> l
                 if task.load_size > 1 and use is mode.uses[0]:
                     removal = use.end - (0 if use.open else mode.process)
                     loads[use.resource, times.start].append((begin, times.removal, removal))
-                elif use.pausing and task.hours is not None:
-                    spans = instance.open_spans(task.hours, begin, end)
+                elif use.pausing and mode.hours is not None:
+                    spans = instance.open_spans(mode.hours, begin, end)
                     found += [Booking(use.resource, *span, use.amount) for span in spans]
                 else:
                     found.append(Booking(use.resource, begin, end, use.amount, batch.order.recipe))

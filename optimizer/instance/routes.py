@@ -83,7 +83,7 @@ def _processing(problem: Problem, order: Order, slots: Mapping[StepKey, Slot]) -
             units, start, lead, delay = slots[order.id, step.name]
             units = own.units if own else units
             setup_start = to_ticks(own.setup_start) if own else start - lead - to_ticks(step.setup)
-            end = step.end_ticks(start, to_ticks(step.process_on(units)))
+            end = step.on(units).end_ticks(start, to_ticks(step.process_on(units)))
             rows.append(_Row(step, own, units, setup_start, start, end, delay=delay))
         else:
             slot = slots.get((order.id, step.name), Slot((), 0))

@@ -67,10 +67,16 @@ class Use(NamedTuple):
 
 
 class Mode(NamedTuple):
-    """One way to run a task: a choice of pools, with its processing time and its crews."""
+    """One way to run a task: a choice of pools, with its processing time and its crews.
+
+    Attributes:
+        hours: If its processing pauses, the resource whose outages stop it. `process` is then the
+            work, and the task may take longer. Either all modes of a task have one, or none.
+    """
 
     process: int
     uses: tuple[Use, ...]
+    hours: int | None = None
 
 
 class Link(NamedTuple):
@@ -117,10 +123,8 @@ class Task(NamedTuple):
         clean_hold: Its setup may end up to this long before its start.
         least_lead: And must end at least this long before. Only a frozen setup has any.
         dirty_hold: Its removal may begin up to this long after its transfer.
-        hours: If its processing pauses, the resource whose outages stop it. A mode's `process`
-            is then the work, and the task may take longer.
 
-    A task with a hold or with `hours` has open uses of its units, even if no flow holds them.
+    A task that has a hold or that pauses has open uses of its units, even if no flow holds them.
     """
 
     modes: tuple[Mode, ...]
@@ -139,7 +143,10 @@ class Task(NamedTuple):
     clean_hold: int = 0
     least_lead: int = 0
     dirty_hold: int = 0
-    hours: int | None = None
+
+    @property
+    def pauses(self) -> bool:
+        return self.modes[0].hours is not None
 
     @property
     def uses(self) -> list[Use]:
@@ -189,7 +196,7 @@ class Tasks(tuple[Task, ...]):
             (link.target, index, -link.most - link.from_end * task.longest)
             for index, task in reversed(list(enumerate(self)))
             for link in task.links
-            if link.most < NEVER and not (link.from_end and task.hours is not None)
+            if link.most < NEVER and not (link.from_end and task.pauses)
         ]
 
     @cached_property

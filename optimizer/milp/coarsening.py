@@ -10,11 +10,9 @@ from plantmodel.plan import Plan
 from plantmodel.plant import Downtime, Order, Plant
 from plantmodel.problem import Begun, Problem
 from plantmodel.recipe import CrewNeed, Flow, Lag, Recipe, Step
-from plantmodel.shifts import Shift, ShiftCalendar
+from plantmodel.shifts import ShiftCalendar
 
 _PERIODS_PER_BATCH = 24  # From launch to completion: enough to tell sequences apart, and small.
-
-_Calendars = dict[ShiftCalendar | None, ShiftCalendar]  # Each with its rounded copy.
 
 
 def usable_period(plant: Plant, hint: float | None) -> float:
@@ -106,19 +104,10 @@ class Grid:
 
     def problem(self, problem: Problem) -> Problem:
         """Changeovers are left out: the grid model has none, and retiming puts them back."""
-        calendars: _Calendars = {own: self._calendar(own) for own in problem.plant.calendars}
-        stages = problem.plant.stages.items()
+        plant = problem.plant.with_calendars(self._calendar)
         plant = replace(
-            problem.plant,
-            stages={name: replace(s, calendar=calendars.get(s.calendar)) for name, s in stages},
-            shifts={
-                crew: tuple(Shift(size, calendars[calendar]) for size, calendar in shifts)
-                for crew, shifts in problem.plant.shifts.items()
-            },
-            recipes={
-                name: Recipe(self._step(step, calendars) for step in steps)
-                for name, steps in problem.plant.recipes.items()
-            },
+            plant,
+            recipes={name: Recipe(map(self._step, steps)) for name, steps in plant.recipes.items()},
             downtime=self._downtimes(problem.plant.downtime),
             changeovers={},
         )
@@ -156,12 +145,11 @@ class Grid:
         )
         return replace(order, release=self.moment(order.release), pins=tuple(pins))
 
-    def _step(self, step: Step, calendars: _Calendars) -> Step:
+    def _step(self, step: Step) -> Step:
         least = max(self.least_process, step.pauses)
         rounded = replace(
             step,
             process={unit: self.length(time, least) for unit, time in step.process.items()},
-            calendar=calendars.get(step.calendar),
             clean_hold=step.clean_hold and self.length(step.clean_hold, least=1),
             dirty_hold=step.dirty_hold and self.length(step.dirty_hold, least=1),
             setup=self.length(step.setup),
@@ -186,7 +174,7 @@ class Grid:
 
     def _lag(self, lag: Lag) -> Lag:
         """Its leeway is rounded, so that a narrow one is always rigid and needs no columns."""
-        least = self.length(lag.least)
+        least = math.copysign(self.length(abs(lag.least)), lag.least)
         return replace(lag, least=least, most=least + self.length(lag.most - lag.least))
 
     def _need(self, need: CrewNeed, step: Step) -> CrewNeed | None:

@@ -56,7 +56,7 @@ def can_be_counted(tasks: Tasks) -> bool:
         return True
     # The last of several flows differs from batch to batch, and a removal's crew goes by it.
     return not any(
-        len(task.modes) > 1 or (len(task.holders) > 1 and any(u.late for u in task.modes[0].uses))
+        len(task.modes) > 1 or (len(task.holders) > 1 and any(use.late for use in task.uses))
         for task in tasks
     )
 
@@ -84,7 +84,7 @@ def columns_per_period(instance: Instance, grouping: Grouping | None = None) -> 
         waits = sum(len(t.modes) for t in tasks for link in t.links if link.least < link.most)
         columns += 2 + waits + sum(len(task.modes) for task in tasks if len(task.modes) > 1)
         for task in tasks:
-            more = counts_setups(task) + counts_removals(task) + (task.hours is not None)
+            more = counts_setups(task) + counts_removals(task) + task.pauses
             columns += more * len(task.modes)
     return columns
 

@@ -187,10 +187,11 @@ def _around(
         return round(time / grid.period) * grid.period
 
     def names(resource: Resource) -> tuple[str, ...]:
-        return resource.units or (f"{'hours' if resource.is_hours else 'crew'} {resource.name}",)
+        return resource.units or (f"crew {resource.name}",)
 
     # Rounding can make units alike that were not, and never the other way round.
-    pool_of = {name: n for n, resource in enumerate(coarse.resources) for name in names(resource)}
+    bookable = ((n, own) for n, own in enumerate(coarse.resources) if not own.is_hours)
+    pool_of = {name: n for n, resource in bookable for name in names(resource)}
     taken = [Booking(n, *span) for n, pool in enumerate(exact.resources) for span in pool.taken]
     booked = []
     for booking in taken + bookings(exact, timetable, rows):

@@ -5,7 +5,7 @@ Every listed window is copied at every move, so the horizon starts short and dou
 
 import math
 
-from optimizer.instance.horizon import longest_elapsed
+from optimizer.instance.horizon import longest_changeover, longest_elapsed
 from optimizer.instance.instance import Instance
 from plantmodel.clock import NEVER
 
@@ -35,7 +35,8 @@ def longer_horizon(instance: Instance, horizon: int) -> int | None:
     if instance.problem.plant.calendars:
         # Each task may have to wait for its own day of the week.
         tasks = (task for batch in instance.batches for task in batch.tasks)
-        one_at_a_time += sum(longest_elapsed(instance, task) + cycle for task in tasks)
+        wait = cycle + longest_changeover(instance)
+        one_at_a_time += sum(longest_elapsed(instance, task) + wait for task in tasks)
     last_outage = max(outage.end for resource in instance.resources for outage in resource.outages)
     enough = first_horizon(instance) + last_outage + one_at_a_time
     longer = 2 * horizon

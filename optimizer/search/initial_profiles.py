@@ -34,7 +34,7 @@ def initial_profiles(instance: Instance, horizon: int, fixed_times: Timetable | 
             most_uses: Counter[int] = Counter()
             for mode in task.modes:
                 most_uses |= Counter(use.resource for use in mode.uses)
-                paused |= {(use.resource, task.hours or 0) for use in mode.uses if use.pausing}
+                paused |= {(use.resource, mode.hours or 0) for use in mode.uses if use.pausing}
             visits.update({resource: uses * count for resource, uses in most_uses.items()})
             for use in task.modes[0].uses:
                 held[use.resource] += use.amount if use.held else 0
@@ -61,6 +61,8 @@ def initial_profiles(instance: Instance, horizon: int, fixed_times: Timetable | 
 
 def _first_use(instance: Instance) -> int:
     """No batch needs anything before this time, so earlier outages need not be listed."""
+    if any(resource.changeover_hours is not None for resource in instance.resources):
+        return 0  # An attended changeover counts the open hours since its unit's last use.
     holds = (task.clean_hold for tasks in instance.kinds.values() for task in tasks)
     ahead = max(holds) + max((-use.begin for use in instance.uses if not use.held), default=0)
     first = min(0 if batch.in_progress else batch.release for batch in instance.batches)

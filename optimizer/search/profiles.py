@@ -49,21 +49,45 @@ def is_free(free: Ints, resource: int, amount: int, begin: int, end: int) -> boo
 
 
 @routine
+def paused_finish(free: Ints, hours: int, start: int, work: int) -> int:
+    """When work is done that stops while the profile `hours` is closed."""
+    at = locate(free, hours, start)
+    while start < NEVER:
+        closes = free[hours, at + 1, TIME]
+        if free[hours, at, LEVEL] > 0:
+            if closes - start >= work:
+                return start + work
+            work -= closes - start
+        start = closes
+        at += 1
+    return NEVER
+
+
+@helper
+def _changeover_end(free: Ints, hours: int, vacated: int, length: int) -> int:
+    if hours < 0 or length == 0:
+        return vacated + length
+    return paused_finish(free, hours, vacated, length)
+
+
+@routine
 def _after_changeovers(
-    free: Ints, resource: int, changeovers: Ints, recipe: int, begin: int, end: int
+    free: Ints, resource: int, hours: int, changeovers: Ints, recipe: int, begin: int, end: int
 ) -> int:
     """`begin` if a use of a free unit leaves both its changeovers, else the next time to try."""
     at = before = locate(free, resource, begin)
     while free[resource, before, RECIPE] == NOBODY:
         before -= 1
-    ready = free[resource, before + 1, TIME] + changeovers[free[resource, before, RECIPE], recipe]
+    length = changeovers[free[resource, before, RECIPE], recipe]
+    ready = _changeover_end(free, hours, free[resource, before + 1, TIME], length)
     if ready > begin:
         return int(ready)
     while at < free[resource, 0, LAST] and free[resource, at, RECIPE] == NOBODY:
         at += 1
     if at == free[resource, 0, LAST]:
         return begin
-    if end + changeovers[recipe, free[resource, at, RECIPE]] > free[resource, at, TIME]:
+    length = changeovers[recipe, free[resource, at, RECIPE]]
+    if _changeover_end(free, hours, end, length) > free[resource, at, TIME]:
         return int(free[resource, at + 1, TIME])
     return begin
 
@@ -75,8 +99,8 @@ def after_changeovers(
     """The same for any use. `tables` holds the changeovers of all stages."""
     if use.changeover_table < 0 or begin >= NEVER:
         return begin
-    table = tables[use.changeover_table]
-    return min(NEVER, _after_changeovers(free, use.resource, table, recipe, begin, end))
+    table, hours = tables[use.changeover_table], use.changeover_hours
+    return min(NEVER, _after_changeovers(free, use.resource, hours, table, recipe, begin, end))
 
 
 @helper

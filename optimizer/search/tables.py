@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.instance.instance import Batch, Instance, Ints
-from optimizer.instance.tasks import Task, Tasks
+from optimizer.instance.tasks import Mode, Task, Tasks
 from optimizer.search.compiling.record_arrays import Table, table_of
 from plantmodel.clock import NEVER, TICKS_PER_UNIT, to_ticks
 
@@ -33,12 +33,15 @@ class UseRow(NamedTuple):
     is_crew: bool = False
     is_hours: bool = False
     changeover_table: int = -1  # in `Tables.changeovers`; -1 for none
+    changeover_hours: int = -1  # that of the resource; -1 if changeovers go on in closed hours
 
 
 class ModeRow(NamedTuple):
     process: int
     first_use: int  # that of the units; crews follow
     end_use: int
+    hours: int  # -1 if it does not pause
+    least_stretch: int  # if it pauses, it works at least this long at its start and at its end
 
 
 class TaskRow(NamedTuple):
@@ -56,8 +59,6 @@ class TaskRow(NamedTuple):
     clean_hold: int
     least_lead: int
     dirty_hold: int
-    hours: int  # -1 if it does not pause
-    least_stretch: int  # if it pauses, it works at least this long at its start and at its end
 
 
 class BatchRow(NamedTuple):
@@ -78,6 +79,9 @@ class BatchRow(NamedTuple):
     holds: bool  # it occupies units now
     reuses_crew: bool  # two of its tasks need the same crew
     has_support: bool
+    first_part: int  # of the batches that pay one penalty between them; -1 if it pays its own
+    next_part: int  # in a ring of those
+    parts: int  # how many they are
     late_price: float
     late_penalty: float
     early_price: float
@@ -117,11 +121,12 @@ def build_tables(instance: Instance, horizon: int) -> Tables:
         for task in own_tasks:
             tasks.append(_task_row(task, len(modes), instance))
             for mode in task.modes:
-                modes.append(ModeRow(mode.process, len(uses), len(uses) + len(mode.uses)))
+                modes.append(_mode_row(mode, len(uses), instance))
                 for use in mode.uses:
                     resource = instance.resources[use.resource]
                     table = changeover_tables[use.resource]
-                    uses.append(UseRow(*use, not resource.units, resource.is_hours, table))
+                    hours = -1 if resource.changeover_hours is None else resource.changeover_hours
+                    uses.append(UseRow(*use, not resource.units, resource.is_hours, table, hours))
     return Tables(
         table_of(UseRow, uses),
         table_of(ModeRow, modes),
@@ -162,8 +167,16 @@ def _task_row(task: Task, first_mode: int, instance: Instance) -> TaskRow:
         clean_hold=task.clean_hold,
         least_lead=task.least_lead,
         dirty_hold=task.dirty_hold,
-        hours=-1 if task.hours is None else task.hours,
-        least_stretch=0 if task.hours is None else _least_stretch(instance, task.hours),
+    )
+
+
+def _mode_row(mode: Mode, first_use: int, instance: Instance) -> ModeRow:
+    return ModeRow(
+        process=mode.process,
+        first_use=first_use,
+        end_use=first_use + len(mode.uses),
+        hours=-1 if mode.hours is None else mode.hours,
+        least_stretch=0 if mode.hours is None else _least_stretch(instance, mode.hours),
     )
 
 
@@ -179,12 +192,17 @@ def _batch_rows(
     change_penalty = instance.problem.change_penalty
     is_makespan = instance.problem.objective == "makespan"
     weights = sum(max(batch.order.weight, batch.order.early_weight) for batch in batches)
-    weights += sum(batch.order.late_penalty for batch in batches)
+    weights += sum(batch.order.order_penalty for batch in batches)
     weights += instance.problem.overhold_price
     overhold_penalty = _OVERHOLD_FACTOR * (weights + len(batches) * change_penalty + 1)
     kind_index = {kind: index for index, kind in enumerate(instance.kinds)}
     reuses_crew = {kind: _reuses_crew(instance, tasks) for kind, tasks in instance.kinds.items()}
     waited_for = {row for own in instance.predecessors.values() for row in own}
+    parts = {
+        row: (group[0], group[(place + 1) % len(group)], len(group))
+        for group in instance.penalty_groups
+        for place, row in enumerate(group)
+    }
     rows: list[BatchRow] = []
     for index, batch in enumerate(batches):
         target_task, target_time = _target(instance, batch)
@@ -193,6 +211,7 @@ def _batch_rows(
         # As a kind of its own, a batch never trades places with another.
         is_linked = bool(predecessors) or index in waited_for
         backoff = max(1, batch.lead // _BACKOFFS_PER_LEAD // instance.grid) * instance.grid
+        first_part, next_part, part_count = parts.get(index, (-1, index, 1))
         row = BatchRow(
             first_task=first_tasks[batch.kind],
             task_count=len(batch.tasks),
@@ -211,8 +230,11 @@ def _batch_rows(
             holds=batch.holds,
             reuses_crew=reuses_crew[batch.kind],
             has_support=any(task.support for task in batch.tasks),
+            first_part=first_part,
+            next_part=next_part,
+            parts=part_count,
             late_price=0 if is_makespan else batch.order.weight / TICKS_PER_UNIT,
-            late_penalty=0 if is_makespan else batch.order.late_penalty,
+            late_penalty=0 if is_makespan else batch.order.order_penalty,
             early_price=0 if is_makespan else batch.order.early_weight / TICKS_PER_UNIT,
             makespan_price=1 / TICKS_PER_UNIT if is_makespan else 0,
             shift_price=change_penalty / TICKS_PER_UNIT,

@@ -96,6 +96,10 @@ def _keep_openings(graph: TimeGraph) -> None:
                 graph.require(fixed(edges[before - 1]), begin)
             if (following := bisect_left(edges, planned + length)) < len(edges):
                 graph.require(begin.plus(length), fixed(edges[following]))
+    for vacated, next_use, length, calendar in graph.attended:
+        planned = graph.planned_at(vacated)
+        graph.require(vacated, fixed(planned))
+        graph.require(fixed(calendar.finish_ticks(planned, length)), next_use)
     for pausing in graph.pausing:
         for node in (pausing.start, pausing.end):  # Its length depends on its start, so it stays.
             graph.require(Point(node), fixed(graph.planned[node]))

@@ -23,6 +23,9 @@ def make_just_in_time(graph: TimeGraph, frozen: Collection[StepKey]) -> None:
     in_hours = defaultdict(list)  # By node.
     for work in graph.in_hours:
         in_hours[work.begin.node].append(work)
+    changeovers = defaultdict(list)  # By node, the attended ones that begin when its unit is free.
+    for changeover in graph.attended:
+        changeovers[changeover.vacated.node].append(changeover)
     at_risk = defaultdict(list)  # By node, the uses of units that it could move into a downtime.
     for downtime in graph.problem.downtime:
         for use in graph.exposed_to(downtime):
@@ -40,7 +43,10 @@ def make_just_in_time(graph: TimeGraph, frozen: Collection[StepKey]) -> None:
                 next_staffed(shifts, spare, graph.at(begin), length) == graph.at(begin)
                 for begin, length, shifts, spare in in_hours[node]
             )
-            if all(staffed) and is_open and not any(graph.runs_into(*p) for p in at_risk[node]):
+            is_clear = not any(graph.runs_into(*pair) for pair in at_risk[node]) and all(
+                graph.changeover_end(own) <= graph.at(own.next_use) for own in changeovers[node]
+            )
+            if all(staffed) and is_open and is_clear:
                 return
 
     for step, units, node in sorted(supports, key=lambda placement: -graph.times[placement.node]):

@@ -65,6 +65,15 @@ class Pausing(NamedTuple):
     crews: list[tuple[str, int]]  # Each with the members that it needs while it works.
 
 
+class AttendedChangeover(NamedTuple):
+    """It needs `length` of open time between two uses of a unit."""
+
+    vacated: Point
+    next_use: Point
+    length: int
+    calendar: ShiftCalendar
+
+
 class _AtWork(NamedTuple):
     end: int
     need: Need
@@ -104,6 +113,7 @@ class Starts:
         self.occupations: dict[str, list[Occupation]] = defaultdict(list)
         self.in_hours: list[InHours] = []
         self.pausing: list[Pausing] = []
+        self.attended: list[AttendedChangeover] = []
         self._staffed_at: dict[int, int] = {}  # By entry of `in_hours`, a time known to suit it.
         self._moved: list[tuple[int, int]] = []  # A heap of the nodes to push on, by planned time.
 
@@ -189,7 +199,13 @@ class Starts:
             elif finish < self.times[end]:
                 time = calendar.start_ticks(self.times[end], work, least_stretch)
                 self.require(fixed(time), Point(start))
+        for changeover in self.attended:
+            if (done := self.changeover_end(changeover)) > self.at(changeover.next_use):
+                self.require(fixed(done), changeover.next_use)
         return max(self.times) < NEVER // 2
+
+    def changeover_end(self, changeover: AttendedChangeover) -> int:
+        return changeover.calendar.finish_ticks(self.at(changeover.vacated), changeover.length)
 
     def current_needs(self, crew: str) -> list[Need]:
         """With one for each span in which a pausing step works, as the times now stand."""

@@ -11,6 +11,7 @@ from optimizer.instance.pools import clean_hold, dirty_hold
 from optimizer.instance.routes import Slot, StepKey, Units, build_plan
 from optimizer.timing.settling import (
     TIME_ZERO,
+    AttendedChangeover,
     InHours,
     Need,
     Occupation,
@@ -131,7 +132,7 @@ class TimeGraph(Starts):
             own = begun.get(step.name)
             units = timings[step.continues].units if step.continues else operation.units
             units = own.units if own else units
-            timing = self._add_step(step, operation, own, units, step.name in reserved)
+            timing = self._add_step(step.on(units), operation, own, units, step.name in reserved)
             timings[step.name] = timing
             if not timing.started:
                 floor = max(order.release, floors.get((order.id, step.name), 0.0))
@@ -142,7 +143,8 @@ class TimeGraph(Starts):
             self._add_links(steps, step, timings, self.problem.started(order.id))
         self.ends[order.id] = [timing.end for timing in timings.values()]
         for step, outflows in zip(steps, steps.outflows, strict=True):
-            self._add_removal(order.id, step, timings[step.name], route[steps.position[step.name]])
+            timing, operation = timings[step.name], route[steps.position[step.name]]
+            self._add_removal(order.id, step.on(timing.units), timing, operation)
             is_movable = step.support and outflows and step.name not in begun
             if is_movable and self._can_wait(steps, step, begun):
                 self.supports.append((order.id, step.name))
@@ -367,12 +369,16 @@ class TimeGraph(Starts):
         uses.sort(key=lambda use: (not use.begun, not use.reserved, self.planned[use.begin.node]))
         if not uses[0].begun:
             recipe, vacated = self.problem.last_uses.get(unit, (UNUSED, 0.0))
-            changed = to_ticks(vacated) + changeover(recipe, uses[0])
+            changed = plant.changeover_end(unit, to_ticks(vacated), changeover(recipe, uses[0]))
             ready = to_ticks(self.problem.unit_ready.get(unit, 0.0))
             self.require(fixed(max(self.now, ready, changed)), uses[0].begin)
+        calendar = plant.changeover_calendars.get(unit)
         for before, after in pairwise(uses):
+            length = changeover(before.recipe, after)
             for free in before.frees:
-                self.require(free, after.begin, changeover(before.recipe, after))
+                self.require(free, after.begin, length)
+                if calendar is not None and length:
+                    self.attended.append(AttendedChangeover(free, after.begin, length, calendar))
 
     def plan(self) -> Plan:
         slots = {key: Slot(own.units, self.times[own.node]) for key, own in self.placements.items()}

@@ -5,8 +5,10 @@ that is said to fit nowhere has no plan.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
-from itertools import accumulate, pairwise
+from dataclasses import replace
+from itertools import accumulate, combinations, islice, pairwise
 from typing import NamedTuple
 
 from plantmodel.checker import TOLERANCE
@@ -21,6 +23,7 @@ _ALWAYS: Spans = [(-NEVER, NEVER)]
 _SLACK = to_ticks(TOLERANCE / 2)  # for rounded times, which the checker lets pass
 _FIRST_WEEKS = 3  # Most steps fit within these, which spares the walk through a year.
 _WEEKS_A_YEAR = 54  # with both clock changes
+_MOST_CHOICES = 256  # of calendars for a step on many units; with more, it is taken to fit
 _RUNS: tuple[tuple[Phase, ...], ...] = (
     ("process",),
     ("setup",),
@@ -37,12 +40,16 @@ class Misfit(NamedTuple):
     phases: tuple[Phase, ...]
     stage: bool
     crews: tuple[str, ...]
+    step: Step  # on the units that were tried
 
-    def size(self, step: Step, crew: str) -> int:
+    @property
+    def calendar(self) -> ShiftCalendar | None:
+        return self.step.calendar
+
+    def size(self, crew: str) -> int:
         """The most members of the crew that these phases need at once."""
-        return max(
-            size for phase in self.phases for *_, size in _demand(_needs(step, phase, crew), NEVER)
-        )
+        needs = (_needs(self.step, phase, crew) for phase in self.phases)
+        return max(size for own in needs for *_, size in _demand(own, NEVER))
 
 
 class Openings:
@@ -50,25 +57,40 @@ class Openings:
         self._plant = plant
         self._known: dict[Hashable, Misfit | None] = {}
 
-    def misfit(self, step: Step, start: float | None = None) -> Misfit | None:
-        """The fewest phases and hours that do not go together: at this `start`, or at any."""
+    def misfit(
+        self, step: Step, start: float | None = None, pinned: tuple[str, ...] = ()
+    ) -> Misfit | None:
+        """The fewest phases and hours that do not go together: at this `start`, or at any.
+
+        Where the step's units keep different hours, it must fit on no choice of them that has the
+        `pinned` ones. The misfit is then that of the choice with the longest hours.
+        """
+        choices = list(islice(_choices_of_hours(step, pinned), _MOST_CHOICES + 1))
+        if len(choices) > _MOST_CHOICES:
+            return None
+        misfits = [misfit for own in choices if (misfit := self._misfit_on(own, start))]
+        if len(misfits) < len(choices):
+            return None
+        return max(misfits, key=lambda own: own.calendar.open_a_week if own.calendar else NEVER)
+
+    def _misfit_on(self, step: Step, start: float | None) -> Misfit | None:
         crews = tuple(dict.fromkeys(n.crew for n in step.crew if n.crew in self._plant.shifts))
         if step.calendar is None and not crews:
             return None
         times = frozenset(step.process.values()), step.shortest_process, step.setup, step.removal
         rules = step.stage, step.crew, step.blocks, step.pauses, step.clean_hold, step.dirty_hold
-        if (key := (times, rules, start)) not in self._known:
-            fits = self._fits(step, Misfit(_RUNS[-1], True, crews), start)
+        if (key := (times, rules, step.calendar, start)) not in self._known:
+            fits = self._fits(step, Misfit(_RUNS[-1], True, crews, step), start)
             parts = (part for part in _parts(step, crews) if not self._fits(step, part, start))
             self._known[key] = None if fits else next(parts)
         return self._known[key]
 
-    def longest(self, step: Step, misfit: Misfit) -> float:
+    def longest(self, misfit: Misfit) -> float:
         """The longest time for which all those hours are open together."""
-        window = _Window(self._plant, step, 0, self._reach(step, _WEEKS_A_YEAR))
+        window = _Window(self._plant, misfit.step, 0, self._reach(misfit.step, _WEEKS_A_YEAR))
         spans = window.stage_hours() if misfit.stage else _ALWAYS
         for crew in misfit.crews:
-            spans = _both(spans, window.crew_hours(crew, misfit.size(step, crew)))
+            spans = _both(spans, window.crew_hours(crew, misfit.size(crew)))
         return to_time(max((end - begin for begin, end in spans), default=0))
 
     def _fits(self, step: Step, part: Misfit, start: float | None) -> bool:
@@ -94,6 +116,21 @@ class Openings:
         return min(NEVER, end + to_ticks(step.removal))
 
 
+def _choices_of_hours(step: Step, pinned: tuple[str, ...]) -> Iterator[Step]:
+    """The step, on the units of each set of calendars that it could have to keep together."""
+    if not step.hours_depend_on_units:
+        yield step
+        return
+    alike: dict[ShiftCalendar | None, list[str]] = defaultdict(list)
+    for unit in step.process:
+        alike[step.unit_calendars.get(unit)].append(unit)
+    for count in range(1, step.units + 1):
+        for groups in combinations(alike.values(), count):
+            units = [unit for group in groups for unit in group]
+            if len(units) >= step.units and set(pinned) <= set(units):
+                yield replace(step.on(units), process={u: step.process[u] for u in units})
+
+
 def _parts(step: Step, crews: tuple[str, ...]) -> Iterator[Misfit]:
     """From the simplest explanation to the whole step."""
     lengths = {"setup": step.setup, "process": step.shortest_process, "removal": step.removal}
@@ -101,11 +138,11 @@ def _parts(step: Step, crews: tuple[str, ...]) -> Iterator[Misfit]:
     for phases in (run for run in _RUNS if all(lengths[phase] for phase in run)):
         needed = tuple(c for c in crews if any(_needs(step, phase, c) for phase in phases))
         if has_hours:
-            yield Misfit(phases, True, ())
-        yield from (Misfit(phases, False, (crew,)) for crew in needed)
-        yield from (Misfit(phases, has_hours, (crew,)) for crew in needed)
+            yield Misfit(phases, True, (), step)
+        yield from (Misfit(phases, False, (crew,), step) for crew in needed)
+        yield from (Misfit(phases, has_hours, (crew,), step) for crew in needed)
         if needed:
-            yield Misfit(phases, has_hours, needed)
+            yield Misfit(phases, has_hours, needed, step)
 
 
 class _Window:

@@ -10,7 +10,9 @@ from plantmodel.recipe import Recipe
 
 class Overhold(NamedTuple):
     source: str  # the step after which the batch waits
+    taker: str  # the step that it waits for
     until: float
+    limit: float
     excess: float
     may_spoil: bool = False
 
@@ -28,9 +30,11 @@ def overholds(
                 begins = due + operation.end - own.end
             if (excess := begins - route[steps.position[flow.source]].end - flow.max_wait) > 0:
                 spoil_after = steps[steps.position[flow.source]].spoil_after
-                yield Overhold(flow.source, begins, excess, excess > spoil_after)
+                yield Overhold(
+                    flow.source, step.name, begins, flow.max_wait, excess, excess > spoil_after
+                )
         for lag in step.lags:
             source = route[steps.position[lag.source]]
             since = source.start if lag.from_start else source.end
             if (excess := operation.start - since - lag.most) > 0:
-                yield Overhold(lag.source, operation.start, excess)
+                yield Overhold(lag.source, step.name, operation.start, lag.most, excess)

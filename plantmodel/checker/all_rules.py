@@ -26,7 +26,7 @@ def breaches(
         begun = problem.begun.get(order.id, {})
         steps = problem.plant.recipes[order.recipe]
         route = [
-            Entry(operation, step, begun.get(step.name))
+            Entry(operation, step.on(operation.units), begun.get(step.name))
             for operation, step in zip(plan.routes[order.id], steps, strict=True)
         ]
         yield from route_breaches(problem, order, route)

@@ -6,6 +6,7 @@ from plantmodel.checker.entry import TOLERANCE, Breach, Entry, differ, place_of
 from plantmodel.plan import Operation
 from plantmodel.plant import UNUSED
 from plantmodel.problem import Problem
+from plantmodel.shifts import ShiftCalendar
 
 
 def unit_breaches(
@@ -31,15 +32,11 @@ def unit_breaches(
         # Work that has begun owns its unit, and finishes before any downtime.
         if begun is None or index > 0:
             changeover = problem.plant.changeover(operation.stage, recipe, operation.recipe)
+            hours = problem.plant.changeover_calendars.get(unit)
             if operation.setup_start < free - TOLERANCE and free > 0:
                 yield Breach("overlap", f"{place_of(operation)}: {unit} is taken until {free:g}")
-            elif (
-                changeover
-                and not continues
-                and operation.setup_start < vacated + changeover - TOLERANCE
-            ):
-                ready = f"{unit} is ready at {vacated + changeover:g}"
-                yield Breach("changeover", f"{place_of(operation)}: {ready}")
+            elif changeover and not continues:
+                yield from _changeover(operation, unit, hours, vacated, changeover)
         if begun is None or problem.strict:
             for outage in outages:
                 taken = (
@@ -52,6 +49,16 @@ def unit_breaches(
         recipe = operation.recipe
         vacated = operation.free
         free = max(free, vacated)
+
+
+def _changeover(
+    operation: Operation, unit: str, hours: ShiftCalendar | None, vacated: float, length: float
+) -> Iterator[Breach]:
+    """With `hours`, the changeover is attended, and only open time counts toward it."""
+    begins = operation.setup_start
+    if (hours.open_time(vacated, begins) if hours else begins - vacated) < length - TOLERANCE:
+        ready = hours.finish(vacated, length) if hours else vacated + length
+        yield Breach("changeover", f"{place_of(operation)}: {unit} is ready at {ready:g}")
 
 
 def _follows_directly(problem: Problem, entry: Entry, before: list[Entry]) -> bool:

@@ -90,7 +90,7 @@ def crew_work_with(problem: Problem, operations: Iterable[Operation]) -> tuple[C
 def _crew_work_to_come(
     problem: Problem, operation: Operation, begun: Begun | None
 ) -> Iterator[CrewWork]:
-    step = problem.plant.step(operation.recipe, operation.step)
+    step = problem.plant.step_of(operation)
     for need in step.crew:
         if need.phase == "process" and step.pauses and begun and begun.start is not None:
             continue  # the forecast has all its spans

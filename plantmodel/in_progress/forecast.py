@@ -181,7 +181,7 @@ class _Forecast:
         """In ticks, from when its unit and its planned time let it begin."""
         seen, _ = removal.members[0]
         plant = self.snapshot.plant
-        step = plant.step(seen.recipe, seen.step)
+        step = plant.step_of(seen)
         planned = self._planned_removal(seen, step) if step.dirty_hold else None
         due = removal_due(plant, step, to_ticks(removal.transfer), planned)
         return max(due, to_ticks(self._resumes(seen)))
@@ -200,7 +200,7 @@ class _Forecast:
         """Without overtime, where a dirty hold leaves the choice; else as soon as it can."""
         seen, own = removal.members[0]
         plant = self.snapshot.plant
-        step = plant.step(seen.recipe, seen.step)
+        step = plant.step_of(seen)
         due = self._due(removal)
         if not own.removal:
             return max(removal.transfer, self._resumes(seen))
@@ -230,7 +230,7 @@ class _Forecast:
     def _members(self, seen: Progress) -> list[tuple[str, Step]]:
         """The recipe and step of each batch in its load."""
         if not seen.load:
-            return [(seen.recipe, self.snapshot.plant.step(seen.recipe, seen.step))]
+            return [(seen.recipe, self.snapshot.plant.step_of(seen))]
         names = zip(seen.load, seen.load_steps, strict=True)
         return [(recipe, self.snapshot.plant.step(recipe, step)) for recipe, step in names]
 

@@ -67,11 +67,12 @@ def _is_on_plan(snapshot: Snapshot, operation: Operation) -> bool:
 def _earliest_setup(snapshot: Snapshot, operation: Operation) -> float:
     plant = snapshot.plant
     times = [operation.setup_start]
-    step = plant.step(operation.recipe, operation.step)
+    step = plant.step_of(operation)
     for unit in operation.units:
         before, free = snapshot.last_uses.get(unit, (UNUSED, 0.0))
         changeover = plant.changeover(operation.stage, before, operation.recipe)
-        times.append(free if step.continues else free + changeover)
+        changed = to_time(plant.changeover_end(unit, to_ticks(free), to_ticks(changeover)))
+        times.append(free if step.continues else changed)
     if max(times) <= operation.setup_start + TOLERANCE or not plant.calendars:
         return max(times)
     # A setup that is late does not begin in closed hours.

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
+from plantmodel.costs import without_paid_penalties
 from plantmodel.plant import Downtime, Plant
 from plantmodel.snapshot import Progress, Snapshot
 
@@ -56,6 +57,13 @@ class Records:
     def applied_to(self, fresh: Snapshot) -> Snapshot:
         closed = {a.order for a in self.attempts if a.outcome in ("done", "cancelled")}
         closed.update(self.gone)
+        open_orders = (order for order in fresh.orders if order.id not in closed)
+        done = {a.order: a.steps for a in self.attempts if a.outcome == "done" and a.steps}
+        finished = [
+            (order, max(step.end or 0.0 for step in done[order.id]))
+            for order in fresh.orders
+            if order.id in done
+        ]
         in_use = {
             step.units
             for a in self.attempts
@@ -73,7 +81,7 @@ class Records:
             fresh,
             plant=self.with_outages(fresh.plant),
             now=self.now,
-            orders=tuple(order for order in fresh.orders if order.id not in closed),
+            orders=without_paid_penalties(open_orders, finished),
             progress={a.order: a.steps for a in self.attempts if a.outcome is None and a.steps},
             cleaning=tuple(cleaning.values()),
             repairs=self.repairs,

@@ -1,4 +1,7 @@
-"""What calendars and holds say about the times that a log leaves out."""
+"""What calendars and holds say about the times that a log leaves out.
+
+Each `step` here is one whose units are known: see `Step.on`.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +10,7 @@ from dataclasses import replace
 from plantmodel.clock import to_ticks, to_time
 from plantmodel.plant import Plant
 from plantmodel.recipe import Phase, Step
-from plantmodel.shifts import Shift, Span
+from plantmodel.shifts import Span
 from plantmodel.working_hours import (
     first_begin,
     first_fit,
@@ -68,17 +71,7 @@ def _reaching_back(plant: Plant, step: Step, time: float) -> tuple[Plant, Step, 
         return plant, step, 0
     years = math.ceil(-to_ticks(time) / (_WEEKS_A_YEAR * plant.calendars[0].week))
     earlier = {calendar: calendar.years_earlier(years) for calendar in plant.calendars}
-    moved = {calendar: own for calendar, (own, _) in earlier.items()}
-    plant = replace(
-        plant,
-        stages={
-            name: replace(stage, calendar=stage.calendar and moved[stage.calendar])
-            for name, stage in plant.stages.items()
-        },
-        shifts={
-            crew: tuple(Shift(size, moved[calendar]) for size, calendar in shifts)
-            for crew, shifts in plant.shifts.items()
-        },
-    )
     [shift] = {ticks for _, ticks in earlier.values()}
-    return plant, replace(step, calendar=plant.stages[step.stage].calendar), shift
+    own = {unit: earlier[calendar][0] for unit, calendar in step.unit_calendars.items()}
+    plant = plant.with_calendars(lambda calendar: earlier[calendar][0])
+    return plant, replace(step, unit_calendars=own), shift

@@ -62,9 +62,9 @@ def give_up_youngest(floor: Floor, stuck: list[Batch]) -> None:
 
 
 def _waits_for_units(floor: Floor) -> Iterator[Wait]:
-    for unit in floor.units.values():
+    for name, unit in floor.units.items():
         for before, after in pairwise([unit.load, *unit.queue] if unit.load else unit.queue):
-            changeover = changeover_end(floor, unit, after, LastUse(before.recipe, 0))
+            changeover = changeover_end(floor, name, after, LastUse(before.recipe, 0))
             yield Wait((before, "free"), (after, "start"), after.has("setup") or changeover > 0)
 
 
@@ -102,9 +102,12 @@ def _waits_within_batch(visit: Visit) -> Iterator[Wait]:
         return
     for lag in visit.step.lags:
         other = visit.batch.visit(lag.source)
+        work = other.load.work if other.load else None
+        if lag.least < 0 and not (work and work.due_feeds()):
+            continue  # It need not wait for the end of a source that is not starved.
         if other.queued and (other.start if lag.from_start else other.end) is None:
             moment: Moment = other.queued, "start" if lag.from_start else "end"
-            yield Wait(moment, start, takes_time=lag.least > 0)
+            yield Wait(moment, start, takes_time=lag.least != 0)
             if lag.ties:
                 yield Wait(start, moment, takes_time=False)
     before = visit.batch.visit(visit.step.continues) if visit.step.continues else None

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Literal
 
 from plantmodel.clock import NEVER, to_time
+from plantmodel.costs import without_paid_penalties
 from plantmodel.plant import Downtime, Order, Plant
 from plantmodel.snapshot import Event
 from simulator.environment import Environment
@@ -29,7 +30,7 @@ class Floor:
         waiting: The work that stands still, in the order in which it gets a free crew.
         spoils_at: By flow that has not begun, when the source that waits for it spoils.
         shortages: The absences of crews in force, beyond the planned ones.
-        closed_stages: Those that are outside their hours.
+        closed_units: Those that are outside their hours.
         has_followers: Whether any order follows another. If not, no start needs to ask.
         overtime: By order, the sum of the stretches of overtime that are over.
         overtime_since: By work that is in overtime, since when.
@@ -55,7 +56,7 @@ class Floor:
         self.waiting: list[Work] = []
         self.spoils_at: dict[Feed, int] = {}
         self.shortages: list[Downtime] = []
-        self.closed_stages: set[str] = set()
+        self.closed_units: set[str] = set()
         self.has_followers = False
         self.overtime: Counter[str] = Counter()
         self.overtime_since: dict[Work, int] = {}
@@ -106,6 +107,15 @@ class Floor:
         self.batches.append(batch)
         self.near.append(batch)
         return batch
+
+    def settle_penalty(self, done: Batch) -> None:
+        """If it was late, policies need not avoid the penalty for the rest of its split order."""
+        if done.order.part_of and done.order.late_penalty:
+            end = to_time(max(visit.end or 0 for visit in done.visits))
+            live = list(self.live.values())
+            orders = without_paid_penalties((batch.order for batch in live), [(done.order, end)])
+            for batch, order in zip(live, orders, strict=True):
+                batch.order = order
 
     def receive(self, order: Order, kind: str) -> None:
         """An order arrives of which nobody knew. It needs a plan."""

@@ -18,7 +18,7 @@ def try_run(floor: Floor, work: Work) -> bool:
     begins_removal = work.phase == "removal" and not work.has_begun
     if is_broken(floor, load) or (begins_removal and is_held_back(floor, load)):
         return False
-    if floor.closed_stages and is_closed(floor, load) and not work.may_work_overtime:
+    if floor.closed_units and is_closed(floor, load) and not work.may_work_overtime:
         return False
     if work.crew_spans and not floor.crews.request(work):
         return False
@@ -87,6 +87,7 @@ def _end_processing(floor: Floor, visit: Visit, load: Load) -> None:
     if all(other.end is not None for other in batch.visits):
         batch.outcome = "done"
         del floor.live[batch.order.id]
+        floor.settle_penalty(batch)
         floor.log("done", batch.order.id, load.units[0])
     for feed in visit.outflows:
         begin_wait(floor, feed, floor.now)

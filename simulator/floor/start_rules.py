@@ -26,7 +26,7 @@ def unfinished_source(load: Load) -> Visit | None:
     return None
 
 
-def start_time(load: Load, group: list[Load]) -> int | None:
+def start_time(load: Load, group: list[Load], now: int) -> int | None:
     """When its batches and the plan let it start; None while it waits for another step.
 
     It waits for its planned time, but not beyond a wait limit of its own or of a step tied to it,
@@ -47,43 +47,58 @@ def start_time(load: Load, group: list[Load]) -> int | None:
             is_alone = visit.alone_since is not None
             launch = to_ticks(visit.batch.order.release) if is_alone else load.planned_start
             earliest = max(earliest, launch)
-        for link in _links(visit):
+        for link in _links(visit, now):
             if link.since is not None:
                 earliest = max(earliest, link.since + link.least)
                 wanted = min(wanted, link.since + link.most)
             elif link.least or link.starter is None or link.starter.queued not in group:
                 return None
         for tied in tied_to(visit)[1:]:
-            for link in _links(tied):
+            for link in _links(tied, now):
                 if link.since is not None:
                     wanted = min(wanted, link.since + link.most)
     return max(earliest, wanted)
 
 
-def _links(visit: Visit) -> Iterator[_Link]:
+def _links(visit: Visit, now: int) -> Iterator[_Link]:
     for feed in visit.inflows:
         flow = feed.flow
         if not (offset := to_ticks(flow.offset)):
             yield _Link(feed.source.end, to_ticks(flow.min_wait), to_ticks(flow.max_wait))
         elif feed.source.end is not None:  # a flow that comes later does not hold up the start
             yield _Link(feed.source.end, -NEVER, to_ticks(flow.max_wait) - offset)
-    yield from _lag_links(visit)
+    yield from _lag_links(visit, now)
     if visit.step.continues is not None:
         yield _Link(visit.batch.visit(visit.step.continues).end, 0, NEVER)
 
 
-def _lag_links(visit: Visit) -> Iterator[_Link]:
+def _lag_links(visit: Visit, now: int) -> Iterator[_Link]:
     for lag in visit.step.lags:
         source = visit.batch.visit(lag.source)
         if lag.from_start:
             yield _Link(source.start, to_ticks(lag.least), to_ticks(lag.most), starter=source)
         else:
-            yield _Link(source.end, to_ticks(lag.least), to_ticks(lag.most))
+            end = _end_in_sight(source, now) if lag.least < 0 else source.end
+            yield _Link(end, to_ticks(lag.least), to_ticks(lag.most))
+
+
+def _end_in_sight(visit: Visit, now: int) -> int | None:
+    """When it has ended, or will by the work that is left. None while it stands still for trouble.
+
+    Those who may start before a step ends go by how far it has got, as they would in a plant.
+    """
+    if visit.end is not None or visit.start is None or not (visit.load and visit.load.work):
+        return visit.end
+    work, step = visit.load.work, visit.load.step
+    is_paused = work.pauses and step.calendar and step.calendar.next_open(now) > now
+    if work.running_since is None and not is_paused:
+        return None
+    return step.end_ticks(now, work.length - work.done_by(now))
 
 
 def lag_overhold(visit: Visit, start: int) -> int:
     """How far a start at this time lies past the limits of the step's lags."""
-    links = _lag_links(visit)
+    links = _lag_links(visit, start)
     return sum(max(0, start - link.since - link.most) for link in links if link.since is not None)
 
 

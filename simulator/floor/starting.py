@@ -71,7 +71,7 @@ def _try_processing(floor: Floor, load: Load) -> bool:
         return False
     ready = 0
     for member in group:
-        if (time := start_time(member, group)) is None:
+        if (time := start_time(member, group, floor.now)) is None:
             return False
         ready = max(ready, time, *_changeover_ends(floor, member))
     if ready > floor.now:
@@ -104,7 +104,7 @@ def _changeover_ends(floor: Floor, load: Load) -> Iterator[int]:
         for name in load.units:
             unit = floor.units[name]
             last_use = LastUse(unit.load.recipe, floor.now) if unit.load else unit.last_use
-            yield changeover_end(floor, unit, load, last_use)
+            yield changeover_end(floor, name, load, last_use)
 
 
 def _move_in(floor: Floor, group: list[Load]) -> None:

@@ -133,7 +133,7 @@ class Load:
     @property
     def step(self) -> Step:
         """That of its first batch. Loads that are shared have no crews, holds or pauses."""
-        return self.visits[0].step
+        return self.visits[0].step.on(self.units)
 
     @property
     def clean_until(self) -> int | None:

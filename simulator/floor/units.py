@@ -24,12 +24,13 @@ def is_broken(floor: Floor, load: Load) -> bool:
     return any(floor.units[name].repairs for name in load.units)
 
 
-def changeover_end(floor: Floor, unit: Unit, load: Load, last_use: LastUse | None) -> int:
+def changeover_end(floor: Floor, unit: str, load: Load, last_use: LastUse | None) -> int:
     """When the unit can take the load, after that use."""
     if not floor.plant.changeovers or load.visits[0].step.continues is not None:
         return 0
     recipe, free_since = last_use or LastUse(UNUSED, 0)
-    return free_since + to_ticks(floor.plant.changeover(unit.stage, recipe, load.recipe))
+    length = to_ticks(floor.plant.changeover(floor.units[unit].stage, recipe, load.recipe))
+    return floor.plant.changeover_end(unit, free_since, length)
 
 
 def take_units(floor: Floor, load: Load) -> None:

@@ -25,6 +25,7 @@ from plantmodel.clock import MAX_TIME, to_ticks
 from plantmodel.in_progress.forecast import forecast
 from plantmodel.plan import TIME_COLUMNS
 from simulator.floor import queues
+from support.drawn.random_exceptions import random_exceptions
 from support.drawn.random_networks import random_network
 from support.drawn.random_plants import off_the_grid, random_plant, with_trouble
 from support.drawn.random_shifts import random_shifts
@@ -50,14 +51,17 @@ RARE_EVENTS = {
 }
 
 
-def soak(seed, networks=False, shifts=False, orders=None, policies=POLICIES):
+def soak(seed, networks=False, shifts=False, orders=None, policies=POLICIES, exceptions=False):
     """Counts of what happened. A broken invariant raises.
 
     With `shifts`, the plant has calendars, holds and rules on orders, and may be a network.
+    With `exceptions`, it also has calendars by unit, dated hours, and steps that overlap.
     `orders` is the least and the most that it has.
     """
+    shifts = shifts or exceptions
     networks = networks or shifts
     draw = random_shifts if shifts else random_network if networks else random_plant
+    draw = random_exceptions if exceptions else draw
     scenario = draw(seed, orders=orders or ((7, 12) if seed % 16 == 5 else (2, 6)))
     if seed % 4 == 3:
         with suppress(bl.InputError):  # other times can make a network's links contradict
@@ -92,7 +96,7 @@ def soak(seed, networks=False, shifts=False, orders=None, policies=POLICIES):
     }
 
 
-def soak_in_windows(seed, networks=False, shifts=False):
+def soak_in_windows(seed, networks=False, shifts=False, exceptions=False):
     """With more orders, as a book that is long for its windows."""
     # The last two are slow, and get their windows as `search` does.
     policies = [
@@ -102,7 +106,7 @@ def soak_in_windows(seed, networks=False, shifts=False):
         *(POLICIES[-2:] if seed % 10 == 9 else ()),
     ]
     with tiny_windows(launches=1 + seed % 3) as counts:
-        return soak(seed, networks, shifts, (7, 12), policies) | counts
+        return soak(seed, networks, shifts, (7, 12), policies, exceptions) | counts
 
 
 @contextmanager

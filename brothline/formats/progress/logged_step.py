@@ -47,11 +47,10 @@ class LoggedStep:
     @property
     def processing(self) -> Stops:
         """The stops of its processing. Other work that runs into closed hours goes on."""
-        if not (self.step.pauses and self.step.calendar):
+        step = self.step.on(self.units)
+        if not (step.pauses and step.calendar):
             return self.stops
-        return StopsAndClosures(
-            self.stops.spans, partial(idle_spans, self.plant, self.step, "process")
-        )
+        return StopsAndClosures(self.stops.spans, partial(idle_spans, self.plant, step, "process"))
 
     @property
     def planned_on_its_units(self) -> Operation | None:

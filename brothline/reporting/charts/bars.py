@@ -8,7 +8,7 @@ from brothline.reporting.charts import style
 from brothline.reporting.charts.style import text
 from brothline.reporting.charts.time_axis import length, position
 from brothline.reporting.sentences import moment
-from brothline.results.phases import Row, phases_of
+from brothline.results.phases import Row, phases_of, with_units
 from brothline.scenario.scenario import Scenario
 
 FADED = 0.12  # the opacity of other batches while one is followed
@@ -55,7 +55,7 @@ def phase_bars(scenario: Scenario, rows: list[Row], followed: Collection[str] = 
         label = row["step"] if row["order"] in followed else row["order"]
         labels[row["unit"], row["start"]].append(label)
     bars = []
-    for row in rows:
+    for row in with_units(rows):
         is_gone = row.get("outcome") in ("lost", "cancelled")
         about = f"{row['order']} ({row['recipe']})"
         if is_gone:

@@ -29,21 +29,22 @@ class Closed(NamedTuple):
 
 
 def closed_areas(scenario: Scenario, span: Span) -> list[Closed]:
-    """A stage's closed hours on its rows, and a crew's on those of the stages that need it."""
+    """A unit's closed hours on its row, and a crew's on those of the stages that need it."""
     plant = scenario.plant
     steps = [step for recipe in plant.recipes.values() for step in recipe]
     kinds: list[tuple[str, str, set[str], list[Span]]] = []
     for crew, tint in zip(plant.shifts, cycle(_CREW_TINTS)):
         stages = {step.stage for step in steps if any(need.crew == crew for need in step.crew)}
-        kinds.append((f"{crew} off shift", tint, stages, short_handed(plant, crew, 1, span)))
+        units = {unit for stage in stages for unit in plant.stages[stage].units}
+        kinds.append((f"{crew} off shift", tint, units, short_handed(plant, crew, 1, span)))
     for calendar in plant.calendars:
-        stages = {name for name, stage in plant.stages.items() if stage.calendar == calendar}
-        kinds.append(("closed", _CLOSED, stages, list(calendar.closures(*span))))
+        units = {unit for unit, own in plant.unit_calendars.items() if own == calendar}
+        kinds.append(("closed", _CLOSED, units, list(calendar.closures(*span))))
     return [
         Closed(name, color, *block, closures)
-        for name, color, stages, closures in kinds
+        for name, color, units, closures in kinds
         if closures
-        for block in _blocks(scenario, stages)
+        for block in _blocks(scenario, units)
     ]
 
 
@@ -86,11 +87,11 @@ def _shape(scenario: Scenario, area: Closed) -> Shape:
     }
 
 
-def _blocks(scenario: Scenario, stages: Collection[str]) -> Iterator[tuple[float, float]]:
-    """The top and the bottom of each run of rows that belong to these stages."""
+def _blocks(scenario: Scenario, units: Collection[str]) -> Iterator[tuple[float, float]]:
+    """The top and the bottom of each run of rows that belong to these units."""
     top = -0.5
-    for is_shaded, run in groupby(scenario.plant.stages.values(), lambda s: s.name in stages):
-        bottom = top + sum(len(stage.units) for stage in run)
+    for is_shaded, run in groupby(scenario.plant.units, lambda unit: unit in units):
+        bottom = top + len(list(run))
         if is_shaded:
             yield top, bottom
         top = bottom

@@ -1,6 +1,6 @@
 """The part of a report that names the busiest stage."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from brothline.reporting.pages.html_page import Grid, Section
@@ -40,7 +40,7 @@ def busiest_section(plant: Plant, shares: dict[str, Shares], span: Span) -> Sect
     busy = {name: (s.taken - s.waiting) / (opened[name] or 1.0) for name, s in shares.items()}
     stage = max(busy, key=busy.__getitem__)
     use = f"are taken {shares[stage].taken:.0%} of the time"
-    if plant.stages[stage].calendar:
+    if plant.stages[stage].unit_calendars:
         use = f"work {busy[stage]:.0%} of its open hours"
     idle = "Waiting on another stage is"
     if plant.has_holds or plant.calendars:
@@ -50,7 +50,7 @@ def busiest_section(plant: Plant, shares: dict[str, Shares], span: Span) -> Sect
         "taken": [own.taken for own in shares.values()],
         "of which waiting": [own.waiting for own in shares.values()],
     }
-    if any(own.calendar for own in plant.stages.values()):
+    if plant.unit_calendars:
         columns |= {"open": list(opened.values()), "busy while open": list(busy.values())}
     if any(own.broken for own in shares.values()):
         columns["broken"] = [own.broken for own in shares.values()]
@@ -66,7 +66,11 @@ def busiest_section(plant: Plant, shares: dict[str, Shares], span: Span) -> Sect
 
 
 def _open_share(plant: Plant, stage: str, span: Span) -> float:
-    calendar = plant.stages[stage].calendar
-    if calendar is None or span[1] <= span[0]:
+    own = plant.stages[stage]
+    if span[1] <= span[0]:
         return 1.0
-    return calendar.open_time(*span) / (span[1] - span[0])
+    followers = Counter(own.unit_calendars.values())
+    closed = sum(
+        count * (1 - c.open_time(*span) / (span[1] - span[0])) for c, count in followers.items()
+    )
+    return 1 - closed / len(own.units)

@@ -34,8 +34,9 @@ def write_page(
     notes: Sequence[str],
     sections: Sequence[Section],
     basis: str = "",
+    alerts: Sequence[str] = (),
 ) -> Path:
-    """`basis` says what the `finding` rests on."""
+    """`basis` says what the `finding` rests on. `alerts` come before it, and `notes` after it."""
     plotly = util.find_spec("plotly")
     assert plotly is not None
     script = (Path(str(plotly.origin)).parent / "package_data" / "plotly.min.js").read_text("utf-8")
@@ -44,6 +45,7 @@ def write_page(
         "finding": finding,
         "basis": basis,
         "notes": notes,
+        "alerts": alerts,
         "sections": sections,
         "plotly": script,
     }

@@ -28,12 +28,10 @@ from brothline.results.plan_causes import plan_causes
 from brothline.results.plan_result import PlanResult
 from brothline.results.work_list.tables import WorkList
 from brothline.scenario.scenario import Scenario
-from plantmodel.analysis.overhold import overholds
 from plantmodel.plan import Plan
 
 _MOST_ROWS = 50  # of a table on the page; the workbook has them all
 _MOST_RECIPES = 3
-_ROUNDING = 1e-6
 FOLLOW_HINT = "Click a bar to follow its batch, and again to see all."
 
 
@@ -55,10 +53,12 @@ def write_plan_report(solution: PlanResult, path: Path) -> Path:
     if solution.previous is not None:
         sections.append(_changes(solution))
     sections += _networks(scenario)
-    notes = unplannable_lines(solution) + _overhold(scenario, plan, solution.now)
+    notes = unplannable_lines(solution)
     pins = pinned_steps(scenario, plan_rows(plan))
     notes += [f"{step.sentence(scenario)}." for step in pins if not step.is_kept]
-    return write_page(path, scenario.name, plan_finding(solution), notes, sections)
+    return write_page(
+        path, scenario.name, plan_finding(solution), notes, sections, alerts=solution.broken_limits
+    )
 
 
 def _networks(scenario: Scenario) -> list[Section]:
@@ -69,19 +69,6 @@ def _networks(scenario: Scenario) -> list[Section]:
         text += f" These are the {_MOST_RECIPES} most ordered of {len(names)}."
     charts = [recipe_chart(scenario, name) for name in names[:_MOST_RECIPES]]
     return [Section("The recipes", text, charts=charts)] if charts else []
-
-
-def _overhold(scenario: Scenario, plan: Plan, now: float) -> list[str]:
-    notes = []
-    for route in plan.routes.values():
-        order = route[0].order
-        steps = scenario.plant.recipes[route[0].recipe]
-        for source, until, over, may_spoil in overholds(steps, route, {}):
-            if over > _ROUNDING and until >= now:
-                wait = f"{order} has to wait {figure(over)} {scenario.time_unit}"
-                risk = " It may spoil." if may_spoil else ""
-                notes.append(f"{wait} past its limit after {source}.{risk}")
-    return notes
 
 
 def _late_orders(solution: PlanResult, plan: Plan) -> Section:

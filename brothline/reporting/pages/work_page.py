@@ -22,7 +22,7 @@ def work_page(scenario: Scenario, work: WorkList) -> str:
         (_title(scenario, sheet, work.noun), _groups(scenario, sheet)) for sheet in work.sheets
     ]
     content = {"name": scenario.name, "noun": work.noun, "sheets": sheets, "is_cut": work.is_cut}
-    return render("work_list.html", content)
+    return render("work_list.html", content | {"limits": work.broken_limits})
 
 
 def _title(scenario: Scenario, sheet: Sheet, noun: str) -> str:

@@ -14,6 +14,7 @@ class WorkList(NamedTuple):
     noun: str  # "day" or "shift"
     sheets: list[Sheet]
     is_cut: bool  # later periods are left out
+    broken_limits: list[str]
 
 
 def saved_work_list(solution: PlanResult, by: By) -> WorkList:
@@ -23,10 +24,10 @@ def saved_work_list(solution: PlanResult, by: By) -> WorkList:
     count = 0
     for sheet in work_sheets(solution, periods):
         if count >= MOST_SAVED_TASKS:
-            return WorkList(periods.noun, sheets, True)
+            return WorkList(periods.noun, sheets, True, solution.broken_limits)
         sheets.append(sheet)
         count += len(sheet.tasks)
-    return WorkList(periods.noun, sheets, False)
+    return WorkList(periods.noun, sheets, False, solution.broken_limits)
 
 
 def work_rows(solution: PlanResult, by: By) -> tuple[list[str], Iterator[tuple[Any, ...]]]:

@@ -1,10 +1,12 @@
 """What each unit and crew has to do under a plan, period by period."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from brothline.results.crews import planned_tasks
+from brothline.results.limits.broken import BrokenLimit, broken_limits
+from brothline.results.limits.changeovers import changeovers_of
 from brothline.results.phases import NO_LENGTH, phases_of, plan_rows
 from brothline.results.plan_result import PlanResult
 from brothline.results.work_list.periods import Periods
@@ -38,7 +40,9 @@ def work_sheets(solution: PlanResult, periods: Periods) -> Iterator[Sheet]:
     """From the plan's `now` on. A task stands in each period in which it is under way."""
     plant = solution.scenario.plant
     plan = solution.plan or Plan()
-    every = (*_unit_tasks(plant, plan), *_changeovers(plant, plan), *_crew_tasks(plant, plan))
+    limits = broken_limits(solution.scenario, plan, solution.now)
+    on_units = _with_limits([*_unit_tasks(plant, plan), *_changeovers(plant, plan)], limits)
+    every = (*on_units, *_crew_tasks(plant, plan))
     to_do = (task for task in every if task.end > max(solution.now, task.start) + NO_LENGTH)
     coming = deque(sorted(to_do, key=lambda task: task.start))
     places = [*(("unit", unit) for unit in plant.units), *(("crew", crew) for crew in plant.crews)]
@@ -65,29 +69,28 @@ def _unit_tasks(plant: Plant, plan: Plan) -> Iterator[Task]:
         sources = (operations[op.order, f.source] for f in plant.step(op.recipe, op.step).flows)
         intake = ", ".join(f"{own.step} from {' + '.join(own.units)}" for own in sources)
         for kind, start, end in phases_of(plant, row):
-            note = (
-                f"takes in {intake}"
-                if intake and kind == "processing" and start == op.start
-                else ""
-            )
+            note = ""
+            if intake and kind == "processing" and start == op.start:
+                note = f"takes in {intake}"
+            elif kind == "waiting" and end == op.start:
+                note = "set up, and standing ready"
             yield Task("unit", row["unit"], start, end, kind, *_names(op), note=note)
 
 
 def _changeovers(plant: Plant, plan: Plan) -> Iterator[Task]:
-    """Each is listed just before the setup that needs it, which is the latest that will do."""
-    uses: dict[str, list[Operation]] = defaultdict(list)
-    for op in sorted(plan, key=lambda op: op.start):
-        for unit in op.units if op.stage in plant.changeovers else ():
-            uses[unit].append(op)
-    for unit, own in uses.items():
-        before, started = UNUSED, None
-        for op in own:
-            is_new_load = op.start != started and not plant.step(op.recipe, op.step).continues
-            if is_new_load and (length := plant.changeover(op.stage, before, op.recipe)):
-                note = "" if before == UNUSED else f"after {before}"
-                span = op.setup_start - length, op.setup_start
-                yield Task("unit", unit, *span, "changeover", *_names(op), note=note)
-            before, started = op.recipe, op.start
+    for unit, before, op, spans, _ in changeovers_of(plant, plan):
+        note = "" if before == UNUSED else f"after {before}"
+        yield from (Task("unit", unit, *s, "changeover", *_names(op), note=note) for s in spans)
+
+
+def _with_limits(tasks: Iterable[Task], limits: list[BrokenLimit]) -> Iterator[Task]:
+    """A task in which the plan breaks a limit says so at the start of its note."""
+    sentences = defaultdict(list)
+    for limit in limits:
+        sentences[limit.operation.order, limit.operation.step, limit.task].append(limit.sentence)
+    for task in tasks:
+        own = sentences.get((task.order, task.step, task.task))
+        yield task._replace(note=" ".join([*own, task.note]).strip()) if own else task
 
 
 def _crew_tasks(plant: Plant, plan: Plan) -> Iterator[Task]:

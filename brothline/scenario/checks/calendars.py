@@ -6,8 +6,10 @@ from brothline.inputs.faults import Fault, Place, undefined
 from brothline.scenario import schema
 from brothline.scenario.batches import ordered_recipes
 from plantmodel.analysis.openings import Misfit, Openings
+from plantmodel.clock import NEVER, to_ticks, to_time
 from plantmodel.plant import Plant
 from plantmodel.recipe import Phase, Step
+from plantmodel.shifts import MOST_YEARS
 
 _PHASE_WORDS = {"setup": "setup", "process": "processing", "removal": "removal"}
 _HOLDS: dict[Phase, str] = {"setup": "clean_hold", "removal": "dirty_hold"}
@@ -20,12 +22,16 @@ def calendar_faults(file: schema.ScenarioFile) -> Iterator[Fault]:
     for place, name in calendar_uses(file):
         if name not in file.calendars:
             yield Fault(place, undefined("calendar", name, file.calendars))
+    for index, stage in enumerate(file.stages):
+        for unit in (unit for unit in stage.calendar_names if unit not in stage.unit_names):
+            cause = undefined(f"{stage.name} unit", unit, stage.unit_names)
+            yield Fault(("stages", index, "calendar"), cause)
 
 
 def calendar_uses(file: schema.ScenarioFile) -> Iterator[tuple[Place, str]]:
     for index, stage in enumerate(file.stages):
-        if stage.calendar is not None:
-            yield ("stages", index), stage.calendar
+        for name in dict.fromkeys(stage.calendar_names.values()):
+            yield ("stages", index), name
     for crew, shifts in file.crews.items():
         yield from ((("crews", crew), s.calendar) for s in shifts if s.calendar is not None)
 
@@ -71,39 +77,61 @@ def opening_faults(file: schema.ScenarioFile, plant: Plant) -> Iterator[Fault]:
     openings = Openings(plant)
     for recipe in ordered_recipes(file):
         for step in plant.recipes[recipe]:
-            if misfit := openings.misfit(step):
-                cause = _cause(plant, step, misfit, openings, file.time_unit)
-                yield Fault(
-                    ("recipes", recipe, step.name), f"{cause}. {_way_out(plant, step, misfit)}."
-                )
+            place = "recipes", recipe, step.name
+            if cause := _outlasts_calendar(step, file.time_unit):
+                yield Fault(place, cause)
+            elif misfit := openings.misfit(step):
+                cause = _cause(plant, misfit, openings, file.time_unit)
+                yield Fault(place, f"{cause}. {_way_out(plant, misfit)}.")
+
+
+def _outlasts_calendar(step: Step, unit: str) -> str | None:
+    """If a step that pauses could not end on enough of its units before their calendars do."""
+    if not step.pauses:
+        return None
+    ends = [
+        (step.on([own]).end_ticks(0, to_ticks(work)), own) for own, work in step.process.items()
+    ]
+    end, slowest = sorted(ends)[step.units - 1]
+    if end < NEVER:
+        return None
+    calendar = step.unit_calendars[slowest]
+    hours = f'the calendar "{calendar.name}" is open for {to_time(calendar.open_a_week):.3g} {unit}'
+    return (
+        f"its processing takes {step.process[slowest]:g} {unit}, and {hours} a week. With its "
+        f"pauses it would outlast the calendar, which ends {MOST_YEARS} years after `start`. "
+        "Lengthen the hours, or shorten the work."
+    )
 
 
 def phase_words(misfit: Misfit) -> str:
     return _listed([_PHASE_WORDS[phase] for phase in misfit.phases], "and")
 
 
-def whose_hours(plant: Plant, step: Step, misfit: Misfit) -> str:
+def whose_hours(plant: Plant, misfit: Misfit) -> str:
     owners = []
-    if misfit.stage and step.calendar:
-        owners.append(f'the stage "{step.stage}" (calendar "{step.calendar.name}")')
+    if misfit.stage and misfit.calendar:
+        owners.append(f'the stage "{misfit.step.stage}" (calendar "{misfit.calendar.name}")')
     for crew in misfit.crews:
         names = dict.fromkeys(f'"{shift.calendar.name}"' for shift in plant.shifts[crew])
-        size = misfit.size(step, crew)
+        size = misfit.size(crew)
         owners.append(f'{size} of the crew "{crew}" (calendar {" and ".join(names)})')
     return " together with ".join(owners)
 
 
-def _cause(plant: Plant, step: Step, misfit: Misfit, openings: Openings, unit: str) -> str:
+def _cause(plant: Plant, misfit: Misfit, openings: Openings, unit: str) -> str:
+    step = misfit.step
     lengths = {"setup": step.setup, "process": step.shortest_process, "removal": step.removal}
     length = sum(lengths[phase] for phase in misfit.phases)
     work = f"its {phase_words(misfit)} ({length:g} {unit})"
     verb = "fit" if len(misfit.phases) > 1 else "fits"
-    longest = openings.longest(step, misfit)
+    longest = openings.longest(misfit)
     found = f"The longest is {longest:g} {unit}" if longest else "There is none at all"
-    return f"{work} {verb} no opening of {whose_hours(plant, step, misfit)}. {found}"
+    return f"{work} {verb} no opening of {whose_hours(plant, misfit)}. {found}"
 
 
-def _way_out(plant: Plant, step: Step, misfit: Misfit) -> str:
+def _way_out(plant: Plant, misfit: Misfit) -> str:
+    step = misfit.step
     ways = ["Lengthen the hours", "shorten the work"]
     is_shared = plant.stages[step.stage].capacity > 1
     if misfit.crews:

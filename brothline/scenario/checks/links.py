@@ -98,7 +98,8 @@ def _flow_faults(
     for lag in step.lags:
         if lag.least > lag.most:
             limits = f"`min` ({lag.least:g}) above its `max` ({lag.most:g})"
-            yield Fault(place, f"the lag behind {lag.source} has a {limits}.")
+            advice = " To let the steps overlap, give a negative `min` too." * (lag.most < 0)
+            yield Fault(place, f"the lag behind {lag.source} has a {limits}.{advice}")
 
 
 def _continuation_faults(

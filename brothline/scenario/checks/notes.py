@@ -13,6 +13,8 @@ from brothline.scenario.checks.arrivals import arrival_notes
 from brothline.scenario.checks.calendars import calendar_uses
 from brothline.scenario.checks.prices import idle_prices
 from brothline.scenario.disruptions.base import in_striking_order
+from brothline.scenario.tables.calendar_table import CalendarTable
+from brothline.scenario.tables.dated_hours import dated_entry
 from brothline.scenario.translate import uncertainty_of
 from plantmodel.plant import Plant
 from plantmodel.recipe import Flow
@@ -89,6 +91,14 @@ def _idle_time_rules(file: schema.ScenarioFile, plant: Plant) -> Iterator[Fault]
         if name not in followed:
             cause = f'it has no effect until a stage or a crew has calendar = "{name}".'
             yield Fault(("calendars", name), cause)
+        yield from _whole_days_opened(name, file.calendars[name])
+    for index, stage in enumerate(file.stages):
+        if stage.attended_changeovers and not (
+            stage.calendar_names and stage.name in file.changeovers
+        ):
+            lacks = "`changeovers`" if stage.calendar_names else "`calendar`"
+            cause = f"`attended_changeovers` has no effect, since the stage has no {lacks}."
+            yield Fault(("stages", index), cause)
     for recipe, steps in plant.recipes.items():
         for step in steps:
             place = "recipes", recipe, step.name
@@ -99,6 +109,14 @@ def _idle_time_rules(file: schema.ScenarioFile, plant: Plant) -> Iterator[Fault]
                 yield Fault(place, "`clean_hold` has no effect, since the step has no `setup`.")
             if step.dirty_hold is not None and not step.removal:
                 yield Fault(place, "`dirty_hold` has no effect, since the step has no `removal`.")
+
+
+def _whole_days_opened(name: str, table: CalendarTable) -> Iterator[Fault]:
+    """A date alone is easily taken to mean that day's usual hours."""
+    if "hours" in table.model_fields_set:
+        for entry in (entry for entry in map(dated_entry, table.open) if entry.is_whole_days):
+            advice = f'For fewer hours, write them, as in "{entry.first} 08:00-16:00"'
+            yield Fault(("calendars", name, "open"), f"{entry} is open around the clock. {advice}.")
 
 
 def _penalty_notes(file: schema.ScenarioFile) -> Iterator[Fault]:

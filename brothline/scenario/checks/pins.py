@@ -70,7 +70,7 @@ class _Pinned(NamedTuple):
     @property
     def taken(self) -> tuple[float, float]:
         """Its units are taken for at least this span."""
-        step = self.step
+        step = self.step.on(self.units)
         work = max([step.shortest_process, *(step.process[unit] for unit in self.units)])
         return self.start - step.setup, step.end_of(self.start, work) + step.removal
 
@@ -140,8 +140,8 @@ class _Clashes:
                 down = f"{outage.unit} has `downtime` from {self.when(window[0])}"
                 needed = f"is needed from {self.when(since)} to {self.when(until)}"
                 return f"{down}, and {needed}. Move the pin, or choose another unit"
-        if misfit := openings.misfit(pinned.step, pinned.start):
-            hours = whose_hours(self.plant, pinned.step, misfit)
+        if misfit := openings.misfit(pinned.step, pinned.start, pinned.units):
+            hours = whose_hours(self.plant, misfit)
             return (
                 f"then its {phase_words(misfit)} would not fit the hours of {hours}. Move the pin, "
                 "or lengthen those hours"

@@ -1,8 +1,6 @@
-"""The `[calendars]` of a scenario file: weekly hours and closed days, as people type them."""
+"""The `[calendars]` of a scenario file, and how stages and crews name them."""
 
-import re
-from datetime import date, datetime
-from itertools import groupby
+from datetime import date
 from typing import Annotated, Self
 
 from pydantic import (
@@ -11,156 +9,15 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    TypeAdapter,
     model_validator,
 )
 
 from brothline.inputs.limits import MOST_WEEKLY_HOURS
-from brothline.inputs.times import parse_date
-from brothline.scenario.tables.values import Count, Name, Table, as_list
-from plantmodel.shifts import DAY, WeeklyHours
-
-_WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_GROUPS = {
-    **dict.fromkeys(("weekdays", "weekday", "workdays"), range(5)),
-    **dict.fromkeys(("weekend", "weekends"), range(5, 7)),
-    **dict.fromkeys(("daily", "everyday"), range(7)),
-}
-_DASH = re.compile(r"\s*(?:[-\u2010-\u2015\u2212]+|\.\.+|\b(?:to|until|till|through|thru)\b)\s*")
-_LIST_MARK = re.compile(r"(?:[\s,;+&/]|\band\b)+")
-_CLOCK = re.compile(r"(\d{1,2})(?:[:.h]?(\d\d))?(?::00)?h?(am|pm)?")
-_STRETCH = re.compile(r"([a-z]+),? (\d[\w:.]*)-([a-z]+),? (\d[\w:.]*)")
-_PHRASES = {
-    "every day|all week|24/7|24x7": "daily",
-    "all day|24 ?h|24 hours": "00-24",
-    "from": "",
-}
-_HOUR = 3600
-_NOON = 12 * _HOUR
-_ISO_DATE = r"\d{4}-\d\d-\d\d"
-_HOURS_ADVICE = 'Write the days and then the times, as in "Mon-Fri 06:00-22:00"'
-_CLOSED_ADVICE = 'Write a date such as 2027-03-26, or a range such as "2027-12-24..2027-12-31"'
-
-
-def weekly_hours(text: str) -> list[WeeklyHours]:
-    """Without days, it is every day; without times, the whole day. Raises ValueError."""
-    plain = _plain(text)
-    if stretch := _STRETCH.fullmatch(plain):
-        return _through_the_days(*stretch.groups())
-    words = filter(None, _LIST_MARK.split(plain))
-    runs = [list(run) for _, run in groupby(words, lambda word: word[0].isdigit())]
-    if not runs:
-        raise ValueError(f"is empty. {_HOURS_ADVICE}")
-    if len(runs) == 1:
-        runs.append(["daily" if runs[0][0][0].isdigit() else "00-24"])
-    if len(runs) % 2:
-        raise ValueError(f'has "{runs[-1][0]}" left over. {_HOURS_ADVICE}')
-    hours = []
-    for pair in zip(runs[::2], runs[1::2], strict=True):
-        days, times = sorted(pair, key=lambda run: run[0][0].isdigit())
-        weekdays = [day for word in days for day in _days(word)]
-        spans = set(map(_clock_span, times))
-        hours += [WeeklyHours(day, *span) for day in set(weekdays) for span in spans]
-    return sorted(set(hours))
-
-
-def _plain(text: str) -> str:
-    """In lower case, with plain dashes, and with no space inside a range or a time."""
-    plain = _DASH.sub("-", " ".join(text.lower().split()))
-    for words, meaning in _PHRASES.items():
-        plain = re.sub(rf"(?<![\w-])(?:{words})(?!\w)", meaning, plain)
-    plain = plain.replace("midnight", "12am").replace("noon", "12pm")
-    plain = re.sub(r"(?<=\d) ?([ap])\.?m\b\.?", r"\1m", plain)
-    plain = re.sub(r"(?<=\d) h\b", "h", plain)
-    return re.sub(
-        r"(?<=[a-z])[.:]+ ?(?=\d|$)|(?<=[a-z]{2})-?(?=\d)(?<!\d[ap]m-)", " ", plain
-    ).strip()
-
-
-def _through_the_days(first: str, begin: str, last: str, end: str) -> list[WeeklyHours]:
-    """As in "Mon 06:00-Fri 22:00". Each day is an entry, so that it can be closed on its own."""
-    since = _weekday(first) * DAY + _seconds(begin)
-    until = _weekday(last) * DAY + _seconds(end)
-    until += 7 * DAY if until <= since else 0
-    return [
-        WeeklyHours(day % 7, max(0, since - day * DAY), min(DAY, until - day * DAY))
-        for day in range(since // DAY, (until - 1) // DAY + 1)
-    ]
-
-
-def _days(word: str) -> list[int]:
-    if word in _GROUPS:
-        return list(_GROUPS[word])
-    ends = [_weekday(name) for name in word.split("-", 1)]
-    first = ends[0]
-    return [(first + step) % 7 for step in range((ends[-1] - first) % 7 + 1)]
-
-
-def _weekday(word: str) -> int:
-    name = word.rstrip(".").replace("weds", "wed")
-    matches = [n for n, day in enumerate(_WEEK) if name and f"{day}s".startswith(name)]
-    if len(matches) != 1:
-        raise ValueError(f'has "{word}", which is not a day of the week. {_HOURS_ADVICE}')
-    return matches[0]
-
-
-def _clock_span(word: str) -> tuple[int, int]:
-    """Hours that do not end after they begin end on the next day."""
-    texts = word.split("-")
-    if len(texts) != 2:
-        raise ValueError(f'has "{word}", which is not from one time to another. {_HOURS_ADVICE}')
-    begin, end = map(_seconds, texts)
-    has_half = [text.endswith("m") for text in texts]
-    is_bare = [
-        not half and not text.startswith("0") and time < _NOON + _HOUR
-        for text, half, time in zip(texts, has_half, (begin, end), strict=True)
-    ]
-    if is_bare[0] and has_half[1]:
-        # "9-5pm" and "1-5pm" each mean the shorter of their two readings.
-        begin = min(begin % _NOON, begin % _NOON + _NOON, key=lambda time: (end - time - 1) % DAY)
-    elif is_bare[1] and (has_half[0] or is_bare[0]) and end <= begin:
-        hour, minute = divmod(end // 60, 60)
-        raise ValueError(
-            f'has "{word}", which may end before or after noon. Write the end with "am" or "pm", '
-            f"or as {hour:02}:{minute:02} or {hour + 12}:{minute:02}"
-        )
-    if begin == DAY:
-        raise ValueError(f'has "{word}". Begin at 00:00 of the next day instead')
-    return begin, end if end > begin else end + DAY
-
-
-def _seconds(text: str) -> int:
-    if match := _CLOCK.fullmatch(text):
-        hour = int(match[1])
-        minute = int(match[2] or 0)
-        is_on_dial = not match[3] or 1 <= hour <= 12
-        if match[3]:
-            hour = hour % 12 + 12 * (match[3] == "pm")
-        if is_on_dial and minute < 60 and (seconds := _HOUR * hour + 60 * minute) <= DAY:
-            return seconds
-    raise ValueError(f'has "{text}", which is not a time of day. {_HOURS_ADVICE}')
-
-
-def closed_days(value: object) -> tuple[date, date]:
-    """The first and the last day, both closed. Raises ValueError."""
-    ends: list[object] = [value]
-    if isinstance(value, dict) and set(value) in ({"from", "to"}, {"start", "end"}):
-        ends = [value.get("from", value.get("start")), value.get("to", value.get("end"))]
-    elif isinstance(value, list) and len(value) == 2:
-        ends = value
-    elif isinstance(value, str):
-        dash = rf"(?:{_DASH.pattern}|\s*/\s*)"
-        if match := re.fullmatch(rf"({_ISO_DATE}){dash}({_ISO_DATE})", value.strip().lower()):
-            ends = list(match.groups())
-    days = []
-    for day in map(parse_date, ends):
-        if day is None:
-            raise ValueError(f"is not a date. {_CLOSED_ADVICE}")
-        if isinstance(day, datetime):
-            raise ValueError("has a time of day. Close whole days here, and hours with `downtime`")
-        days.append(day)
-    if days[-1] < days[0]:
-        raise ValueError("ends before it begins")
-    return days[0], days[-1]
+from brothline.scenario.tables.dated_hours import dated_entry, require_usual_years
+from brothline.scenario.tables.values import ByName, Count, Name, Table, as_list
+from brothline.scenario.tables.weekly_hours import weekly_hours
+from plantmodel.shifts import DatedHours
 
 
 def _readable_hours(text: str) -> str:
@@ -168,26 +25,49 @@ def _readable_hours(text: str) -> str:
     return text
 
 
-def _closed_text(value: object) -> str:
-    first, last = closed_days(value)
-    return str(first) if first == last else f"{first}..{last}"
+def _dated_text(value: object) -> str:
+    return str(dated_entry(value))
 
 
 _Hours = Annotated[str, AfterValidator(_readable_hours)]
-_Closed = Annotated[str, PlainValidator(_closed_text, str | list[str] | dict[str, str])]
+_Dated = Annotated[str, PlainValidator(_dated_text, str | list[str] | dict[str, str])]
+_DatedList = Annotated[list[_Dated], BeforeValidator(as_list, _Dated | list[_Dated])]
 
 
 class CalendarTable(Table):
     hours: Annotated[
         list[_Hours], Field(min_length=1), BeforeValidator(as_list, str | list[str])
     ] = ["Mon-Sun 00:00-24:00"]
-    closed: Annotated[list[_Closed], BeforeValidator(as_list, _Closed | list[_Closed])] = []
+    closed: _DatedList = []
+    open: _DatedList = []
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:
         if (count := sum(len(weekly_hours(text)) for text in self.hours)) > MOST_WEEKLY_HOURS:
             raise ValueError(f"{count:,} spans of hours a week. The limit is {MOST_WEEKLY_HOURS}")
         return self
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for text in self.open:
+            require_usual_years(dated_entry(text))
+            if text in self.closed:
+                raise ValueError(f'"{text}" is both `open` and `closed`. Remove one of the two')
+        return self
+
+    @property
+    def closed_days(self) -> tuple[tuple[date, date], ...]:
+        entries = map(dated_entry, self.closed)
+        return tuple((entry.first, entry.last) for entry in entries if entry.is_whole_days)
+
+    @property
+    def closed_hours(self) -> tuple[DatedHours, ...]:
+        entries = map(dated_entry, self.closed)
+        return tuple(entry.hours for entry in entries if not entry.is_whole_days)
+
+    @property
+    def open_hours(self) -> tuple[DatedHours, ...]:
+        return tuple(dated_entry(text).hours for text in self.open)
 
 
 def _with_hours(value: object) -> object:
@@ -197,6 +77,23 @@ def _with_hours(value: object) -> object:
 
 WrittenCalendar = Annotated[
     CalendarTable, BeforeValidator(_with_hours, str | list[str] | CalendarTable)
+]
+
+
+_ONE_NAME = TypeAdapter(Name)
+_NAMES_BY_UNIT = TypeAdapter(ByName[Name])
+
+
+def _stage_calendar(value: object) -> str | dict[str, str]:
+    if isinstance(value, list):
+        raise ValueError('should be one name, or a table by unit such as { M1 = "days" }')
+    if isinstance(value, dict):
+        return _NAMES_BY_UNIT.validate_python(value)
+    return _ONE_NAME.validate_python(value)
+
+
+StageCalendar = Annotated[
+    str | dict[str, str], PlainValidator(_stage_calendar, str | dict[str, str])
 ]
 
 

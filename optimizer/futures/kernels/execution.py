@@ -48,9 +48,14 @@ def _reset(model: Model, schedule: Schedule, draws: Draws, outcome: Outcome) -> 
     store(totals.averted, 0.0)
     store(totals.overtime, 0.0)
     reset_crews(outcome.crews)
+    for need in model.needs:
+        if need.step != NONE:
+            hours = model.units[schedule.units[need.step, need.place]].hours
+            need.present = need.on_shift = hours  # type: ignore[misc]  # a table's rows can be set
     for order in range(len(model.orders)):
         store(outcome.orders[order].lost, math.inf)
         store(outcome.orders[order].bypassed, 0.0)
+        store(outcome.orders[order].penalty, 0.0)
     for unit in range(len(model.units)):
         state = outcome.units[unit]
         state.holder = NONE

@@ -2,7 +2,7 @@
 
 import math
 
-from optimizer.futures.kernels.hours import next_times_with
+from optimizer.futures.kernels.hours import finishes, next_times_with
 from optimizer.futures.kernels.lanes import (
     Lanes,
     everywhere,
@@ -92,7 +92,11 @@ def _take_units(
         if row.changeover_table != NONE and row.continues == NONE:
             changeover = model.changeovers[row.changeover_table, state.last_recipe, row.recipe]
             vacated = free if state.is_used else everywhere(model.units[unit].vacated)
-            times = maximum(times, vacated + changeover)
+            changed = vacated + changeover
+            hours = model.units[unit].changeover_hours
+            if hours != NONE and changeover:
+                changed = finishes(model.profiles, hours, 1, vacated, everywhere(changeover))
+            times = maximum(times, changed)
         times = maximum(times, free)
         state.holder = step
         state.last_recipe = row.recipe
@@ -154,7 +158,8 @@ def arrive(model: Model, schedule: Schedule, outcome: Outcome, step: int) -> boo
             since = moment_of(outcome, link)
             if not link.offset:
                 earliest = maximum(earliest, since + link.least)
-            wanted = minimum(wanted, since + max(0.0, link.most - link.offset))
+            most = max(0.0, link.most - link.offset) if link.offset else link.most
+            wanted = minimum(wanted, since + most)
     together = outcome.steps[slot.group]
     if group.arrivals:
         earliest = maximum(earliest, load(together.start))

@@ -104,7 +104,10 @@ def price_futures(model: Model, schedule: Schedule, outcome: Outcome) -> float:
         costs += row.late_price * maximum(0.0, done - row.due) + row.delay_price * done
         costs += where(load(outcome.orders[order].lost) < math.inf, prices.lost_batch, 0.0)
         if row.late_penalty:
-            costs += where(exceeds(done, row.due), row.late_penalty, 0.0)
+            so_far = outcome.orders[row.penalty_leader].penalty
+            penalties = maximum(load(so_far), where(exceeds(done, row.due), row.late_penalty, 0.0))
+            costs += penalties - load(so_far)
+            store(so_far, penalties)
         if row.early_price:
             costs += row.early_price * maximum(0.0, row.opens - done)
         if not math.isnan(row.previous_launch):

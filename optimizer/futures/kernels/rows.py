@@ -78,6 +78,9 @@ class NeedRow(NamedTuple):
     whole: int  # the crew's members on all shifts
     offset: float
     duration: float  # infinite for the rest of the phase
+    # Where hours depend on the units, each pass fills in those of the step's unit at this place.
+    step: int = NONE
+    place: int = 0
 
 
 class UnitRow(NamedTuple):
@@ -85,6 +88,8 @@ class UnitRow(NamedTuple):
     vacated: float
     last_recipe: int
     in_service: int  # its profile, if it has downtime
+    hours: int  # the profile of its calendar
+    changeover_hours: int  # the same if its changeovers are attended, and else NONE
     next_alike: int  # in a ring of those among which a replan may choose
 
 
@@ -100,6 +105,7 @@ class OrderRow(NamedTuple):
     opens: float  # finishing before this is early
     late_price: float
     late_penalty: float
+    penalty_leader: int  # the first of the batches that pay one penalty between them
     early_price: float
     delay_price: float  # on its completion
 
@@ -200,6 +206,7 @@ class UnitTimes:
 
 
 class OrderTimes:
+    penalty: Floats  # of the batches that it leads
     lost: Floats  # infinite where it is not
     bypassed: Floats
 

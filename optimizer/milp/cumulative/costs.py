@@ -8,7 +8,7 @@ from itertools import pairwise
 from optimizer.instance.instance import Batch, Floats, Instance, Ints
 from optimizer.milp.cumulative.curves import Curve, Form, Periods, add_curve
 from optimizer.milp.cumulative.groups import Group
-from optimizer.milp.program import Program, Terms
+from optimizer.milp.program import Index, Program, Terms
 from plantmodel.clock import to_ticks, to_time
 from plantmodel.plant import ON_TIME
 
@@ -19,6 +19,7 @@ Filler = Callable[[Floats, Ints], None]
 def add_costs(program: Program, instance: Instance, groups: list[Group]) -> list[Filler]:
     is_makespan = instance.problem.objective == "makespan"
     fillers = [_charge_makespan(program, groups, instance.problem.now)] if is_makespan else []
+    fillers += [_charge_split_order(program, groups, rows) for rows in instance.penalty_groups]
     for group in groups:
         if len(group.rows) == 1:
             _charge_single(group, instance.batches[group.rows[0]])
@@ -28,6 +29,27 @@ def add_costs(program: Program, instance: Instance, groups: list[Group]) -> list
         if instance.problem.change_penalty:
             fillers.append(_charge_shifts(group))
     return fillers
+
+
+def _charge_split_order(program: Program, groups: list[Group], rows: list[int]) -> Filler:
+    """One column pays its penalty. Each of its batches is on time unless that column is 1."""
+    batches = groups[0].instance.batches
+    order = batches[rows[0]].order
+    column = program.add_column(("late_order", order.placed_as), 1, integer=True)
+    program.add_cost(column, order.order_penalty)
+    for group in groups:
+        group.late_order_columns |= dict.fromkeys(set(rows) & set(group.rows), column)
+
+    def fill(values: Floats, completions: Ints) -> None:
+        values[column] = any(completions[n] > batches[n].due + to_ticks(ON_TIME) for n in rows)
+
+    return fill
+
+
+def _require_late_order(group: Group, column: int, place: Index, late: Form, most: int) -> None:
+    """`late` counts up to `most` batches that miss the due date of the order behind `column`."""
+    late.terms[column] = -most
+    late.at_most(group.program, ("late_part", group.name, *place), 0)
 
 
 def _open_periods(curves: list[Curve]) -> range:
@@ -53,10 +75,18 @@ def _charge(
 def _charge_single(group: Group, batch: Batch) -> None:
     """A batch behind an open horizon pays only what it cannot escape by coming later still."""
     problem = group.instance.problem
+    penalty = batch.order.order_penalty
+    if (column := group.late_order_columns.get(group.rows[0])) is not None:
+        penalty = 0.0
+        last_on_time = (batch.due + to_ticks(ON_TIME)) // group.period
+        if last_on_time < _open_periods(group.completions).stop:
+            unfinished = Form().add(-1, last_on_time, *group.completions)
+            unfinished.constant += 1
+            _require_late_order(group, column, (batch.order.id,), unfinished, 1)
 
     def tardiness(at: int) -> float:
         late = to_time(max(0, at * group.period - batch.due))
-        return batch.order.weight * late + batch.order.late_penalty * (late > ON_TIME)
+        return batch.order.weight * late + penalty * (late > ON_TIME)
 
     def deviation(at: int) -> float:
         early = max(0, batch.opens - at * group.period)
@@ -87,18 +117,26 @@ def _charge_backlog(group: Group) -> Filler:
     periods = _open_periods(group.completions)
     falls_due: dict[int, list[int]] = defaultdict(list)
     penalties: dict[int, float] = defaultdict(float)  # By row, those that can still be avoided.
+    late_orders: dict[int, int] = {}  # Likewise for split orders: the column that pays.
     for row in group.rows:
         batch = group.instance.batches[row]
-        if batch.order.weight or batch.order.late_penalty:
+        if batch.order.weight or batch.order.order_penalty:
             late_already = max(0, periods.start * period - batch.due)
             program.constant += batch.order.weight * to_time(late_already)
             last_on_time = (
-                batch.due + to_ticks(ON_TIME) * bool(batch.order.late_penalty)
+                batch.due + to_ticks(ON_TIME) * bool(batch.order.order_penalty)
             ) // period
-            if last_on_time < periods.start:
-                program.constant += batch.order.late_penalty
+            if (column := group.late_order_columns.get(row)) is not None:
+                if last_on_time < periods.start:
+                    certain = Form()
+                    certain.constant = 1
+                    _require_late_order(group, column, (batch.order.id,), certain, 1)
+                else:
+                    late_orders[row] = column
+            elif last_on_time < periods.start:
+                program.constant += batch.order.order_penalty
             else:
-                penalties[row] = batch.order.late_penalty
+                penalties[row] = batch.order.order_penalty
             falls_due[max(periods.start, last_on_time)].append(row)
     counts: dict[int, tuple[int, list[int]]] = {}  # By column: its period, and the rows it counts.
 
@@ -111,24 +149,29 @@ def _charge_backlog(group: Group) -> Filler:
     backlog: dict[float, list[int]] = defaultdict(list)  # By weight: the latest period's columns.
     due: dict[float, list[int]] = defaultdict(list)  # By weight: the rows that have fallen due.
     for at in periods:
-        # By weight, by how much of this period lies after the due date, and by penalty.
-        newly_due: dict[tuple[float, int, float], list[int]] = defaultdict(list)
+        # By weight, by how much of this period lies after the due date, and by its penalty.
+        newly_due: dict[tuple[float, int, float, int | None], list[int]] = defaultdict(list)
         for row in falls_due.get(at, ()):
             batch = group.instance.batches[row]
             overdue = min(period, (at + 1) * period - batch.due)
-            newly_due[batch.order.weight, overdue, penalties[row]].append(row)
+            newly_due[batch.order.weight, overdue, penalties[row], late_orders.get(row)].append(row)
         for weight, before in backlog.items():
-            rows = newly_due.pop((weight, period, 0.0), [])
+            rows = newly_due.pop((weight, period, 0.0, None), [])
             due[weight] += rows
             backlog[weight] = [
                 add_count(weight, 0, at, due[weight].copy(), weight * to_time(period))
             ]
             growth: Terms = {backlog[weight][0]: 1} | dict.fromkeys(before, -1)
             program.add_row(("backlog_growth", group.name, weight, at), None, growth, len(rows))
-        for (weight, overdue, penalty), rows in newly_due.items():
+        for (weight, overdue, penalty, late_order), rows in newly_due.items():
             due[weight] += rows
             price = weight * to_time(overdue) + penalty
             backlog[weight].append(add_count(weight, len(backlog[weight]), at, rows, price))
+            if late_order is not None:
+                late = Form()
+                late.terms[backlog[weight][-1]] = 1
+                place = (group.instance.batches[rows[0]].order.id,)
+                _require_late_order(group, late_order, place, late, len(rows))
         # Every order that has fallen due is either complete or in the backlog.
         served = Form()
         served.terms = {column: -1 for columns in backlog.values() for column in columns}

@@ -68,6 +68,7 @@ class Group:
         paused_ends: For a task that pauses, its ends in each mode.
         setups: For a task that `counts_setups`, their ends in each mode.
         removals: For a task that `counts_removals`, their beginnings in each mode.
+        late_order_columns: By row of a split order, the column that says if it pays its penalty.
     """
 
     def __init__(
@@ -87,6 +88,7 @@ class Group:
         self.paused_ends: dict[int, Event] = {}
         self.setups: dict[int, Event] = {}
         self.removals: dict[int, Event] = {}
+        self.late_order_columns: dict[int, int] = {}
         self._limit_moments = horizon.limit_moments
         self._periods = self._start_periods(horizon)
         if is_series(self.tasks):
@@ -146,23 +148,23 @@ class Group:
 
     def ends(self, index: int) -> Event:
         task = self.tasks[index]
-        works = (mode.process // self.period for mode in task.modes)
-        modes = zip(self.starts[index], works, strict=True)
-        if task.hours is None:
-            return [curve.later(work) for curve, work in modes]
+        modes = list(zip(self.starts[index], task.modes, strict=True))
+        if not task.pauses:
+            return [curve.later(mode.process // self.period) for curve, mode in modes]
         if index not in self.paused_ends:
             count = max(curve.end for curve in self.starts[index]) + _MOST_PERIODS_AHEAD
-            is_open = open_periods(self.instance, task.hours, self.period, count)
             self.paused_ends[index] = [
                 add_paused_ends(
                     self.program,
-                    (self.name, self.steps[index], mode),
-                    *own,
-                    is_open,
+                    (self.name, self.steps[index], number),
+                    curve,
+                    mode.process // self.period,
+                    open_periods(self.instance, mode.hours, self.period, count),
                     len(self.rows),
                     self._limit_moments,
                 )
-                for mode, own in enumerate(modes)
+                for number, (curve, mode) in enumerate(modes)
+                if mode.hours is not None
             ]
         return self.paused_ends[index]
 
@@ -194,9 +196,7 @@ class Group:
 
     def _is_rigid(self, source: int, link: Link) -> bool:
         """Whether the target's start is a fixed time after the source's, in each of its modes."""
-        return link.least == link.most and not (
-            link.from_end and self.tasks[source].hours is not None
-        )
+        return link.least == link.most and not (link.from_end and self.tasks[source].pauses)
 
     def _add_link(
         self, names: tuple[str, str], place: Index, source: Event, target: Event, link: Link
@@ -277,7 +277,7 @@ class Group:
         if task.emptied:
             first = task.emptied // self.period
             flows.append([Curve(first, columns=range(0), closed=True, total=len(self.rows))])
-        exactly = any(use.late for use in task.modes[0].uses)
+        exactly = any(use.late for use in task.uses)
         emptied = self._last_of("outflow", (self.name, self.steps[index]), flows, exactly)
         if len(task.modes) == len(emptied) == 1:
             return emptied

@@ -153,11 +153,14 @@ def _group_name(instance: Instance, rows: list[int]) -> str:
 def pool_names(instance: Instance) -> list[str]:
     """A pool has its stage's name, unless that has several."""
     pools = Counter(resource.name for resource in instance.resources if resource.units)
+    hours = Counter(resource.name for resource in instance.resources if resource.is_hours)
 
     def name(resource: Resource) -> str:
         if resource.is_hours:
-            return f"{resource.name} hours"
-        is_part = resource.units and pools[resource.name] > 1
+            calendar = resource.outages[0].calendar
+            is_part = hours[resource.name] > 1
+            return f"{resource.name} hours" + (f" {calendar.name}" if calendar and is_part else "")
+        is_part = bool(resource.units) and pools[resource.name] > 1
         return "+".join(resource.units) if is_part else resource.name
 
     return distinct(map(name, instance.resources))
@@ -166,7 +169,7 @@ def pool_names(instance: Instance) -> list[str]:
 def _demands(group: Group, index: int) -> list[_Demand]:
     task = group.tasks[index]
     return [
-        _Demand(use, *group.curves_of(use, index, number), task.hours if use.pausing else None)
+        _Demand(use, *group.curves_of(use, index, number), mode.hours if use.pausing else None)
         for number, mode in enumerate(task.modes)
         for use in mode.uses
     ]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.instance.instance import Floats, Instance, Timetable
-from optimizer.instance.tasks import Task
+from optimizer.instance.tasks import Mode
 from optimizer.milp.cumulative.groups import Event, Group
 from plantmodel.clock import TICKS_PER_UNIT, to_ticks
 from plantmodel.plant import ON_TIME
@@ -46,7 +46,7 @@ def read_timetable(group: Group, values: Floats, timetable: Timetable) -> None:
     def ends(route: list[_Start]) -> list[int]:
         steps = zip(group.tasks, route, strict=True)
         return [
-            _end(group.instance, task, own.period * group.period, task.modes[own.mode].process)
+            _end(group.instance, task.modes[own.mode], own.period * group.period)
             for task, own in steps
         ]
 
@@ -56,7 +56,7 @@ def read_timetable(group: Group, values: Floats, timetable: Timetable) -> None:
     completions += [beyond_horizon] * (len(group.rows) - len(routes))
     launchers = group.tasks.launchers
     launches = [min(route[n].period for n in launchers) * group.period for route in routes]
-    slots = _assign(group, completions, launches)
+    slots = _assign(group, values, completions, launches)
     depth = len(group.tasks)
     for row, slot in zip(group.rows, slots, strict=True):
         timetable.modes[row] = 0 if slot < len(routes) else -1
@@ -77,16 +77,16 @@ def read_rounded(group: Group, values: Floats, shares: Floats) -> tuple[list[int
         return [int(period) * group.period for period in found]
 
     launches, completions = passings(group.launches), passings(group.completions)
-    slots = _assign(group, completions, launches)
+    slots = _assign(group, values, completions, launches)
     return [launches[slot] for slot in slots], [completions[slot] for slot in slots]
 
 
-def _end(instance: Instance, task: Task, start: int, work: int) -> int:
+def _end(instance: Instance, mode: Mode, start: int) -> int:
     """By the calendar, since the end that the model has may be a limit moment."""
-    if task.hours is None:
-        return start + work
+    if mode.hours is None:
+        return start + mode.process
     now = to_ticks(instance.problem.now)
-    return instance.calendar(task.hours).finish_ticks(now + start, work) - now
+    return instance.calendar(mode.hours).finish_ticks(now + start, mode.process) - now
 
 
 def _read_holds(group: Group, values: Floats, timetable: Timetable) -> None:
@@ -124,14 +124,19 @@ def _routes(group: Group, values: Floats) -> list[list[_Start]]:
     return routes
 
 
-def _assign(group: Group, completions: list[int], launches: list[int]) -> list[int]:
+def _assign(group: Group, values: Floats, completions: list[int], launches: list[int]) -> list[int]:
     """Which of the completions each batch gets, for the least cost. The first have `launches`."""
     from scipy.optimize import linear_sum_assignment
 
     batches = [group.instance.batches[row] for row in group.rows]
     late = np.maximum(0, np.array(completions, float) - [[float(b.due)] for b in batches])
     costs = late * [[batch.order.weight] for batch in batches]
-    costs += (late > to_ticks(ON_TIME)) * [[b.order.late_penalty * TICKS_PER_UNIT] for b in batches]
+    # A split order that pays its penalty in the solution has none left to avoid.
+    paying = {row for row, column in group.late_order_columns.items() if round(values[column])}
+    penalties = [
+        0 if n in paying else group.instance.batches[n].order.order_penalty for n in group.rows
+    ]
+    costs += (late > to_ticks(ON_TIME)) * np.array(penalties, float)[:, None] * TICKS_PER_UNIT
     for own, batch in zip(costs, batches, strict=True):
         if batch.previous_launch is not None:
             shifts = np.abs(np.array(launches, float) - batch.previous_launch)

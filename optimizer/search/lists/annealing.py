@@ -12,7 +12,7 @@ from optimizer.search.compiling.jit import (
 )
 from optimizer.search.encoding import SAME_COST, BatchList
 from optimizer.search.lists.moves import mutate
-from optimizer.search.lists.pricing import price, tie_break, totals
+from optimizer.search.lists.pricing import price, shared_penalty_change, tie_break, totals
 from optimizer.search.lists.sweep import (
     Workspace,
     copy_batch,
@@ -51,12 +51,16 @@ def _trade_places(
             continue
         if batch.release != other.release or batch.target_time or other.target_time:
             return
+        if batch.first_part == other.first_part >= 0:
+            continue  # They are of one order, so it would gain nothing.
         cost = price(tables, batch, states[other_row], current.placed[row])
         other_cost = price(tables, other, states[row], current.placed[other_row])
         change = cost + other_cost - states[row].cost - states[other_row].cost
         for mover, place in ((row, other_row), (other_row, row)):
             change += tie_break(tables.batches[mover], states[place])
             change -= tie_break(tables.batches[mover], states[mover])
+            before, after = states[mover].completion, states[place].completion
+            change += shared_penalty_change(tables, states, mover, before, after)
         if change <= allowed:
             copy_batch(trial, other_row, current, row)
             copy_batch(trial, row, current, other_row)

@@ -9,6 +9,7 @@ from optimizer.search.tables import Tables
 _DECISION_SHARE = 0.1  # of all moves; the others change the order
 _SWAP_SHARE = 0.4  # of changes to the order; the others move one batch
 _KEEP_KIND_SHARE = 0.5  # of moves of one batch: its kind stays in the same order
+_WHOLE_ORDER_SHARE = 0.7  # of moves of a batch that shares a penalty: the other batches follow
 _RESET_SHARE = 0.5  # of changes to the order: the batches in between lose their decisions
 _TARGET_SHARE = 0.7  # of changes to decisions, where the batch has a target time
 _MODE_SHARE = 0.5  # of the other changes to decisions, where the task has a choice
@@ -33,6 +34,18 @@ def _keep_kind_in_order(tables: Tables, order: Ints, source: int, target: int) -
         if tables.batches[order[position]].kind == kind:
             order[last], order[position] = order[position], order[last]
             last = position
+
+
+@routine
+def _take_parts_along(tables: Tables, order: Ints, source: int, target: int) -> None:
+    """After a move, let the batches that share its penalty follow. Alone, it cannot avoid that."""
+    first_part = tables.batches[order[target]].first_part
+    step = 1 if source > target else -1
+    place = target
+    for position in range(target + step, source + step, step):
+        if tables.batches[order[position]].first_part == first_part:
+            place += step
+            move_item(order, position, place)
 
 
 @routine
@@ -82,13 +95,16 @@ def mutate(tables: Tables, trial: BatchList, first: int, time_step: int, random:
     room = len(order) - 1 - first
     if room == 0 or uniform(random) < _DECISION_SHARE:
         return _change_decision(tables, trial, first, time_step, random)
-    last = first + 1 + int(_MEAN_DISTANCE * exponential(random)) % room
+    distance = _MEAN_DISTANCE * tables.batches[order[first]].parts
+    last = first + 1 + int(distance * exponential(random)) % room
     if uniform(random) < _SWAP_SHARE:
         order[first], order[last] = order[last], order[first]
     else:
         source, target = (first, last) if uniform(random) < 0.5 else (last, first)
         move_item(order, source, target)
-        if uniform(random) < _KEEP_KIND_SHARE:
+        if tables.batches[order[target]].parts > 1 and uniform(random) < _WHOLE_ORDER_SHARE:
+            _take_parts_along(tables, order, source, target)
+        elif uniform(random) < _KEEP_KIND_SHARE:
             _keep_kind_in_order(tables, order, source, target)
     if uniform(random) < _RESET_SHARE:
         for position in range(first, last + 1):

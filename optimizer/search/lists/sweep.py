@@ -10,7 +10,7 @@ from typing import NamedTuple
 from optimizer.search.compiling.jit import helper, routine, section
 from optimizer.search.encoding import BatchList, Occupancy
 from optimizer.search.lists.earliest_fit import find_place, occupy
-from optimizer.search.lists.pricing import price, tie_break
+from optimizer.search.lists.pricing import price, shared_penalty_change, tie_break
 from optimizer.search.profiles import copy_profiles
 from optimizer.search.tables import Tables
 
@@ -82,6 +82,7 @@ def decode_trial(
         new.cost = price(tables, batch, new, trial.placed[row])
         change += new.cost - old.cost + tie_break(batch, new)
         change -= tie_break(batch, old)
+        change += shared_penalty_change(tables, trial.states, row, old.completion, new.completion)
         rest -= old.cost
         if change - (_RECOVERABLE_SHARE if position >= last else 1.0) * rest > leeway:
             return False, position + 1

@@ -10,9 +10,17 @@ from optimizer.search.compiling.jit import helper, routine
 from optimizer.search.compiling.record_arrays import Table
 from optimizer.search.encoding import Placements
 from optimizer.search.networks.network_tables import NetworkTables, NodeRow, OwnUse
-from optimizer.search.networks.pausing import finish_of, stretch
+from optimizer.search.networks.pausing import finish_of, last_start, stretch
 from optimizer.search.networks.times import held_until, kept_until, span, transfer
-from optimizer.search.profiles import DOWN, LEVEL, TIME, after_changeovers, first_gap, locate
+from optimizer.search.profiles import (
+    DOWN,
+    LEVEL,
+    TIME,
+    after_changeovers,
+    first_gap,
+    locate,
+    paused_finish,
+)
 from optimizer.search.tables import BatchRow, ModeRow, UseRow
 from plantmodel.clock import NEVER
 
@@ -58,6 +66,7 @@ def _reach(tables: NetworkTables, source: NodeRow, index: int, process: int) -> 
 @helper
 def gather(
     tables: NetworkTables,
+    free: Ints,
     batch: BatchRow,
     index: int,
     count: int,
@@ -93,6 +102,9 @@ def gather(
         gathered.amount = other.amount
         gathered.reach = reach + changeover
         gathered.begin, gathered.end = other.begin - changeover, other.end + changeover
+        if changeover and use.changeover_hours >= 0:
+            gathered.begin = last_start(free, use.changeover_hours, other.begin, changeover)
+            gathered.end = paused_finish(free, use.changeover_hours, other.end, changeover)
     return row, held
 
 
@@ -203,16 +215,15 @@ def fit(
     uses take turns to push the time, until all of them in a row fit.
     """
     node = tables.nodes[batch.first_task + index]
-    task = tables.tasks[batch.first_task + index]
-    pauses = task.hours >= 0 and part < SETUP_CREWS
+    pauses = mode.hours >= 0 and part < SETUP_CREWS
     row = mode.first_use
     fitting = 0
     while fitting < mode.end_use - mode.first_use and start <= tables.horizon:
         finish = start + mode.process
         if pauses:
-            least = min(task.least_stretch, mode.process)
-            start = first_gap(free, task.hours, 1, start, least, -NEVER)
-            finish = finish_of(free, task, start, mode.process)
+            least = min(mode.least_stretch, mode.process)
+            start = first_gap(free, mode.hours, 1, start, least, -NEVER)
+            finish = finish_of(free, mode, start)
             if finish >= NEVER:
                 return NEVER
         use = tables.uses[row]
@@ -228,10 +239,10 @@ def fit(
                     leaves = max(finish + node.least_hold, held_until(tables, node, placed))
                     until = max(leaves, placed[index].removal) + use.end
             left_out = NOTHING if part == REMOVAL_CREWS else index
-            first, held = gather(tables, batch, left_out, count, use, finish - start, lead)
+            first, held = gather(tables, free, batch, left_out, count, use, finish - start, lead)
             gathered = tables.own_uses[first:]
             if use.pausing:
-                found = _staffed_from(gathered, free, use, task.hours, start, finish)
+                found = _staffed_from(gathered, free, use, mode.hours, start, finish)
             else:
                 amount = use.amount - held
                 found = _first_gap(gathered, free, use.resource, amount, begin, length, until, kept)

@@ -36,7 +36,7 @@ def _last_ready(
         use = tables.uses[row]
         row += 1
         if use.early and use.is_crew:
-            first, _ = gather(tables, batch, index, count, use, 0, 0)
+            first, _ = gather(tables, free, batch, index, count, use, 0, 0)
             begin, end = ready + use.begin, ready + use.end
             since, _ = first_block(
                 tables.own_uses[first:], free, use.resource, use.amount, begin, end

@@ -88,12 +88,11 @@ def staff_removal(
             last = holder.other
             last_end = end
             at_finish = holder.other_at_finish
-    task = tables.tasks[batch.first_task + last]
     late = placed[last]
     late.min_start = min(NEVER, late.start + needed - last_end)
-    if at_finish and task.hours >= 0:
+    if at_finish and tables.modes[late.mode].hours >= 0:
         finish = min(NEVER, late.finish + needed - last_end)
-        late.min_start = start_for(free, task, finish, tables.modes[late.mode].process)
+        late.min_start = start_for(free, tables.modes[late.mode], finish)
     return last
 
 

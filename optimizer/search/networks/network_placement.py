@@ -142,10 +142,10 @@ def _place_task(
         if _is_ruled_out(tables, batch, node, placed, choice):
             continue
         mode = tables.modes[row]
-        start = max(first_start, start_for(free, task, first_finish, mode.process))
+        start = max(first_start, start_for(free, mode, first_finish))
         if not in_time or start + mode.process < best_rank:
             start, lead = fit_task(tables, free, batch, placed, index, index, mode, start)
-            finish = finish_of(free, task, min(start, NEVER), mode.process)
+            finish = finish_of(free, mode, min(start, NEVER))
             is_late = start > last_start or finish > last_finish
             rank = NEVER + start if is_late else finish
             if rank < best_rank and start <= latest:
@@ -351,10 +351,9 @@ def take_resources(tables: NetworkTables, free: Ints, batch: BatchRow, placed: P
             use = tables.uses[row]
             begin, end = span(node, placed, index, use, leaves)
             if use.pausing:
-                hours = tables.tasks[batch.first_task + index].hours
-                since, until = stretch(free, hours, begin, end)
+                since, until = stretch(free, mode.hours, begin, end)
                 while since < end:
                     book(free, use, batch.recipe, since, until)
-                    since, until = stretch(free, hours, until, end)
+                    since, until = stretch(free, mode.hours, until, end)
             elif not use.is_hours:
                 book(free, use, batch.recipe, begin, end)

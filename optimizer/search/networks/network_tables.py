@@ -219,7 +219,7 @@ def _can_wait(tasks: Tasks, index: int) -> bool:
     """Whether it is a support step that is free to be made just in time."""
     task = tasks[index]
     is_free = task.latest == NEVER and task.load_size == 1 and not task.running
-    is_free &= task.hours is None
+    is_free &= not task.pauses
     has_begun = any(use.held for use in task.modes[0].uses)
     return task.support and is_free and not has_begun and index not in tasks.finishers
 

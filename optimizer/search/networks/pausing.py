@@ -5,31 +5,14 @@ The profile of open hours is never booked, so its level is above 0 just where th
 
 from optimizer.instance.instance import Ints
 from optimizer.search.compiling.jit import helper, routine
-from optimizer.search.profiles import LEVEL, TIME, locate
-from optimizer.search.tables import TaskRow
+from optimizer.search.profiles import LEVEL, TIME, locate, paused_finish
+from optimizer.search.tables import ModeRow
 from plantmodel.clock import NEVER
 
 
 @routine
-def _paused_finish(free: Ints, hours: int, start: int, work: int) -> int:
-    at = locate(free, hours, start)
-    while start < NEVER:
-        closes = free[hours, at + 1, TIME]
-        if free[hours, at, LEVEL] > 0:
-            if closes - start >= work:
-                return start + work
-            work -= closes - start
-        start = closes
-        at += 1
-    return NEVER
-
-
-@routine
-def _paused_start(free: Ints, hours: int, finish: int, work: int, least: int) -> int:
-    if free[hours, locate(free, hours, finish - 1), LEVEL] <= 0:
-        finish = _paused_finish(free, hours, finish, min(least, work))
-    if finish >= NEVER:
-        return NEVER
+def last_start(free: Ints, hours: int, finish: int, work: int) -> int:
+    """The last start from which work that pauses is done by `finish`, but no earlier than now."""
     at = locate(free, hours, finish - 1)
     while finish > 0:
         opens = free[hours, at, TIME]
@@ -42,18 +25,29 @@ def _paused_start(free: Ints, hours: int, finish: int, work: int, least: int) ->
     return 0
 
 
+@routine
+def _paused_start(free: Ints, hours: int, finish: int, work: int, least: int) -> int:
+    if free[hours, locate(free, hours, finish - 1), LEVEL] <= 0:
+        finish = paused_finish(free, hours, finish, min(least, work))
+    if finish >= NEVER:
+        return NEVER
+    return last_start(free, hours, finish, work)
+
+
 @helper
-def finish_of(free: Ints, task: TaskRow, start: int, work: int) -> int:
+def finish_of(free: Ints, mode: ModeRow, start: int) -> int:
     """NEVER if the work pauses beyond the horizon."""
-    return start + work if task.hours < 0 else _paused_finish(free, task.hours, start, work)
+    if mode.hours < 0:
+        return start + mode.process
+    return paused_finish(free, mode.hours, start, mode.process)
 
 
 @helper
-def start_for(free: Ints, task: TaskRow, finish: int, work: int) -> int:
+def start_for(free: Ints, mode: ModeRow, finish: int) -> int:
     """The first start from which the work ends at `finish` or later."""
-    if task.hours < 0 or finish <= 0:
-        return finish - work
-    return _paused_start(free, task.hours, finish, work, task.least_stretch)
+    if mode.hours < 0 or finish <= 0:
+        return finish - mode.process
+    return _paused_start(free, mode.hours, finish, mode.process, mode.least_stretch)
 
 
 @helper

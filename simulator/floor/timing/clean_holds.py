@@ -34,7 +34,7 @@ def _waste_setup(floor: Floor, visit: Visit) -> None:
     """It is not counted while an earlier step or order holds the step up, as that will end."""
     tied = tied_to(visit)
     own = [other.queued for other in visit.batch.visits if other.queued]
-    starts = (start_time(other.queued, own) for other in tied if other.queued)
+    starts = (start_time(other.queued, own, floor.now) for other in tied if other.queued)
     if None not in starts and not awaited_batches(floor, visit.batch):
         for other in tied:
             other.wasted_setups += 1
@@ -115,7 +115,7 @@ def _time_repeats(floor: Floor, load: Load) -> None:
     """Time the setups of all that start with the load, to end when they can start."""
     if (group := start_group(load, floor.units, _is_left_to_plant)) is None:
         return
-    times = [start_time(member, group) for member in group]
+    times = [start_time(member, group, floor.now) for member in group]
     if None in times or any(awaited_batches(floor, v.batch) for m in group for v in m.active):
         return
     plant = floor.plant

@@ -1,4 +1,4 @@
-"""Stages that open and close, and crews that come and go, by their calendars."""
+"""Units that open and close, and crews that come and go, by their calendars."""
 
 from plantmodel.clock import NEVER
 from plantmodel.shifts import ShiftCalendar
@@ -12,7 +12,7 @@ from simulator.floor.work import pause
 def follow_calendar(floor: Floor, calendar: ShiftCalendar) -> Process:
     """The SimPy process that closes and opens all that keeps these hours."""
     plant = floor.plant
-    stages = {name for name, stage in plant.stages.items() if stage.calendar == calendar}
+    units = {unit for unit, own in plant.unit_calendars.items() if own == calendar}
     members = {
         crew: sum(shift.size for shift in shifts if shift.calendar == calendar)
         for crew, shifts in plant.shifts.items()
@@ -23,18 +23,18 @@ def follow_calendar(floor: Floor, calendar: ShiftCalendar) -> Process:
             yield floor.env.timeout(calendar.week)
             continue
         yield floor.env.timeout_at(closure[0], Priority.DOWNTIME)
-        floor.closed_stages |= stages
+        floor.closed_units |= units
         floor.crews.off_shift.update(members)
         _stop_what_pauses(floor)
         if (opens := calendar.next_open(floor.now)) >= NEVER:
             return
         yield floor.env.timeout(opens - floor.now)
-        floor.closed_stages -= stages
+        floor.closed_units -= units
         floor.crews.off_shift.subtract(members)
 
 
 def is_closed(floor: Floor, load: Load) -> bool:
-    return load.step.stage in floor.closed_stages
+    return not floor.closed_units.isdisjoint(load.units)
 
 
 def _stop_what_pauses(floor: Floor) -> None:

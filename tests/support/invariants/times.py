@@ -152,7 +152,10 @@ def _followers_wait(orders, run, started):
 
 def _penalties_are_paid(scenario, orders, run):
     kpi = run.kpi
-    penalties = sum(orders[row.order].late_penalty for row in run.orders if row.tardiness)
+    late = (orders[row.order] for row in run.orders if row.tardiness)
+    penalties = sum(
+        {order.part_of or order.id: order.late_penalty * order.parts for order in late}.values()
+    )
     assert kpi.late_penalties == approx(penalties)
     assert sum(row.late_cost for row in run.orders) == approx(kpi.weighted_tardiness + penalties)
     if scenario.objective != "makespan":

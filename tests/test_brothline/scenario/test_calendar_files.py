@@ -11,7 +11,8 @@ from support.small import line
 
 import brothline as bl
 from brothline.scenario.editor_schema import editor_schema
-from brothline.scenario.tables.calendar_table import closed_days, weekly_hours
+from brothline.scenario.tables.dated_hours import dated_entry
+from brothline.scenario.tables.weekly_hours import weekly_hours
 
 MONDAY = {"start": "2027-03-01"}
 DAYS = {**MONDAY, "calendars": {"days": "Mon-Fri 6-18"}}
@@ -72,8 +73,8 @@ def test_one_entry_may_have_days_that_differ(text, hours):
         {"from": "2027-12-24", "to": date(2027, 12, 31)},
     ],
 )
-def test_a_range_of_closed_days(written):
-    assert closed_days(written) == (date(2027, 12, 24), date(2027, 12, 31))
+def test_a_range_of_dated_entry(written):
+    assert dated_entry(written) == (date(2027, 12, 24), date(2027, 12, 31))
 
 
 def with_days(**table):
@@ -92,7 +93,7 @@ def with_days(**table):
         (with_days(hours=[f"{n}:00-{n}:30" for n in range(13, 23)] * 3), ["limit is 200"]),
         (with_days(closed="26.3.2027"), ["is not a date", "2027-03-26"]),
         (with_days(closed="2027-03-26..2027-03-20"), ["ends before it begins"]),
-        (with_days(closed="2027-03-26 12:00"), ["`downtime`"]),
+        (with_days(closed="2027-03-26 12:00"), ["until when"]),
         (
             {"calendars": DAYS["calendars"], "stage": {"calendar": "days"}},
             ["needs the scenario's `start`"],

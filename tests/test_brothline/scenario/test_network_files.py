@@ -51,9 +51,9 @@ BAD_RECIPES = {
         "grow": GROW,
         "spin": {"process": 4, "lags": [{"step": "grow", "form": "start"}]},
     },
-    "must not be negative": {
+    "never starts before the one that it lags behind": {
         "grow": GROW,
-        "spin": {"process": 4, "lags": [{"step": "grow", "min": -1}]},
+        "spin": {"process": 4, "lags": [{"step": "grow", "from": "start", "min": -1}]},
     },
     r"has a `min` \(3\) above its `max` \(1\)": {
         "grow": GROW,

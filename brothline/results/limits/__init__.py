@@ -1,0 +1,1 @@
+"""Where a plan goes past the limits of its plant."""
