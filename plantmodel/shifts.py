@@ -167,13 +167,25 @@ class ShiftCalendar:
         edges = self.edges(self.settled + _WEEKS_A_YEAR * self.week)
         return math.gcd(self.week, *(edge - edges[0] for edge in edges))
 
+    @cached_property
+    def local_start(self) -> datetime:
+        """Time 0 on the local clock."""
+        start = self.start
+        clock = ZoneInfo(self.zone) if self.zone else start.tzinfo or UTC
+        return start.astimezone(clock) if start.tzinfo else start.replace(tzinfo=clock)
+
+    def ticks_at(self, moment: datetime) -> int:
+        """A moment without an offset is on the local clock."""
+        local = moment if moment.tzinfo else moment.replace(tzinfo=self.local_start.tzinfo)
+        seconds = round(local.timestamp() - self.local_start.timestamp())
+        return seconds * (TICKS_PER_UNIT // self.unit_seconds)
+
     def years_earlier(self, years: int) -> tuple["ShiftCalendar", int]:
         """The same hours from an earlier time 0, and the ticks from that one to this one's."""
         days = min(years * _DAYS_A_YEAR, self.start.toordinal() - _FIRST_DAY)
         within = tuple(other.years_earlier(years)[0] for other in self.within)
         earlier = replace(self, start=self.start - timedelta(days=days), within=within)
-        seconds = round(_local_start(self).timestamp() - _local_start(earlier).timestamp())
-        return earlier, seconds * (TICKS_PER_UNIT // self.unit_seconds)
+        return earlier, earlier.ticks_at(self.local_start)
 
     def closures(self, since: float, until: float) -> Iterator[Span]:
         return _as_times(self.closed_ticks(to_ticks(since), to_ticks(until)))
@@ -232,21 +244,9 @@ def _open_time_table(calendar: ShiftCalendar, years: int) -> tuple[tuple[int, ..
     return edges, list(accumulate(lengths, initial=0))
 
 
-def _local_start(calendar: ShiftCalendar) -> datetime:
-    start = calendar.start
-    clock = ZoneInfo(calendar.zone) if calendar.zone else start.tzinfo or UTC
-    return start.astimezone(clock) if start.tzinfo else start.replace(tzinfo=clock)
-
-
 def _open_spans(calendar: ShiftCalendar, years: int) -> list[Ticks]:
     """Its weekly hours and its dated entries together, in order."""
-    start = _local_start(calendar)
-    clock = start.tzinfo
-    ticks_a_second = TICKS_PER_UNIT // calendar.unit_seconds
-
-    def ticks(moment: datetime) -> int:
-        local = moment if moment.tzinfo else moment.replace(tzinfo=clock)
-        return round(local.timestamp() - start.timestamp()) * ticks_a_second
+    start, ticks = calendar.local_start, calendar.ticks_at
 
     def on_day(ordinal: int, seconds: int = 0) -> int:
         midnight = datetime.combine(date.fromordinal(ordinal), time())

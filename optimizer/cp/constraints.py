@@ -217,10 +217,10 @@ def add_changeovers(
             for other, before in enumerate(occupations, 1):
                 if other != node:
                     arcs.append((other, node, follows := model.literal()))
-                    ready = ends[other - 1] + changeover(before.recipe, own.recipe)
-                    cp.add(begin >= ready).only_enforce_if(follows)
-                    if resource.changeover_hours is not None:
-                        cp.add(own.begin >= before.end).only_enforce_if(follows)
+                    length = changeover(before.recipe, own.recipe)
+                    cp.add(own.begin >= before.end + length).only_enforce_if(follows)
+                    if length and resource.changeover_hours is not None:
+                        cp.add(begin >= ends[other - 1] + length).only_enforce_if(follows)
     cp.add_circuit(arcs)
 
 

@@ -77,9 +77,18 @@ def _lag_links(visit: Visit, now: int) -> Iterator[_Link]:
         source = visit.batch.visit(lag.source)
         if lag.from_start:
             yield _Link(source.start, to_ticks(lag.least), to_ticks(lag.most), starter=source)
-        else:
-            end = _end_in_sight(source, now) if lag.least < 0 else source.end
-            yield _Link(end, to_ticks(lag.least), to_ticks(lag.most))
+        elif lag.least >= 0:
+            yield _Link(source.end, to_ticks(lag.least), to_ticks(lag.most))
+        elif not _cannot_start_without(source, visit):
+            yield _Link(_end_in_sight(source, now), to_ticks(lag.least), to_ticks(lag.most))
+
+
+def _cannot_start_without(source: Visit, visit: Visit) -> bool:
+    """Whether other lags make the two start together, before the source's end can be in sight."""
+    needed = [] if source.start is not None else [source]
+    for member in needed:  # the list grows as it is read
+        needed += [other for other in _starting_no_later(member) if other not in needed]
+    return visit in needed
 
 
 def _end_in_sight(visit: Visit, now: int) -> int | None:

@@ -32,6 +32,12 @@ def test_a_step_does_not_wait_for_its_plan_past_a_negative_limit():
     assert (times(run, "A", "pack")[1], run.kpi.overhold) == (4, 0)
 
 
+def test_steps_that_are_tied_start_together_though_one_overlaps_the_other():
+    lags = [{"step": "mix", "min": -12}, {"step": "mix", "from": "start", "max": 0}]
+    run = play(network({"mix": {"process": 10}, "pack": {"process": 4, "lags": lags}}))
+    assert times(run, "A", "pack")[1:3] == (0, 4)
+
+
 @pytest.mark.parametrize(
     ("lag", "words"),
     [

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
+from heapq import merge
 from itertools import count, pairwise
 from zoneinfo import ZoneInfo
 
 from brothline.inputs import arguments
 from brothline.inputs.times import SECONDS
 from brothline.scenario.scenario import Scenario
+from plantmodel.clock import to_time
 from plantmodel.errors import InputError
 from plantmodel.shifts import DAY, Span
 
@@ -26,12 +28,14 @@ class Periods:
         arguments.require("work list", by, str | list | tuple, '"day", "shift" or clock times')
         self._calendar = scenario.calendar
         self._changes = _changes_by_weekday(scenario, by)
+        self._dated_changes = _dated_changes(scenario) if by == "shift" else []
         self.noun = "day" if by == "day" else "shift"
 
     def since(self, moment: float) -> Iterator[Span]:
         """The period that holds this moment, and all after it."""
         first = self._day_of(moment) - _WEEK  # a week has at least one change
-        changes = (time for day in count(first) for time in self._changes_on(day))
+        weekly = (time for day in count(first) for time in self._changes_on(day))
+        changes = merge(weekly, self._dated_changes)
         # Where the clock skips an hour, two changes can fall together.
         return (span for span in pairwise(changes) if span[1] > max(moment, span[0]))
 
@@ -70,6 +74,15 @@ def _changes_by_weekday(scenario: Scenario, by: By) -> list[list[int]]:
         raise InputError(f'work list: {arguments.shown(by)} is not "day" or "shift". {_ADVICE}.')
     seconds = {int(m[1]) * SECONDS["h"] + int(m[2]) * SECONDS["min"] for m in matches if m}
     return [sorted(seconds)] * _WEEK
+
+
+def _dated_changes(scenario: Scenario) -> list[float]:
+    """When the hours begin and end that a calendar opens or closes on a certain date."""
+    times: set[float] = set()
+    for calendar in scenario.plant.calendars:
+        dated = calendar.open_hours + calendar.closed_hours
+        times.update(to_time(calendar.ticks_at(end)) for hours in dated for end in hours)
+    return sorted(times)
 
 
 def _of_calendars(scenario: Scenario) -> list[list[int]]:

@@ -114,3 +114,9 @@ def test_the_work_list_begins_a_removal_when_someone_is_there():
     solution = replanned("dirty-hold-missed-silently", 112.5, **changes)
     assert tasks(solution, "M1")[:2] == [("standing dirty", 112, 176), ("removal", 176, 178)]
     assert tasks(solution, "team")[0] == ("removal", 176, 178)
+
+
+def test_extra_hours_are_a_shift_of_their_own_in_the_work_list():
+    solution = bl.solve(CASES / "extra-working-day" / "scenario.toml", work_limit=0.01)
+    rows = solution.work_list("shift")
+    assert rows[["period_start", "period_end", "start"]].to_numpy().tolist() == [[128, 134, 128]]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
+from support.drawn.random_exceptions import random_exceptions
 from support.drawn.random_networks import random_network
 from support.drawn.random_plants import ALL_RULES, random_plant
 from support.drawn.random_shifts import random_shifts
@@ -25,6 +26,10 @@ CLOSE = 1e-3  # time units; the lanes are in single precision
 
 def shifts(seed, rules):
     return random_shifts(seed, plant_rules=rules)
+
+
+def exceptions(seed, rules):
+    return random_exceptions(seed, plant_rules=rules)
 
 
 def pairs(draw, rules, seeds, replan_at=None, **risks):
@@ -67,7 +72,7 @@ def test_without_crews_every_step_ends_at_the_same_time(draw, replan_at):
     assert [run for run in runs if not agree(*run)] == []
 
 
-@pytest.mark.parametrize("draw", [random_plant, shifts])
+@pytest.mark.parametrize("draw", [random_plant, shifts, exceptions])
 def test_with_crews_shifts_and_holds_nearly_every_run_is_the_same(draw):
     """The model does not wait for a crew that work planned later has taken first."""
     runs = list(pairs(draw, ALL_RULES, 24))
