@@ -50,10 +50,10 @@ def fit(
         lists = {key: found.merged[key] for key in found.uncertainty if key in found.merged}
         tables = {"uncertainty": lists, "files": source.reading}
         write_copy(
-            find(Path(source.scenario)),
+            find(arguments.path("scenario", source.scenario)),
             arguments.path("--out", out),
             tables,
-            source.orders,
+            source.orders and arguments.path("--orders", source.orders),
             overwrite,
         )
 

@@ -10,8 +10,8 @@ from brothline.inputs.limits import MOST_ORDERS
 from brothline.inputs.times import Calendar
 from brothline.io.disk.text import File
 from brothline.io.tabular.columns import Column
-from brothline.io.tabular.headings import amount_unit
 from brothline.io.tabular.names import match_name, match_names
+from brothline.io.tabular.quantity_units import QuantityUnits
 from brothline.io.tabular.statuses import Status, Statuses, unknown_status
 from brothline.io.tabular.tables import Row, Table, read_table
 from brothline.scenario.batches import order_of
@@ -68,7 +68,15 @@ QUANTITY_COLUMNS = {
         "total order quantity, menge, volume",
     ),
     "quantity_unit": Column(
-        "name", "uom", fallbacks="unit of measure, base unit, unit", matters=False
+        "name",
+        "uom",
+        fallbacks="quantity uom, qty uom, qty unit, unit of quantity, order uom, order unit, "
+        "unit of measure, unit of measurement, units of measure, unit of measure code, uom code, "
+        "uom name, uom id, product uom, product uom id, product unit of measure, stock uom, "
+        "stock unit, item uom, inventory uom, inventory unit, production uom, production unit, "
+        "base uom, base unit of measure, base unit, primary uom, sales uom, sales unit, "
+        "measure unit, um, mengeneinheit, einheit, me, meins, unit, units",
+        matters=False,
     ),
 }
 
@@ -102,7 +110,7 @@ def read_orders(path: File, file: ScenarioFile, calendar: Calendar) -> OrderList
     words = Statuses(settings.statuses)
     first_rows: dict[str, int] = {}
     names = dict.fromkeys(row.cells["id"] for row in table.rows)
-    quantities = _Quantities(table, file.batch_sizes, recipes)
+    units = QuantityUnits(table, [unit for stage in file.stages for unit in stage.unit_names])
     for row in table.rows:
         name = row.cells["id"]
         listed = _listed(table, row, words, recipes)
@@ -117,7 +125,7 @@ def read_orders(path: File, file: ScenarioFile, calendar: Calendar) -> OrderList
             found.statuses[name] = listed
         _match_recipe(table, row, recipes)
         _match_after(table, row, names)
-        quantities.read(row)
+        _read_quantity(table, row, file, units)
         found.orders.append(_open_order(table, row))
     _refuse_closed_batches(table, found)
     _note_due_dates(table)
@@ -163,35 +171,18 @@ def _match_after(table: Table, row: Row, orders: Collection[str]) -> None:
         row.cells["after"].append(name)
 
 
-class _Quantities:
-    """A batch size has no unit, so all the quantities of one recipe must have the same."""
-
-    def __init__(
-        self, table: Table, batch_sizes: Collection[str], recipes: Collection[str]
-    ) -> None:
-        self.table = table
-        self.unsized = {recipe for recipe in recipes if recipe not in batch_sizes}
-        self.first_units: dict[str, tuple[str, int]] = {}  # by recipe: a unit, and its row
-
-    def read(self, row: Row) -> None:
-        number, cells = row
-        stated = cells.pop("quantity_unit", None)
-        recipe = cells["recipe"]
-        if "quantity" not in cells:
-            if "quantity" in self.table.columns and recipe not in self.unsized:
-                self.table.note(number, "it has no quantity, so it is one batch.")
-            return
-        cells["quantity"], shown = cells["quantity"]
-        if recipe in self.unsized:
-            self.table.fault(number, no_batch_size(cells["id"], recipe))
-        if not (unit := amount_unit(stated) or amount_unit(shown)):
-            return
-        first, first_row = self.first_units.setdefault(recipe, (unit, number))
-        if unit != first:
-            cause = (
-                f"this quantity of {recipe} is in {unit}, but that of row {first_row} in {first}"
-            )
-            self.table.fault(number, f"{cause}. Give all in the unit of its batch size.")
+def _read_quantity(table: Table, row: Row, file: ScenarioFile, units: QuantityUnits) -> None:
+    number, cells = row
+    in_column = cells.pop("quantity_unit", None)
+    is_unsized = cells["recipe"] in file.recipes and cells["recipe"] not in file.batch_sizes
+    if "quantity" not in cells:
+        if "quantity" in table.columns and not is_unsized:
+            table.note(number, "it has no quantity, so it is one batch.")
+        return
+    cells["quantity"], in_cell = cells["quantity"]
+    if is_unsized:
+        table.fault(number, no_batch_size(cells["id"], cells["recipe"]))
+    units.check(row, in_cell, in_column)
 
 
 def _open_order(table: Table, row: Row) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """From the cells under one column's headings to a name, a number or a time."""
 
+import math
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
@@ -21,7 +22,7 @@ from brothline.io.tabular.spellings import (
 
 Cells = Sequence[Any]  # one row
 
-_BLANKS = {"", "-", "–", "—", "n/a", "na", "nan", "nat", "null", "none"}
+BLANKS = {"", "-", "–", "—", "n/a", "na", "nan", "nat", "null", "none"}
 # What a spreadsheet leaves in a CSV file for an error, or for a column that was too narrow.
 _ERROR = re.compile(
     r"#(N/A|NV|DIV/0!|NAME\?|(VALUE|REF|NUM|NULL|SPILL|CALC|WERT|BEZUG|ZAHL)!|###+)"
@@ -40,7 +41,7 @@ class Amount(NamedTuple):
     """Of product."""
 
     number: float
-    unit: str | None  # as the cell or its heading has it
+    unit: str | None  # as the cell shows it
 
 
 class CellError(ValueError):
@@ -71,6 +72,8 @@ class ColumnReader:
         self.is_ours = is_ours
         self.is_text = is_text
         self.notes: list[str] = []  # on the row that was read last
+        self.written: datetime | None = None  # likewise: its date and time, as on the clock
+        self._after: datetime | None = None
         self._times_of_day: list[time | None] = []  # of its dates
         self.clock = self._clock_heading(headings, rows) if column.is_moment else None
         self.headings = [heading for heading in headings if heading is not self.clock]
@@ -121,8 +124,13 @@ class ColumnReader:
             length is not None and length > timedelta(days=1) for length in lengths
         )
 
-    def read(self, row: Cells) -> Any:
-        """None for an empty cell. Raises CellError."""
+    def read(self, row: Cells, after: datetime | None = None) -> Any:
+        """None for an empty cell. Raises CellError.
+
+        `after` is the row's time before this one. It gives a time of day without a date its day.
+        """
+        self.written = None
+        self._after = after
         values = []
         for heading in self.headings:
             try:
@@ -161,14 +169,14 @@ class ColumnReader:
         if self.column.kind == "name":
             return self._name(heading, text_of(cell))
         # A time may well not apply. A weight always does, so only an empty cell is the default.
-        if text_of(cell).casefold() in ({""} if self.column.kind == "number" else _BLANKS):
+        if text_of(cell).casefold() in ({""} if self.column.kind == "number" else BLANKS):
             return None
-        if self.clock and heading.is_day_of_row and text_of(row[self.clock.place]) in _BLANKS:
+        if self.clock and heading.is_day_of_row and text_of(row[self.clock.place]) in BLANKS:
             return None
         if self.column.kind == "number":
             return self._number(heading, cell)
         if self.column.kind == "amount":
-            return self._amount(heading, cell)
+            return self._amount(cell)
         if isinstance(cell, Formatted):
             unit = _unit_shown(cell)
             cell = f"{cell.number:f} {unit}" if unit in SPELLINGS else cell.number
@@ -195,7 +203,7 @@ class ColumnReader:
             raise ValueError("is not a number")
         return float(value)
 
-    def _amount(self, heading: Heading, cell: Any) -> Amount:
+    def _amount(self, cell: Any) -> Amount:
         unit = _unit_shown(cell) if isinstance(cell, Formatted | str) else ""
         if isinstance(cell, Formatted):
             value: object = cell.number
@@ -203,9 +211,10 @@ class ColumnReader:
             value = self.spellings.number(cell[: -len(unit)].strip())
         else:
             value = self.spellings.number(cell)
+            unit = ""  # as in 1e2
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise ValueError("is not an amount. Write a number, in the unit of its batch size")
-        return Amount(float(value), unit if unit in AMOUNTS else heading.unit)
+        return Amount(float(value), unit or None)
 
     def _length(self, heading: Heading, value: object) -> float:
         if isinstance(value, timedelta):
@@ -220,6 +229,9 @@ class ColumnReader:
         if _ZERO_DATE.fullmatch(text_of(cell)):
             self._note_placeholder(heading, cell)
             return None
+        may_be_clock = not self.clock and heading.place not in self._elapsed
+        if self._after and may_be_clock and is_time_of_day(cell):
+            return self._time_of(heading, self._next(heading, on_day(self._after, cell)))
         if (length := elapsed(cell, heading.counts_minutes)) is not None:
             is_clock = is_time_of_day(cell) and not isinstance(cell, timedelta)
             if is_clock and heading.place not in self._elapsed:
@@ -242,6 +254,25 @@ class ColumnReader:
                 return None
             raise ValueError(f"lies in the year {value.year}. Correct it, or its cell's format")
         value = self._with_time_of_day(heading, value, row)
+        if self.clock and heading.is_day_of_row and isinstance(value, datetime):
+            value = self._next(self.clock, value)
+        return self._time_of(heading, value)
+
+    def _next(self, heading: Heading, when: datetime) -> datetime:
+        """For a time with no date of its own: the first such that is not before the one before."""
+        if self._after is None:
+            return when
+        after = self._after.replace(tzinfo=when.tzinfo)
+        days = max(0, math.ceil((after - when) / timedelta(days=1)))
+        if days:
+            self.notes.append(
+                f"{heading.title} is taken to be on the next day, as in a night shift. On the same "
+                "day it would lie before the row's earlier times."
+            )
+        return when + timedelta(days=days)
+
+    def _time_of(self, heading: Heading, value: date) -> float:
+        self.written = value if isinstance(value, datetime) else None
         self._times_of_day.append(value.time() if isinstance(value, datetime) else None)
         zone = heading.zone or (self.clock and self.clock.zone)
         if zone and isinstance(value, datetime) and value.tzinfo is None:
@@ -280,7 +311,7 @@ class ColumnReader:
     def _with_time_of_day(self, heading: Heading, day: date, row: Cells) -> date:
         is_alone = not isinstance(day, datetime)
         cell = None if self.clock is None else _plain(self._trusted(self.clock, row))
-        if self.clock is None or text_of(cell).casefold() in _BLANKS:
+        if self.clock is None or text_of(cell).casefold() in BLANKS:
             if is_alone and self.column.has_date_twin:
                 self.notes.append(f"{heading.title} has no time of day, so it is taken as 00:00.")
             return day
@@ -297,7 +328,7 @@ class ColumnReader:
     def _refuse_clock_alone(self, clock: Heading, row: Cells) -> None:
         """Exports put 00:00:00 beside an empty date."""
         cell = _plain(self._trusted(clock, row))
-        if text_of(cell).strip("0:.").casefold() not in _BLANKS:
+        if text_of(cell).strip("0:.").casefold() not in BLANKS:
             raise CellError(clock, cell, f"has no date under {self.headings[0].title}")
 
 

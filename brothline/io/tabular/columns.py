@@ -1,6 +1,6 @@
 """Which of a table's headings stands for which of our columns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, Literal, NamedTuple
 
@@ -25,6 +25,7 @@ class Column(NamedTuple):
     fallbacks: str = ""  # less sure names, best first, for a table that has none of the others
     matters: bool = True  # if it were overlooked, results could change without an error
     has_date_twin: bool = False  # as in our schedules: a date column that must agree with it
+    follows: tuple[str, ...] = ()  # the row's earlier times, in their order; they can give its day
 
     @property
     def is_moment(self) -> bool:
@@ -35,10 +36,16 @@ class Layout:
     """One row, taken as the header.
 
     With `of_the_past`, the table records what happened: actual columns win over planned ones.
+    The `ignored` headings stand for none of our columns, whatever they say.
     """
 
     def __init__(
-        self, titles: list[str], columns: Mapping[str, Column], renames: Renames, of_the_past: bool
+        self,
+        titles: list[str],
+        columns: Mapping[str, Column],
+        renames: Renames,
+        of_the_past: bool,
+        ignored: Collection[Heading] = (),
     ) -> None:
         self.titles = titles
         self.columns = columns
@@ -51,8 +58,10 @@ class Layout:
         self.unmet_renames: list[str] = []  # the columns whose heading, as set, is not there
         self.amounts: list[Heading] = []  # that hold kilograms or the like, and no priority
         self.has_actual_times = False  # by their headings
+        self._free = [h for h in self.headings if h not in ignored]
         self._apply_renames(renames)
-        self._free = [h for h in self.headings if h not in self.used]
+        self._as_set = set(self.found)
+        self._free = [h for h in self._free if h not in self.used]
         self._set_planned_times_aside()
         for name in columns:
             if name not in self.found and self.renames.get(name) != "":
@@ -66,12 +75,23 @@ class Layout:
     def is_sure(self) -> bool:
         return not any(self.columns[name].required for name in self.guessed)
 
+    def candidates(self, name: str) -> list[Heading]:
+        """The headings that could stand for a column, unless the user has said which does."""
+        if name in self._as_set or self.renames.get(name) == "":
+            return []
+        column = self.columns[name]
+        return [
+            h
+            for h in self._free
+            if _sureness(h, name, column) is not None and self._basis_rank(h, name) is not None
+        ]
+
     def _apply_renames(self, renames: Renames) -> None:
         for name, column in self.columns.items():
             wanted = renames.get(name, renames.get(_COUNTERPARTS.get(name, ""), []))
             titles = [wanted] if isinstance(wanted, str) else wanted
             if present := [heading for title in titles if (heading := self._titled(title))]:
-                partners = self._partners(present[0], self.headings) if column.is_moment else []
+                partners = self._partners(present[0], self._free) if column.is_moment else []
                 self.found[name] = present if len(present) > 1 else present + partners
             elif self.renames.get(name) and column.matters:
                 self.unmet_renames.append(name)

@@ -36,6 +36,7 @@ _ZONE_IN_BRACKETS = re.compile(
     r"Z|(?!ACT|NET)[A-Z]{1,3}T|[-+]\d\d:?\d\d|(?i:(?:eastern|central|pacific).*)"
 )
 _DATE_PATTERN = re.compile(r"(d|m)\1?[-./](d|m)\2?[-./]y", re.IGNORECASE)
+_DAYS_OF_ROW = {"date", "datum", "day", "shiftdate", "workdate", "productiondate", "logdate"}
 _PARTS = re.compile(r"(?:(?:date|time)(?:of)?)?(.+?)(?:dateandtime|datetime|timestamp|date|time)?")
 
 
@@ -63,7 +64,7 @@ class Heading(NamedTuple):
     @property
     def is_day_of_row(self) -> bool:
         """As in a shift log, which has one date for all the times of a row."""
-        return self.key in ("date", "datum", "day")
+        return self.key in _DAYS_OF_ROW
 
     @property
     def says_date(self) -> bool:

@@ -1,7 +1,7 @@
 """Tables as people save them: find the header, name the columns, and read each cell by its kind."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple, Protocol
 
@@ -15,6 +15,7 @@ from brothline.io.spreadsheets.sheets import Merge, Sheet, text_of
 from brothline.io.tabular.cells import CellError, Cells, ColumnReader
 from brothline.io.tabular.columns import Column, Layout, Renames
 from brothline.io.tabular.spellings import Spellings
+from brothline.io.tabular.yes_no import yes_no_headings
 from plantmodel.errors import BrothlineWarning, InputError
 
 _HEADER_WITHIN = 30  # rows
@@ -38,6 +39,8 @@ class Settings(Protocol):
     def sheet(self) -> str | None: ...
     @property
     def columns(self) -> Renames: ...
+    @property
+    def statuses(self) -> Collection[str]: ...
 
 
 class Row(NamedTuple):
@@ -52,11 +55,14 @@ class Table:
         self.source = source
         self.sheet = sheet
         self.layout = layout
-        self.columns = {name for name in layout.found if layout.columns[name].kind != "unused"}
         self.rows: list[Row] = []
         self.damaged_rows: set[int] = set()  # of `rows`, those with a cell that could not be read
         self.faults: list[tuple[int, str]] = []
         self._notes: dict[str, dict[int, None]] = {}  # by message, its rows
+
+    @property
+    def columns(self) -> set[str]:
+        return {name for name in self.layout.found if self.layout.columns[name].kind != "unused"}
 
     def fault(self, row: int, message: str) -> None:
         self.faults.append((row, message))
@@ -118,19 +124,21 @@ def read_table(
     """
     header = _find_header(path, columns, settings, of_the_past)
     sheet = header.sheet
-    layout = header.layout
-    table = Table(str(path), sheet.name, layout)
-    is_ours = bool(written_as) and set(written_as) <= set(layout.titles)
-    _judge_headings(table, header, is_ours)
+    table = Table(str(path), sheet.name, header.layout)
     body = _body(table, header, most_rows)
     rows = [cells for _, cells in body]
+    _ignore_yes_no(table, rows, settings)
+    layout = table.layout
+    is_ours = bool(written_as) and set(written_as) <= set(layout.titles)
+    _judge_headings(table, header.number, is_ours)
     spellings = _spellings(layout, rows, sheet.separator, settings, is_ours)
     is_text = sheet.separator is not None
     readers = {
         name: ColumnReader(
             columns[name], headings, rows, spellings, calendar, is_ours=is_ours, is_text=is_text
         )
-        for name, headings in layout.found.items()
+        # Each time is read after those that it follows.
+        for name, headings in sorted(layout.found.items(), key=lambda c: len(columns[c[0]].follows))
         if name in table.columns
     }
     _note_unused(table, readers)
@@ -225,17 +233,38 @@ def _choose_sheet(path: File, fitting: dict[str, _Header], wanted: str | None) -
     return header
 
 
-def _judge_headings(table: Table, header: _Header, is_ours: bool) -> None:
-    layout = header.layout
+def _ignore_yes_no(table: Table, rows: list[Cells], settings: Settings) -> None:
+    """Match the headings again, without those whose cells show that they are none of ours."""
+    layout = table.layout
+    if not (ignored := yes_no_headings(layout, rows, settings.statuses)):
+        return
+    table.layout = Layout(
+        layout.titles, layout.columns, settings.columns, layout.of_the_past, ignored
+    )
+    causes = [
+        f'"{heading.title}" only says yes or no, so it is not read as "{name}"'
+        for name, headings in layout.found.items()
+        for heading in headings
+        if heading in ignored and any(text_of(cells[heading.place]) for cells in rows)
+    ]
+    if lost := [n for n, c in layout.columns.items() if c.required and n not in table.layout.found]:
+        needed = f"The header needs {table.layout.missing(lost)}"
+        raise InputError(f"{table.source}: {'. '.join([*causes, needed])}.")
+    for cause in causes:
+        table.note(None, f"{cause}. A column status can say how far an order or a step is.")
+
+
+def _judge_headings(table: Table, row: int, is_ours: bool) -> None:
+    layout = table.layout
     for name, rivals in layout.rivals.items():
         titles = " and ".join(f'"{heading.title}"' for heading in rivals)
         advice = f'Set {name} = "..." under [files.columns]'
-        table.fault(header.number, f'{titles} could each be "{name}". {advice}.')
+        table.fault(row, f'{titles} could each be "{name}". {advice}.')
     for heading, name in layout.misspellings():
         advice = (
             f'Under [files.columns], set {name} = "{heading.title}", or {name} = "" if it is not'
         )
-        table.fault(header.number, f'the column "{heading.title}" looks misspelt. {advice} that.')
+        table.fault(row, f'the column "{heading.title}" looks misspelt. {advice} that.')
     table.raise_faults()
     for name in layout.guessed:
         table.note(None, f'the column "{layout.found[name][0].title}" is read as "{name}".')
@@ -320,8 +349,9 @@ class _MergedCells:
 def _read_row(table: Table, readers: Mapping[str, ColumnReader], number: int, cells: Cells) -> None:
     values = {}
     for name, reader in readers.items():
+        earlier = (readers[n].written for n in reversed(reader.column.follows) if n in values)
         try:
-            value = reader.read(cells)
+            value = reader.read(cells, next(earlier, None))
         except CellError as error:
             table.fault(number, str(error))
             table.damaged_rows.add(number)
