@@ -225,7 +225,8 @@ class _Forecast:
             self.unit_ready[unit] = max(time, self.unit_ready.get(unit, 0.0))
 
     def _resumes(self, seen: Progress) -> float:
-        return max(self.snapshot.now, *(self.snapshot.repairs.get(u, 0.0) for u in seen.units))
+        repairs = (self.snapshot.repairs.get(unit, 0.0) for unit in seen.units)
+        return max(self.snapshot.now, seen.paused_until or 0.0, *repairs)
 
     def _members(self, seen: Progress) -> list[tuple[str, Step]]:
         """The recipe and step of each batch in its load."""

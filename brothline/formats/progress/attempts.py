@@ -8,7 +8,9 @@ from brothline.formats.progress.implied_steps import imply_steps, place_implied
 from brothline.formats.progress.logged_step import Ending, LoggedStep
 from brothline.formats.progress.recorded_flows import RecordedFlows
 from brothline.formats.progress.recorded_progress import progress_of
+from brothline.formats.progress.resuming import Resuming
 from brothline.formats.progress.unit_uses import share_units
+from brothline.inputs.times import Calendar
 from brothline.io.tabular.tables import Table
 from plantmodel.checker import TOLERANCE
 from plantmodel.in_progress.records import Attempt, UnitDown
@@ -58,10 +60,16 @@ class Attempts:
     """Reports what does not add up as faults of the table."""
 
     def __init__(
-        self, table: Table, plant: Plant, now: float, down: Mapping[str, UnitDown]
+        self,
+        table: Table,
+        plant: Plant,
+        calendar: Calendar,
+        now: float,
+        down: Mapping[str, UnitDown],
     ) -> None:
         self.table = table
         self.plant = plant
+        self.calendar = calendar
         self.now = now
         self.down = down
         self.steps: list[LoggedStep] = []  # of all attempts
@@ -89,6 +97,7 @@ class Attempts:
                 continue
             self._check_kept_units(attempt, [logged for logged in self.steps if logged.is_on_unit])
         self.table.raise_faults()
+        Resuming(self.table, self.plant, self.calendar, self.now, self.down).settle(self.steps)
         return tuple(self._record(*numbered) for own in orders for numbered in enumerate(own, 1))
 
     def last_uses(self) -> dict[str, tuple[str, float]]:
@@ -238,7 +247,7 @@ class Attempts:
             lead = start - step.setup - planned.setup_start
             if -TOLERANCE <= lead <= step.clean_hold + TOLERANCE:
                 return planned.setup_start
-        return setup_begin(self.plant, step, start)
+        return setup_begin(self.plant, logged.on_its_units, start)
 
     def _given_up_at(self, logged: LoggedStep) -> float:
         """With no end in the records: when its recipe would have ended it, unless that is too late.

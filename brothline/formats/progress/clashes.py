@@ -1,26 +1,37 @@
 """Where the statuses of an order's rows and their times disagree, and which of them counts."""
 
+from brothline.formats.progress.implied_steps import overlaps
 from brothline.formats.progress.logged_step import LoggedStep
 from brothline.formats.progress.rows import UNFINISHED
 from brothline.io.tabular.tables import Table
 from plantmodel.checker import TOLERANCE
-from plantmodel.recipe import Recipe
+from plantmodel.recipe import Recipe, Step
 
 
 def is_done_without_times(rows: list[LoggedStep], recipe: Recipe) -> bool:
     """Each last step is marked done, and for some of them nothing says when."""
-    last = [
-        logged for logged in rows if logged.step.name in last_steps(recipe) and not logged.ending
-    ]
+    names = last_steps(recipe, _running(rows))
+    last = [logged for logged in rows if logged.step.name in names and not logged.ending]
     done = [logged for logged in last if logged.status == "done" or "end" in logged.times]
-    is_whole = {logged.step.name for logged in done} == last_steps(recipe)
+    is_whole = {logged.step.name for logged in done} == names
     return is_whole and any(not logged.times for logged in done)
 
 
-def last_steps(recipe: Recipe) -> set[str]:
-    """Those that no other step waits to end."""
-    awaited = {source for step in recipe for source, from_end, _ in step.least_gaps() if from_end}
-    return recipe.position.keys() - awaited
+def last_steps(recipe: Recipe, running: set[str]) -> set[str]:
+    """Those that no other step waits to end. One that others overlap counts if it is running."""
+    awaited = {source for step in recipe for source in _awaited(step)}
+    overlapped = {source for step in recipe for source in overlaps(step)} - running
+    return recipe.position.keys() - awaited - overlapped
+
+
+def _running(rows: list[LoggedStep]) -> set[str]:
+    return {s.step.name for s in rows if s.is_processing and s.status != "done"}
+
+
+def _awaited(step: Step) -> set[str]:
+    """The steps whose end it waits for."""
+    sources = {source for source, from_end, _ in step.least_gaps() if from_end}
+    return sources - overlaps(step).keys()
 
 
 def settle_clashes(table: Table, rows: list[LoggedStep], recipe: Recipe, now: float) -> None:
@@ -35,24 +46,25 @@ def settle_clashes(table: Table, rows: list[LoggedStep], recipe: Recipe, now: fl
             _judge_end(table, logged, rows, recipe, now)
         elif logged.status in ("running", "paused") and not logged.times:
             _judge_missing_start(table, logged, rows, now)
-        elif logged.status == "paused" and not _stands_still(logged, now):
-            table.note(
-                logged.row,
-                "it is paused, but nothing says since when. It is taken to have worked until now "
-                "and to go on; a column paused or remaining_time would tell.",
-            )
+        elif logged.status == "paused":
+            _pause_it(table, logged, now)
 
 
-def _stands_still(logged: LoggedStep, now: float) -> bool:
-    """By its own record, or since its stage is closed."""
+def _pause_it(table: Table, logged: LoggedStep, now: float) -> None:
     is_closed = logged.processing.work_between(now - 2 * TOLERANCE, now) < TOLERANCE
-    return is_closed or any(until >= now for _, until in logged.stops.spans)
+    if not is_closed and not any(until >= now for _, until in logged.stops.spans):
+        table.note(
+            logged.row,
+            "it is paused, but nothing says since when. It is taken to have worked until now "
+            "and to go on; a column paused or remaining_time would tell.",
+        )
+    logged.is_paused = True
 
 
 def _has_moved_on(logged: LoggedStep, rows: list[LoggedStep], recipe: Recipe) -> bool:
     later = {logged.step.name}
     for step in recipe:
-        if any(source in later and from_end for source, from_end, _ in step.least_gaps()):
+        if later & _awaited(step):
             later.add(step.name)
     later.remove(logged.step.name)
     since = min(logged.times.values(), default=-float("inf"))
@@ -83,9 +95,10 @@ def _judge_end(
     worked = logged.processing.work_between(logged.times["start"], logged.times["end"])
     ended = {other.step.name for other in rows if "end" in other.times and not other.ending}
     if logged.status == "paused" and worked < logged.recipe_time - TOLERANCE:
-        table.note(logged.row, "it is paused, so it has stood still since its end. It goes on now.")
+        table.note(logged.row, "it is paused, so it has stood still since its end.")
+        logged.is_paused = True
         logged.stops = logged.stops.with_more([(logged.times.pop("end"), now)])
-    elif last_steps(recipe) <= ended and not any(other.ending for other in rows):
+    elif last_steps(recipe, _running(rows)) <= ended and not any(other.ending for other in rows):
         table.fault(
             logged.row,
             f"{logged.place} has an end, which would finish the order, but its status says that it "
@@ -109,6 +122,7 @@ def _judge_missing_start(
         table.note(logged.row, "it is under way but has no start, which is put by the recipe.")
         worked = max(0.0, logged.recipe_time - max(0.0, left))
         logged.times["start"] = logged.processing.start_for(now, worked)
+        logged.is_paused = logged.status == "paused"
     elif any(other.times and other.status == logged.status for other in rows):
         table.note(logged.row, "it has no times, so its status is taken to be the whole order's.")
     elif logged.status == "paused":

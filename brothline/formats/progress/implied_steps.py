@@ -74,6 +74,11 @@ def _deadlines(step: Step, by_name: dict[str, LoggedStep], now: float) -> Iterat
             yield Deadline(taker, "end", start)
 
 
+def overlaps(step: Step) -> dict[str, float]:
+    """By earlier step, how long before its end a negative lag lets this one start."""
+    return {lag.source: -lag.least for lag in step.lags if not lag.from_start and lag.least < 0}
+
+
 def _kept_units(step: Step, by_name: dict[str, LoggedStep]) -> list[str]:
     for logged in by_name.values():
         if logged.step.continues == step.name or step.continues == logged.step.name:
@@ -87,11 +92,13 @@ def _set_times(
     end = min((d.time for d in deadlines if d.moment == "end"), default=math.inf)
     starts = [deadline.time for deadline in deadlines if deadline.moment == "start"]
     if end < math.inf:
+        end = min(end, now) if logged.status == "done" else end  # a negative lag reaches past now
         starts.append(logged.processing.start_for(end, logged.recipe_time))
     start = min(starts)
     for name, from_end, _ in logged.step.least_gaps():
         if (source := by_name.get(name)) is not None and "start" in source.times:
             floor = source.times.get("end" if from_end else "start", source.times["start"])
+            floor -= overlaps(logged.step).get(name, 0.0) if from_end else 0.0
             start = max(start, min(floor, end))
     logged.times["start"] = start
     if (end := min(end, logged.processing.finish(start, logged.recipe_time))) <= now:

@@ -1,11 +1,12 @@
 """One step of one attempt, as a progress file has it."""
 
+import math
 from dataclasses import dataclass, field
-from functools import partial
+from itertools import chain
 from typing import Literal
 
-from brothline.formats.progress.stops import Stops, StopsAndClosures
 from brothline.io.tabular.statuses import Status
+from plantmodel.in_progress.stops import Span, Stops, StopsAndClosures
 from plantmodel.in_progress.unrecorded_times import idle_spans
 from plantmodel.plan import Operation
 from plantmodel.plant import Order, Plant
@@ -26,6 +27,10 @@ class LoggedStep:
     units: list[str] = field(default_factory=list)
     status: Status | None = None
     stops: Stops = field(default_factory=Stops)
+    overtime: list[Span] = field(default_factory=list)  # closed hours in which it has processed
+    has_doubtful_hours: bool = False  # it has worked in other closed hours too, but in which?
+    is_paused: bool = False  # it stands still now
+    paused_until: float | None = None  # when it goes on, if not as soon as its units can
     expected_end: float | None = None  # of its processing, by the operator
     remaining: float | None = None  # likewise, as work left at the time of the replan
     is_implied: bool = False  # it has no times in the file, but a later step shows that it ran
@@ -45,12 +50,36 @@ class LoggedStep:
         return f"{self.order.id} at {self.step.name}"
 
     @property
+    def on_its_units(self) -> Step:
+        """The step, with the calendar that holds on its units."""
+        return self.step.on(self.units)
+
+    @property
+    def stops_when_closed(self) -> bool:
+        """Other work that runs into closed hours goes on."""
+        return self.step.pauses and self.on_its_units.calendar is not None
+
+    def closures(self, since: float, until: float) -> list[Span]:
+        """When its units are closed or its crew is off, less the overtime that is logged."""
+        spans = idle_spans(self.plant, self.on_its_units, "process", since, until)
+        overtime = Stops(self.overtime)
+        return [part for span in spans for part in overtime.around(*span)]
+
+    @property
     def processing(self) -> Stops:
-        """The stops of its processing. Other work that runs into closed hours goes on."""
-        step = self.step.on(self.units)
-        if not (step.pauses and step.calendar):
+        """The stops of its processing."""
+        if not self.stops_when_closed:
             return self.stops
-        return StopsAndClosures(self.stops.spans, partial(idle_spans, self.plant, step, "process"))
+        return StopsAndClosures(self.stops.spans, self.closures)
+
+    def stretches(self) -> list[Span]:
+        """From its start to its end, between its pauses. Without an end, the last has none."""
+        edges = [self.times["start"], *chain(*self.stops.spans), self.times.get("end", math.inf)]
+        return list(zip(edges[::2], edges[1::2], strict=True))
+
+    def worked_by(self, time: float) -> float:
+        """How much of its processing was done by then."""
+        return max(0.0, self.processing.work_between(self.times["start"], time) - self.starved)
 
     @property
     def planned_on_its_units(self) -> Operation | None:

@@ -42,9 +42,11 @@ def _add_status(rows: Rows, whole: Row, status: Status, recipe: Recipe) -> None:
     """A batch that has finished stays so. On a step that it has a row for, that row takes it."""
     live = [at for at, (_, own) in enumerate(rows) if own not in ("lost", "cancelled")]
     steps = {at: _step_of(rows[at][0], recipe) for at in live}
-    if last_steps(recipe) <= {steps[at] for at in live if "end" in rows[at][0].cells}:
-        return
     begun = [at for at in live if "start" in rows[at][0].cells]
+    ended = {steps[at] for at in live if "end" in rows[at][0].cells}
+    running = {name for at in begun if (name := steps[at]) and name not in ended}
+    if last_steps(recipe, running) <= ended:
+        return
     if status == "cancelled" and begun:
         takers = [max(begun, key=lambda at: rows[at][0].cells["start"])]
     else:

@@ -81,7 +81,7 @@ def past_uses(
             continue
         longest = {name: _longest_changeover(plant, name, step) for name, step in steps.items()}
         worst = max(steps, key=lambda name: (longest[name], steps[name].removal))
-        step = steps[worst]
+        step = steps[worst].on([unit])
         times = entry.times
         left = times.get("end", min(now, step.end_of(times["start"], step.shortest_process)))
         takers = (e for e in timed[index + 1 :] if _is_fed(plant, worst, e, step))

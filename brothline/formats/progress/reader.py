@@ -15,7 +15,13 @@ from brothline.formats.progress.order_rules import (
     pass_to_batches,
 )
 from brothline.formats.progress.past_orders import Entry, PastUse, accept_past_order, past_uses
-from brothline.formats.progress.rows import STATUS_COLUMNS, RowReader, status_of, times_of
+from brothline.formats.progress.rows import (
+    STATUS_COLUMNS,
+    RowReader,
+    in_sequence,
+    status_of,
+    times_of,
+)
 from brothline.inputs.faults import first_few
 from brothline.io.disk.text import File
 from brothline.io.tabular.columns import Column
@@ -30,23 +36,25 @@ from plantmodel.in_progress.records import Records, UnitDown
 from plantmodel.plan import TIME_COLUMNS, Plan
 from plantmodel.plant import Downtime, Order
 
-COLUMNS = {
-    **{
-        name: column._replace(required=name in ("order", "stage"))
-        for name, column in schedule.COLUMNS.items()
-    },
-    **STATUS_COLUMNS,
-    **pauses.COLUMNS,
-    "attempt": Column("number"),
-    "expected_end": Column(
-        "moment",
-        "expected finish, estimated end, estimated finish, est end, forecast end, projected end, "
-        "end expected, end estimated, eta",
-    ),
-    "remaining_time": Column(
-        "duration", "time remaining, time left, work left", fallbacks="remaining"
-    ),
-}
+COLUMNS = in_sequence(
+    {
+        **{
+            name: column._replace(required=name in ("order", "stage"))
+            for name, column in schedule.COLUMNS.items()
+        },
+        **STATUS_COLUMNS,
+        **pauses.COLUMNS,
+        "attempt": Column("number"),
+        "expected_end": Column(
+            "moment",
+            "expected finish, estimated end, estimated finish, est end, forecast end, "
+            "projected end, end expected, end estimated, eta",
+        ),
+        "remaining_time": Column(
+            "duration", "time remaining, time left, work left", fallbacks="remaining"
+        ),
+    }
+)
 _NAMES_SHOWN = 12
 
 
@@ -92,7 +100,9 @@ class _Reader:
             for name, rows in self._rows_by_order().items()
             if (steps := self._steps(name, rows))
         ]
-        attempts = Attempts(self.table, self.scenario.plant, self.now, self.down)
+        attempts = Attempts(
+            self.table, self.scenario.plant, self.scenario.calendar, self.now, self.down
+        )
         recorded = attempts.read(by_order)
         note_early_followers(self.table, attempts.steps, recorded, self.gone)
         note_broken_pins(self.table, attempts.steps)
@@ -226,6 +236,9 @@ def _join_units(rows: list[LoggedStep]) -> list[LoggedStep]:
         other.times = {name: max(time, logged.times[name]) for name, time in other.times.items()}
         other.ending = other.ending or logged.ending
         other.stops = other.stops.with_more(logged.stops.spans)
+        other.overtime += logged.overtime
+        other.is_paused |= logged.is_paused
+        other.paused_until = _later(other.paused_until, logged.paused_until)
         other.expected_end = _later(other.expected_end, logged.expected_end)
         other.remaining = _later(other.remaining, logged.remaining)
     return joined

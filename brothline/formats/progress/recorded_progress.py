@@ -16,12 +16,11 @@ def progress_of(
     times = logged.times
     setup = max(member.step.setup for member in logged.load or [logged])
     ready = min(logged.stops.finish(times["setup_start"], setup), times.get("start", math.inf))
-    if logged.emptied is None:
-        since = times.get("start", times["setup_start"])
-        stops = logged.processing if "start" in times else logged.stops
-        worked = max(0.0, stops.work_between(since, now) - logged.starved)
+    if logged.emptied is None and "start" in times:
+        worked = logged.worked_by(now)
     else:
-        worked = max(0.0, logged.stops.work_between(logged.emptied, now))
+        since = times["setup_start"] if logged.emptied is None else logged.emptied
+        worked = max(0.0, logged.stops.work_between(since, now))
     left = _work_left(table, logged, now, down)
     hold = logged.step.clean_hold if setup and "start" not in times else None
     if hold is not None and ready + hold < now - TOLERANCE:
@@ -47,6 +46,7 @@ def progress_of(
         load_steps=tuple(member.step.name for member in logged.load),
         expected_process=None if left is None else worked + left,
         planned_removal=logged.planned_removal,
+        paused_until=logged.paused_until if logged.is_processing else None,
     )
 
 
@@ -59,7 +59,7 @@ def _work_left(
             table.note(logged.row, "an estimate counts only once the step has started.")
         return None
     repairs = {unit: down[unit].back or now for unit in logged.units if unit in down}
-    resumes = max([now, *repairs.values()])
+    resumes = max([now, logged.paused_until or now, *repairs.values()])
     if logged.expected_end is None:
         unknown = [unit for unit in repairs if down[unit].since is None and repairs[unit] > now]
         if unknown and logged.remaining is None and not logged.stops.spans:
@@ -82,7 +82,8 @@ def _work_left(
                 "before that count as work.",
             )
     if left < -TOLERANCE:
-        table.fault(logged.row, f"{logged.place} is expected to end before its unit is back.")
+        event = "it is resumed" if resumes == logged.paused_until else "its unit is back"
+        table.fault(logged.row, f"{logged.place} is expected to end before {event}.")
     elif logged.remaining is not None and abs(logged.remaining - left) > TOLERANCE:
         table.note(logged.row, "its expected end and its remaining time differ. The end counts.")
     return max(0.0, left)

@@ -1,13 +1,12 @@
 """One row of a progress file: its names, and what its status and its times say together."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import Any
 
 from brothline.formats.progress.logged_step import Ending, LoggedStep
-from brothline.formats.progress.pauses import pause_of
-from brothline.formats.progress.stops import Stops
+from brothline.formats.progress.pauses import take_stretches
 from brothline.inputs.faults import undefined
 from brothline.io.tabular.columns import Column
 from brothline.io.tabular.names import match_name
@@ -22,6 +21,14 @@ from plantmodel.plant import Order, Plant
 STATUS_COLUMNS = {"outcome": Column("name", "result"), "status": STATUS}
 ENDINGS: dict[Status | None, Ending] = {"lost": "lost", "cancelled": "cancelled"}
 UNFINISHED = ("open", "running", "paused")
+_AS_THEY_HAPPEN = ("setup_start", "start", "paused", "resumed", "end", "transfer", "free")
+
+
+def in_sequence(columns: Mapping[str, Column]) -> dict[str, Column]:
+    """With each time told which come before it, so that a row with one date can pass midnight."""
+    before = {name: _AS_THEY_HAPPEN[:place] for place, name in enumerate(_AS_THEY_HAPPEN)}
+    before["expected_end"] = before["end"]
+    return {name: own._replace(follows=before.get(name, ())) for name, own in columns.items()}
 
 
 def status_of(table: Table, row: Row, words: Statuses) -> Status | None:
@@ -88,7 +95,7 @@ class RowReader:
             return None
         if not self._times_are_sound(logged) or not self._take_unit(row, logged):
             return None
-        logged.stops = Stops(pause_of(self.table, row, self.now))
+        take_stretches(self.table, row, logged, self.now)
         self._take_estimate(logged, cells)
         if "end" in times and "start" not in times:
             self.table.note(row.number, "it has an end but no start, which is put by the recipe.")

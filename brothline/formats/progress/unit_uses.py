@@ -55,10 +55,14 @@ def _join_load(load: list[LoggedStep]) -> None:
     ends = [logged.expected_end for logged in load if logged.expected_end is not None]
     rests = [logged.remaining for logged in load if logged.remaining is not None]
     stops = load[0].stops.with_more(span for logged in load for span in logged.stops.spans)
+    is_paused = any(logged.is_paused for logged in load)
+    resumes = [logged.paused_until for logged in load if logged.paused_until is not None]
     setup_start = min(logged.times["setup_start"] for logged in load)
     for logged in load:
         logged.load = tuple(load)
         logged.stops = stops
+        logged.is_paused = is_paused
+        logged.paused_until = max(resumes, default=None)
         logged.expected_end = max(ends, default=None)
         logged.remaining = max(rests, default=None)
         if logged.has_implied_setup:
@@ -76,7 +80,7 @@ def _close_load(
         return
     left = max(logged.times["transfer"] for logged in load)
     last = max(load, key=lambda logged: logged.step.removal)
-    begins = removal_begin(last.plant, last.step, left, last.planned_removal)
+    begins = removal_begin(last.plant, last.on_its_units, left, last.planned_removal)
     cleaned = load[0].stops.finish(begins, last.step.removal)
     if following and following[0].times.get("start", now) < left - TOLERANCE:
         table.note(following[0].row, f"it enters {unit} before the batch before it has left.")

@@ -22,6 +22,15 @@ class Stops:
     def with_more(self, spans: Iterable[Span]) -> "Stops":
         return Stops([*self.spans, *spans])
 
+    def around(self, since: float, until: float) -> list[Span]:
+        """The parts of this time that lie in no stop."""
+        edges = [
+            since,
+            *(min(max(edge, since), until) for span in self.spans for edge in span),
+            until,
+        ]
+        return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
+
     def work_between(self, since: float, until: float) -> float:
         stopped = sum(max(0.0, min(b, until) - max(a, since)) for a, b in self.spans)
         return until - since - stopped
