@@ -64,7 +64,8 @@ def _pause_it(table: Table, logged: LoggedStep, now: float) -> None:
 def _has_moved_on(logged: LoggedStep, rows: list[LoggedStep], recipe: Recipe) -> bool:
     later = {logged.step.name}
     for step in recipe:
-        if later & _awaited(step):
+        # A step that overlaps this one shows that it has begun, but not that it has ended.
+        if later & _awaited(step) or (not logged.times and later & overlaps(step).keys()):
             later.add(step.name)
     later.remove(logged.step.name)
     since = min(logged.times.values(), default=-float("inf"))
