@@ -7,10 +7,11 @@ from plantmodel.in_progress.records import Attempt, Records
 from plantmodel.plant import Order
 from plantmodel.recipe import Phase
 from plantmodel.snapshot import Progress
+from simulator.environment import Process
 from simulator.floor.floor import Floor
 from simulator.floor.flows import begin_wait
 from simulator.floor.start_rules import lag_overhold
-from simulator.floor.state import LastUse, Load, Visit
+from simulator.floor.state import LastUse, Load, Visit, Work
 from simulator.floor.work import new_work
 
 
@@ -114,7 +115,17 @@ def _restore_load(floor: Floor, visits: list[Visit], seen: Progress) -> None:
     if phase := _phase_under_way(load):
         load.work = new_work(floor, load, phase, done=to_ticks(seen.worked))
         load.work.has_begun = phase != "removal" or seen.worked > 0
-        floor.waiting.append(load.work)
+        if phase == "process" and (until := to_ticks(seen.paused_until or 0.0)) > floor.now:
+            floor.env.process(_resume_at(floor, load.work, until))
+        else:
+            floor.waiting.append(load.work)
+
+
+def _resume_at(floor: Floor, work: Work, until: int) -> Process:
+    """The SimPy process that keeps paused work from going on before its time."""
+    yield floor.env.timeout(until - floor.now)
+    if work.load.work is work:  # its batch may have been lost meanwhile
+        floor.waiting.append(work)
 
 
 def _removal_start(floor: Floor, load: Load, seen: Progress) -> int:

@@ -163,6 +163,7 @@ def test_an_end_with_a_date_of_its_own_is_never_moved(log):
 @pytest.mark.parametrize(
     ("name", "now", "end", "cost"),
     [
+        ("paused-step-resumes-when-closed", "2027-03-06 10:00", 180, 12),
         ("logged-overtime-not-counted", "2027-03-08 08:00", 178, 0),
         ("night-row-one-date", "2027-03-02 07:00", 30, 0),
     ],
