@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -24,6 +25,7 @@ from brothline.results.work_list.periods import By
 from brothline.results.work_list.tables import WorkList, saved_work_list
 from brothline.scenario.order_list import Listed
 from brothline.scenario.scenario import saved_scenario
+from plantmodel.checker import TOLERANCE
 from plantmodel.errors import BrothlineWarning, InputError, OutputError
 from plantmodel.plan import Status
 
@@ -94,7 +96,25 @@ def plan_in(manifest: Manifest) -> SavedPlan:
         nominal_plan=None if manifest.nominal_plan is None else plan_of(manifest.nominal_plan),
         **{name: getattr(manifest, name) for name in ESTIMATES},
     )
-    return SavedPlan(result, manifest.progress.log(manifest.now) if manifest.progress else None)
+    log = manifest.progress.log(manifest.now) if manifest.progress else None
+    return SavedPlan(_with_whole_penalties(result), log)
+
+
+def _with_whole_penalties(result: PlanResult) -> PlanResult:
+    """Earlier releases saved a cost in which a split order paid only a share of its late penalty.
+
+    Such a plan is no longer known to be optimal. Its bound still holds, as no plan costs less now.
+    """
+    assert result.plan is not None and result.objective is not None
+    orders = [order for order in result.scenario.orders if order.id in result.plan.routes]
+    if not any(order.part_of and order.late_penalty for order in orders):
+        return result
+    cost = result.plan.cost(result.scenario.objective, orders)
+    if cost <= result.objective + TOLERANCE:
+        return result
+    return replace(
+        result, objective=cost, status="feasible" if result.status == "optimal" else result.status
+    )
 
 
 def require_usable(folder: Path) -> None:
