@@ -1,7 +1,7 @@
 """When processing that stands still goes on: somebody must be there to take it up."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from brothline.formats.progress.logged_step import LoggedStep
 from brothline.inputs.times import Calendar
@@ -17,23 +17,16 @@ from plantmodel.recipe import Step
 from plantmodel.working_hours import first_begin, first_fit, off_hours
 
 
+@dataclass
 class Resuming:
     """Sets each step's `paused_until`, and tells of the work that is left for closed hours."""
 
-    def __init__(
-        self,
-        table: Table,
-        plant: Plant,
-        calendar: Calendar,
-        now: float,
-        down: Mapping[str, UnitDown],
-    ) -> None:
-        self.table = table
-        self.plant = plant
-        self.calendar = calendar
-        self.now = now
-        self.down = down
-        self.crew_work: list[CrewWork] = []
+    table: Table
+    plant: Plant
+    calendar: Calendar
+    now: float
+    down: Mapping[str, UnitDown]
+    crew_work: list[CrewWork] = field(default_factory=list)  # of the steps settled so far
 
     def settle(self, steps: list[LoggedStep]) -> None:
         """Work that is running keeps its crew. Of the rest, what began first goes on first."""
