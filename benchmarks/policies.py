@@ -9,10 +9,17 @@ import pandas as pd
 
 import brothline as bl
 from brothline.api.new import write_starter
+from brothline.results.summaries import compare
 from brothline.scenario.tables.policy_table import BASELINES
 
 ALL = [*BASELINES, "search", "milp", "lookahead"]
 BOOKS = (101, 102)  # seeds of order books that played no part in the tuning
+
+
+def against(study: bl.Study, policy: str) -> str:
+    """The policy was chosen before the run, so only its own comparisons are corrected for."""
+    table = compare(study.kpis, policy, "cost", 0.95, study._evidence)
+    return table.round(3).to_string(index=False)
 
 
 def describe(study: bl.Study) -> None:
@@ -24,7 +31,7 @@ def describe(study: bl.Study) -> None:
     print(table[[*columns, "nervousness", "fallbacks", "seconds"]].round(2).to_string())
     print(f"unfinished orders: {study.table('kpis')['unfinished_orders'].sum()}")
     if "lookahead" in study.policies and len(study.policies) > 1:
-        print(study.compare("lookahead").round(3).to_string(index=False), flush=True)
+        print(against(study, "lookahead"), flush=True)
 
 
 def troubled_factory(factory: bl.Scenario) -> bl.Scenario:
@@ -73,7 +80,7 @@ def milp(scenario: bl.Scenario, count: int) -> None:
     policies = ["search", "milp", bl.Policy("milp", "milp alone", effort=0)]
     study = bl.run(scenario, policies, count, seed=1)
     describe(study)
-    print(study.compare("search").round(3).to_string(index=False))
+    print(against(study, "search"))
     sources = study.replans.groupby("policy")["source"].value_counts(normalize=True)
     print(sources.unstack(fill_value=0).round(2).to_string(), flush=True)
 

@@ -37,7 +37,7 @@ class Study(StudyResult):
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = arguments.path("folder", folder).absolute()
-        manifest = run_folder.read_finished_manifest(Path(folder))
+        manifest = run_folder.read_finished_manifest(self.folder)
         super().__init__(
             plan=manifest.nominal_result(),
             plan_source=manifest.nominal.source,

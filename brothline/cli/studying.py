@@ -146,11 +146,13 @@ def sweep(
     warm_up: options.WarmUp = None,
 ) -> None:
     """Repeat a run over values of the scenario or of its policies."""
-    from brothline.io.disk.output import unused
+    from brothline.inputs import arguments
+    from brothline.io.disk.output import new_folder
 
     loaded = source.load()
     values = _axes(vary)
-    folder = out or unused(Path("runs") / f"{source.stem}-sweep")
+    usual = Path("runs") / f"{source.stem}-sweep"
+    folder = new_folder(usual) if out is None else arguments.folder("--out", out)
     try:
         with progress_bar("Making the first plan") as progress:
             table = bl.sweep(
@@ -170,6 +172,9 @@ def sweep(
     except KeyboardInterrupt:
         echo_err(f"Interrupted. To go on, repeat it with --out {folder} and no --overwrite.")
         raise typer.Exit(_INTERRUPTED) from None
+    finally:
+        if out is None and not any(folder.iterdir()):
+            folder.rmdir()  # The sweep was refused before it began.
     _show_summary(loaded, table, [*values, "policy"])
     echo(f"\nTable: {_save(table, list(values), folder)}")
 

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from brothline.io.disk.output import OVERWRITE, writing
+from brothline.io.disk.output import writing
 from plantmodel.errors import BrothlineWarning, InputError, UnsupportedError
 
 _FORMATS = {".lp": "lp", ".mps": "mps"}
@@ -27,8 +27,6 @@ def write_model(model: Any, path: Path, overwrite: bool) -> None:
 
     if (kind := _FORMATS.get(path.suffix.lower())) is None:
         raise InputError(f"{path}: a model's file should end in {' or '.join(_FORMATS)}.")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path}: exists. Choose another name, or {OVERWRITE}.")
     # Names lose the characters that the formats forbid. This numbers those that then clash.
     labeler = ShortNameLabeler(_LONGEST_NAME, "_", labeler=LPFileLabeler(), caseInsensitive=True)
     options: dict[str, Any] = {"labeler": labeler}
@@ -36,7 +34,7 @@ def write_model(model: Any, path: Path, overwrite: bool) -> None:
         # The section OBJSENSE is an extension of MPS: GLPK stops at it, and CBC ignores it.
         options["skip_objective_sense"] = True
     sense = minimising(model) if kind == "mps" else nullcontext(False)
-    with writing(path) as draft, sense as is_negated:
+    with writing(path, overwrite) as draft, sense as is_negated:
         try:
             WriterFactory(kind)(model, str(draft), lambda _: True, options)
         except (PyomoException, ValueError, RuntimeError) as error:

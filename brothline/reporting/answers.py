@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from brothline.inputs.times import SECONDS
-from brothline.reporting.sentences import exact, figure, run_cost_name
+from brothline.reporting.sentences import exact, figure, listed, run_cost_name
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from brothline.scenario.scenario import Scenario
 
 _NOTICEABLE_FALL = 0.05  # in an order's chance of being on time
+_POINTS = f"{100 * _NOTICEABLE_FALL:g} points"
+_SLIPS_NAMED = 5
+_LEAST_IN_DAYS = 2  # A shorter slip is given in the scenario's time unit.
 _SHOWN_SHARE = 0.01  # of a time unit, to which a time without a date is shown
 
 
@@ -43,24 +46,59 @@ def promise_finding(
     return f"{subject} can be promised for {not_before(scenario, completion, True)}, {sure}."
 
 
-def effect_on_others(others: DataFrame, added: float, low: float | None, high: float | None) -> str:
+def effect_on_others(
+    scenario: Scenario, others: DataFrame, added: float, low: float | None, high: float | None
+) -> str:
     """`others` has the order whose chance falls most first."""
     if others.empty:
         return "There are no other orders."
+    cost = "It adds nothing to the cost of the others' lateness."
+    if added:
+        interval = "" if low is None or low == high else f" ({figure(low)} to {figure(high)})"
+        cost = f"The cost of the others' lateness changes by {_signed(added)}{interval}."
+    slips, falls = _slipping_dates(scenario, others), _falling_chances(others)
+    if not falls and slips:
+        falls = f"The chances of being on time fall by less than {_POINTS}, if at all."
+    elif not falls:
+        falls = (
+            f"No other order's 80% date slips, and no chance of being on time falls by {_POINTS}."
+        )
+    return " ".join(filter(None, [slips, falls, cost]))
+
+
+def _slipping_dates(scenario: Scenario, others: DataFrame) -> str:
+    """An order that is late anyway has no chance to lose, and only its date shows the harm."""
+    slipped = others[others["p80_slip"] >= _SHOWN_SHARE].sort_values("p80_slip", ascending=False)
+    if slipped.empty:
+        return ""
+    named = [
+        f"{row['order']} {_slip(scenario, row['p80_slip'])}"
+        for row in slipped.head(_SLIPS_NAMED).to_dict("records")
+    ]
+    if len(slipped) > _SLIPS_NAMED:
+        named.append(f"{len(slipped) - _SLIPS_NAMED} more by no more than that")
+    whose = "one other order" if len(slipped) == 1 else f"{len(slipped)} other orders"
+    return f"It puts off the 80% date of {whose}: {listed(named)}."
+
+
+def _slip(scenario: Scenario, time: float) -> str:
+    if math.isinf(time):
+        return "beyond the end of the simulation"
+    days = time * SECONDS[scenario.time_unit] / SECONDS["d"]
+    if days >= _LEAST_IN_DAYS:
+        return f"by {figure(round(days, 1))} days"
+    return f"by {figure(time)} {scenario.time_unit}"
+
+
+def _falling_chances(others: DataFrame) -> str:
     falls = others["on_time_before"] - others["on_time_after"]
     hit = others[falls.round(9) >= _NOTICEABLE_FALL]
-    points = f"{100 * _NOTICEABLE_FALL:g} points"
-    chances = f"No other order's chance of being on time falls by {points}."
-    if len(hit):
-        worst = hit.iloc[0]
-        fall = f"from {worst['on_time_before']:.0%} to {worst['on_time_after']:.0%}"
-        chances = f"The chance that {worst['order']} is on time falls {fall}"
-        more = f", and that of {len(hit) - 1} more by at least {points}"
-        chances += f"{more if len(hit) > 1 else ''}."
-    if not added:
-        return f"{chances} It adds nothing to the cost of the others' lateness."
-    interval = "" if low is None or low == high else f" ({figure(low)} to {figure(high)})"
-    return f"{chances} The cost of the others' lateness changes by {_signed(added)}{interval}."
+    if hit.empty:
+        return ""
+    worst = hit.iloc[0]
+    fall = f"from {worst['on_time_before']:.0%} to {worst['on_time_after']:.0%}"
+    more = f", and that of {len(hit) - 1} more by at least {_POINTS}" * (len(hit) > 1)
+    return f"The chance that {worst['order']} is on time falls {fall}{more}."
 
 
 def _signed(value: float) -> str:

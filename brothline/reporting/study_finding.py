@@ -7,7 +7,6 @@ from brothline.results.orders import known_batches
 from brothline.results.study_result import StudyResult
 from brothline.results.summaries import clearly_below
 
-_SIGNIFICANCE = 0.05
 # By KPI, its words and its price. A policy can buy less tardiness with more of these.
 _SIDE_EFFECTS = {
     "lost_batches": ("lost batches", "lost_batch"),
@@ -40,11 +39,9 @@ def study_finding(study: StudyResult) -> str:
 def _against_the_others(
     study: StudyResult, means: DataFrame, opening: str, with_on_time: bool
 ) -> str:
-    """The intervals are corrected for all pairs, since the data pick the best."""
     best, baseline = study.best_policy, study.best_baseline
     unit = study.scenario.time_unit
-    confidence = 1 - _SIGNIFICANCE * 2 / len(means)
-    others = study.compare(best, confidence=confidence).set_index("policy")
+    others = study.compare(best).set_index("policy")
     others = others.sort_values("difference", kind="stable")
     beaten = list(others.index[others["clear"]])
     untold = list(others.index[others["too_few"]])

@@ -1,7 +1,7 @@
 """What a run measured, and what to beware of, for the terminal and the report alike."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from brothline.reporting.sentences import (
@@ -11,9 +11,13 @@ from brothline.reporting.sentences import (
     cost_name,
     exact,
     figure,
+    listed,
 )
-from brothline.results.evidence import AMPLE_REPLICATIONS, LEAST_REPLICATIONS
-from brothline.results.orders import has_penalties
+from brothline.results.evidence import AMPLE_REPLICATIONS, LEAST_REPLICATIONS, Evidence
+from brothline.results.orders import arrives_at_random, has_penalties
+from brothline.results.statistics import estimate
+from brothline.scenario.disruptions.base import in_striking_order
+from plantmodel.checker import TOLERANCE
 from brothline.results.study_result import MADE_FOR_THE_RUN, StudyResult
 from brothline.scenario.scenario import Scenario
 from brothline.scenario.tables.policy_table import BASELINES
@@ -102,7 +106,56 @@ def study_warnings(study: StudyResult) -> list[str]:
                 f"{policy} left orders unfinished in {len(cut)} of {len(kpis)} replications. "
                 f"They count as late up to the cut-off at {exact(study.cutoff)}. {why}"
             )
-    return notes
+    return [*notes, *_missed_losses(study), *_short_warm_up(study)]
+
+
+def _missed_losses(study: StudyResult) -> Iterator[str]:
+    """A scripted loss that meets an empty unit in some runs mixes two scenarios in one mean."""
+    for event in in_striking_order(study.scenario.disruptions):
+        if not event.can_lose_batch:
+            continue
+        [unit] = event.references().units
+        events = study.table("events", unit=unit)
+        events = events[(events["time"] - event.at).abs() <= TOLERANCE]
+        struck, lost = (
+            events[events["kind"].isin(kinds)]
+            .groupby("policy", sort=False)["replication"]
+            .nunique()
+            for kinds in ([event.kind], ["lost", "support_lost"])
+        )
+        missed = struck.sub(lost, fill_value=0).reindex(struck.index)
+        counts = [f"{n:.0f} under {policy}" for policy, n in missed.items() if n > 0]
+        if counts:
+            yield (
+                f"The {event.kind} of {unit} at {study.scenario.calendar.spoken(event.at)} found "
+                f"no batch to lose in some of the {study.replications} replications: "
+                f"{listed(counts)}. The means mix runs with that loss and without it."
+            )
+
+
+def _short_warm_up(study: StudyResult) -> Iterator[str]:
+    """Compares the first quarter of the counted arrivals with the third.
+
+    The last quarter is left out, since its orders have none behind them.
+    """
+    scenario = study.scenario
+    if not scenario.uncertainty.arrivals:
+        return
+    orders = study.table("orders", policy=study.best_policy)
+    is_counted = arrives_at_random(scenario, orders) & (orders["arrival"] >= study.warm_up)
+    orders = orders[is_counted & (orders["outcome"] == "done")]
+    since = max(study.warm_up, study.plan.now)
+    quarter = (orders["arrival"] - since) // ((orders["arrival"].max() - since) / 4)
+    flow = orders["completion"] - orders["arrival"]
+    first, third = (flow[quarter == n].groupby(orders["replication"]).mean() for n in (0, 2))
+    rise = (third - first).dropna()
+    if len(rise) and estimate(rise, Evidence()).interval()[0] > 0:
+        yield (
+            f"The plant was still filling up: under {study.best_policy}, the first orders that "
+            f"count took {figure(first.mean())} {scenario.time_unit} from arrival to completion, "
+            f"and later ones {figure(third.mean())}. For a steady state, give a longer --warm-up. "
+            "If the times keep rising, the plant is overloaded."
+        )
 
 
 def _more_replications(study: StudyResult) -> str:

@@ -1,4 +1,4 @@
-"""How many replications a scenario needs before a sample can speak for it.
+"""What an interval needs beside its sample: enough replications, and the jumps that it may lack.
 
 A sample says nothing of trouble that it never met, however tidy it looks. The scenario does.
 """
@@ -8,6 +8,12 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
+from brothline.inputs import arguments
+from brothline.results.run_tables import COLUMNS
+from plantmodel.errors import InputError
 from brothline.results.crews import short_handed
 from brothline.results.orders import known_batches
 from brothline.scenario.checks.prices import idle_prices
@@ -24,6 +30,8 @@ AMPLE_REPLICATIONS = 300
 _NEEDED_AT_EVEN_ODDS = 80
 _LEAST_RARE_TROUBLES = 5  # to expect in all, where ample replications would meet fewer
 _MOST_NEEDED = 1000
+_UPPER_LIMITS = {"on_time_rate": 1.0}  # Other KPIs have none, and no KPI is below 0.
+_SAME = 1e-9  # A share of a KPI's largest value.
 
 
 class Evidence(NamedTuple):
@@ -103,3 +111,73 @@ def _troubles_per_replication(scenario: Scenario, batches: Counter[str], span: f
         for step in plant.recipes[recipe]
     )
     return failures + contaminations
+
+
+class KpiRules(NamedTuple):
+    evidence: Evidence  # It has the KPI's jump.
+    least: float  # that the KPI can be
+    most: float
+
+
+class _Line(NamedTuple):
+    """The least-squares line from one of the run's own KPIs to the column in question."""
+
+    kpi: str
+    slope: float
+    offset: float
+    is_exact: bool
+
+    def limits(self) -> list[float]:
+        ends = 0.0, _UPPER_LIMITS.get(self.kpi, math.inf)
+        return sorted(self.offset + self.slope * end for end in ends)
+
+
+def kpi_rules(kpis: pd.DataFrame, metric: str, evidence: Evidence) -> KpiRules:
+    """The rules follow from a column's numbers, so they also cover one that a user has added.
+
+    A column that is a KPI times a factor, plus a constant, has that KPI's jump and limits.
+    Any other column has no limits, and the largest jump that its slope on a KPI suggests.
+    """
+    arguments.one_of("metric", metric, list(kpis.columns[2:]))
+    is_built_in = metric in COLUMNS["kpis"]
+    if not is_built_in:
+        _require_numbers(kpis, metric)
+    values = kpis[metric].to_numpy(float)
+    # KPIs that are 0 in every run are equal by chance, and need not share their jumps.
+    names = [metric] if is_built_in and not np.ptp(values) else COLUMNS["kpis"]
+    lines = [
+        line
+        for name in names
+        if name in kpis and (line := _line(name, kpis[name].to_numpy(float), values))
+    ]
+    exact = [line for line in lines if line.is_exact]
+    jumps = (abs(line.slope) * evidence.jumps.get(line.kpi, 0.0) for line in exact or lines)
+    # Of several KPIs that fit, the widest limits count, so that no interval is cut by chance.
+    limits = [line.limits() for line in exact]
+    return KpiRules(
+        evidence._replace(jumps={metric: max(jumps, default=0.0)}),
+        min((least for least, _ in limits), default=-math.inf),
+        max((most for _, most in limits), default=math.inf),
+    )
+
+
+def _line(name: str, known: np.ndarray, values: np.ndarray) -> _Line | None:
+    if np.array_equal(known, values, equal_nan=True):
+        return _Line(name, 1.0, 0.0, True)
+    if not (np.ptp(known) > 0 and np.ptp(values) > 0):
+        return None
+    centred = known - known.mean()
+    slope = float(centred @ (values - values.mean()) / (centred @ centred))
+    offset = float(values.mean() - slope * known.mean())
+    miss = np.abs(offset + slope * known - values).max()
+    return _Line(name, slope, offset, bool(slope and miss <= _SAME * np.abs(values).max()))
+
+
+def _require_numbers(kpis: pd.DataFrame, metric: str) -> None:
+    numbers = pd.to_numeric(kpis[metric], errors="coerce").astype(float)
+    if len(bad := kpis[~np.isfinite(numbers)]):
+        row = bad.iloc[0]
+        raise InputError(
+            f"metric: {metric} is {arguments.shown(row[metric])} for {row['policy']} in "
+            f"replication {row['replication']}. It needs a finite number in every row."
+        )

@@ -88,13 +88,17 @@ def cvar(sample: ArrayLike, level: float = 0.9) -> float:
     return float(worst @ weights / weights.sum())
 
 
-def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's step-down correction for several tests at once. A NaN counts, and stays."""
+def holm(p_values: Sequence[float], tests: int | None = None) -> list[float]:
+    """Holm's step-down correction for several tests at once. A NaN counts, and stays.
+
+    `tests` is their number, if these are only some of them.
+    """
+    tests = tests or len(p_values)
     adjusted = list(p_values)
     floor = 0.0
     known = [index for index, value in enumerate(p_values) if not math.isnan(value)]
     for rank, index in enumerate(sorted(known, key=p_values.__getitem__)):
-        adjusted[index] = floor = max(floor, min(1.0, (len(p_values) - rank) * p_values[index]))
+        adjusted[index] = floor = max(floor, min(1.0, (tests - rank) * p_values[index]))
     return adjusted
 
 

@@ -176,6 +176,9 @@ class StudyResult:
     ) -> DataFrame:
         """Each policy minus the baseline, paired by replication and corrected for their number.
 
+        If the baseline is the `best_policy` or the `best_baseline`, the results have picked it. The
+        correction is then for all pairs of policies, as in the study's opening sentence.
+
         Args:
             baseline: A policy's name, such as `best_baseline`. Default: "right_shift" if it was
                 run, else the first.
@@ -184,7 +187,8 @@ class StudyResult:
         """
         usual = "right_shift" if "right_shift" in self.policies else self.policies[0]
         baseline = usual if baseline is None else baseline
-        return summaries.compare(self.kpis, baseline, metric, confidence, self._evidence)
+        is_picked = baseline in (self.best_policy, self.best_baseline)
+        return summaries.compare(self.kpis, baseline, metric, confidence, self._evidence, is_picked)
 
     def on_time(self, confidence: float = 0.95) -> DataFrame:
         """Per policy and order: the probability of being on time, with an exact interval.

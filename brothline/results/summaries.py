@@ -1,5 +1,6 @@
 """The figures that an analyst asks of a run's tables."""
 
+import math
 import numbers
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from brothline.inputs import arguments
 from brothline.results import statistics
-from brothline.results.evidence import Evidence
+from brothline.results.evidence import Evidence, kpi_rules
 from brothline.results.orders import arrives_at_random, rolled_up, split_orders
 from brothline.scenario.scenario import Scenario
 from plantmodel.costs import PRICED_KPIS, Costs
@@ -16,7 +17,6 @@ from plantmodel.errors import InputError
 _MEANS = ["on_time_rate", "lost_batches", "overhold", "nervousness", "unfinished_orders"]
 _MEANS += ["replans", "fallbacks", "solve_seconds"]
 _NEWER_MEANS = ["overtime", "late_penalties", "objective", "cost"]  # older runs lack some
-_SHARES = {"on_time_rate"}  # at most 1. No KPI is below 0.
 _ROUNDING = 1e-9  # of the values compared
 
 QUANTILES = {"p50": 0.5, "p80": 0.8, "p95": 0.95}
@@ -31,13 +31,13 @@ def _require_confidence(confidence: float) -> None:
 
 
 def summary(kpis: pd.DataFrame, metric: str, confidence: float, evidence: Evidence) -> pd.DataFrame:
-    arguments.one_of("metric", metric, list(kpis.columns[2:]))
+    rules = kpi_rules(kpis, metric, evidence)
     _require_confidence(confidence)
     rows = []
-    for policy, own in kpis.groupby("policy", sort=False):
-        found = statistics.estimate(own[metric], evidence, metric)
+    for policy, own in kpis.astype({metric: float}).groupby("policy", sort=False):
+        found = statistics.estimate(own[metric], rules.evidence, metric)
         mean = found.mean
-        low, high = np.clip(found.interval(confidence), 0, 1 if metric in _SHARES else np.inf)
+        low, high = np.clip(found.interval(confidence), rules.least, rules.most)
         rows.append(
             {"policy": policy, "replications": len(own), "mean": mean, "low": low, "high": high}
             | {"p90": float(np.quantile(own[metric], 0.9)), "cvar90": statistics.cvar(own[metric])}
@@ -55,27 +55,34 @@ def with_cost_parts(table: pd.DataFrame, costs: Costs) -> pd.DataFrame:
 
 
 def compare(
-    kpis: pd.DataFrame, baseline: str, metric: str, confidence: float, evidence: Evidence
+    kpis: pd.DataFrame,
+    baseline: str,
+    metric: str,
+    confidence: float,
+    evidence: Evidence,
+    is_picked: bool = False,
 ) -> pd.DataFrame:
-    arguments.one_of("metric", metric, list(kpis.columns[2:]))
+    """If the baseline `is_picked` by its results, any pair could have been shown, so all count."""
+    evidence = kpi_rules(kpis, metric, evidence).evidence
     _require_confidence(confidence)
     names = list(kpis["policy"].unique())
     arguments.one_of("baseline", baseline, names)
     values = kpis.pivot(index="replication", columns="policy", values=metric).astype(float)
     others = [name for name in names if name != baseline]
-    base = float(values[baseline].mean())
+    comparisons = math.comb(len(names), 2) if is_picked else len(others)
+    base = abs(float(values[baseline].mean()))
     rows = []
     for name in others:
         differences = values[name] - values[baseline]
-        differences[differences.abs() <= _ROUNDING * values[baseline]] = 0.0
+        differences[differences.abs() <= _ROUNDING * values[baseline].abs()] = 0.0
         found = statistics.estimate(differences, evidence, metric)
         # Bonferroni: all the intervals hold together at the stated confidence.
-        low, high = found.interval(1 - (1 - confidence) / len(others))
+        low, high = found.interval(1 - (1 - confidence) / comparisons)
         change = found.mean / base if base else np.nan
         rows.append((name, baseline, found.mean, low, high, change, found.p_value()))
     columns = ["policy", "baseline", "difference", "low", "high", "change", "p_value"]
     table = pd.DataFrame(rows, columns=columns)
-    table["p_value"] = statistics.holm(list(table["p_value"]))
+    table["p_value"] = statistics.holm(list(table["p_value"]), comparisons)
     table["clear"] = (table["low"] > 0) | (table["high"] < 0)
     table["too_few"] = table["low"].isna()
     return table

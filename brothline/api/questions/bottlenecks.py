@@ -29,8 +29,8 @@ class Bottlenecks:
     Attributes:
         finding: The answer, in one sentence.
         table: A row for each `change`, with the largest mean `saving` first. `low` and `high` are
-            its paired 95% interval, and NaN with too few replications. `kind` is "unit", "crew"
-            or "time", and `name` is that of the stage or crew.
+            its paired interval, and NaN with too few replications. All the intervals hold together
+            at 95%. `kind` is "unit", "crew" or "time", and `name` is that of the stage or crew.
         cost: The mean cost of the plant as it is, prices included.
         policy: The name of the policy that ran the plant.
         replications: How often each change was simulated.

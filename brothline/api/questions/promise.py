@@ -41,7 +41,8 @@ class Promise:
         planned: When it is done if all goes by the plan.
         median: When it is done in half the replications, or None.
         others: A row for each other order, with its `on_time` chance and its 80% date, `p80`,
-            each `_before` and `_after`. The order that suffers most comes first.
+            each `_before` and `_after`. `p80_slip` is how much later that date becomes. The order
+            whose chance falls most comes first, and then the one whose date slips most.
         added_cost: How much the mean cost of the other orders' lateness grows.
         added_cost_low: The lower end of its paired 95% interval, or None.
         added_cost_high: The upper end, or None.
@@ -140,7 +141,7 @@ def promise(
     added, low, high = found.added_cost
     return Promise(
         promise_finding(scenario, order, completion, asked.confidence),
-        effect_on_others(found.others, added, known(low), known(high)),
+        effect_on_others(scenario, found.others, added, known(low), known(high)),
         name,
         completion,
         scenario.calendar.date_of(found.completion) if has_date else None,

@@ -172,9 +172,10 @@ def _others(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     table = before[["order", "recipe", "due", *figures]].merge(
         after[["order", *figures]], on="order", suffixes=("_before", "_after")
     )
-    table = table.assign(
-        gain=table["on_time_after"] - table["on_time_before"],
-        sooner=table["p80_before"] - table["p80_after"],
-    ).sort_values(["gain", "sooner"], kind="stable", ignore_index=True)
+    table["gain"] = table["on_time_after"] - table["on_time_before"]
+    # An order that is too often unfinished both times has not slipped.
+    is_same = np.isclose(table["p80_after"], table["p80_before"], rtol=0, atol=TOLERANCE)
+    table["p80_slip"] = (table["p80_after"] - table["p80_before"]).mask(is_same, 0.0)
+    table = table.sort_values(["gain", "p80_slip"], ascending=[True, False], ignore_index=True)
     columns = [f"{name}_{when}" for name in figures for when in ("before", "after")]
-    return table[["order", "recipe", "due", *columns]]
+    return table[["order", "recipe", "due", *columns, "p80_slip"]]

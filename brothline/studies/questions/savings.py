@@ -86,7 +86,7 @@ def savings(
         note(f"{cause}. They count as late up to the cut-off.")
     reach = max(map(largest_surprise, saved), default=0.0)
     rows = [
-        (relief.words, *mean_difference(own, evidence, reach), relief.kind, relief.name)
+        (relief.words, *mean_difference(own, evidence, reach, len(tried)), relief.kind, relief.name)
         for (relief, _), own in zip(tried, saved, strict=True)
     ]
     table = pd.DataFrame(rows, columns=COLUMNS)

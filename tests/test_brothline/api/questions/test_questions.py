@@ -113,3 +113,14 @@ def test_a_crew_can_be_the_bottleneck(cli):
         "one more in the crew operators",
         *[10] * 3,
     ]
+
+
+def test_a_date_that_slips_is_told_though_the_order_is_late_anyway(cli):
+    line([{"id": "A", "due": 1}], grow={"process": 240}).save("plant.toml")
+    flags = ["promise", "plant.toml", "--recipe", "P", "--rush", "--workers", 1]
+    assert "It puts off the 80% date of one other order: A by 10 days." in " ".join(
+        cli(*flags)[1].split()
+    )
+    found = json.loads(cli(*flags, "--json")[1])
+    assert [(row["on_time_before"], row["p80_slip"]) for row in found["others"]] == [(0, 240)]
+    assert "A by 10 days" in found["effect"] and "No other order" not in found["effect"]
