@@ -16,11 +16,11 @@ from brothline.reporting.sentences import (
 from brothline.results.evidence import AMPLE_REPLICATIONS, LEAST_REPLICATIONS, Evidence
 from brothline.results.orders import arrives_at_random, has_penalties
 from brothline.results.statistics import estimate
-from brothline.scenario.disruptions.base import in_striking_order
-from plantmodel.checker import TOLERANCE
 from brothline.results.study_result import MADE_FOR_THE_RUN, StudyResult
+from brothline.scenario.disruptions.base import in_striking_order
 from brothline.scenario.scenario import Scenario
 from brothline.scenario.tables.policy_table import BASELINES
+from plantmodel.checker import TOLERANCE
 
 _PART_HEADINGS = {
     "lost_batch_cost": "for lost batches",

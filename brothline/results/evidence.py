@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from brothline.inputs import arguments
-from brothline.results.run_tables import COLUMNS
-from plantmodel.errors import InputError
 from brothline.results.crews import short_handed
 from brothline.results.orders import known_batches
+from brothline.results.run_tables import COLUMNS
 from brothline.scenario.checks.prices import idle_prices
 from brothline.scenario.scenario import Scenario
 from plantmodel.clock import to_time
+from plantmodel.errors import InputError
 from plantmodel.plan import Plan
 from plantmodel.plant import Plant
 from plantmodel.uncertainty import Uncertainty

@@ -1,99 +1,109 @@
 """Why a batch is late in a plan: parts that add up to its tardiness."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
-from brothline.results.closed_hours import Visit, closed_wait
+import pandas as pd
+
 from brothline.results.orders import split_orders
+from brothline.results.waits.account import Account, Cause
+from brothline.results.waits.room import Room
 from brothline.scenario.scenario import Scenario
 from plantmodel.analysis.critical_path import deciding_path, earliest_completion
-from plantmodel.checker import TOLERANCE
-from plantmodel.plan import Operation, Plan
-from plantmodel.plant import Order, Plant
+from plantmodel.in_progress.records import Records
+from plantmodel.plan import Plan, Route
+from plantmodel.plant import Order
+
+# What a run counts as "queue", and only its first plan can tell apart.
+_PLANNED_WAITS = ("pinned", "pinned unit", "behind", "down", "crew", "preparing", "unused")
 
 
-class Cause(NamedTuple):
-    cause: str
-    where: str | None
-    time: float
-
-
-def plan_causes(scenario: Scenario, plan: Plan, order: Order, now: float = 0.0) -> list[Cause]:
-    """`now` is the time of a replan."""
-    route = plan.routes[order.id]
+def plan_causes(
+    scenario: Scenario, plan: Plan, order: Order, now: float = 0.0, records: Records | None = None
+) -> list[Cause]:
+    """`now` is the time of a replan, and its `records` say which units are down."""
+    route = Route(plan.routes[order.id])
     steps = scenario.plant.recipes[order.recipe]
     earliest = earliest_completion(steps, route, order.release)
-    launch = plan.launch(order.id)
+    launch, completion = plan.launch(order.id), plan.completion(order.id)
     path = deciding_path(steps, [op.start for op in route], [op.end for op in route])
     visits = [(steps[index], route[index]) for index, _ in path]
-    causes = [Cause("due date", None, earliest - (order.due or 0.0))]
-    causes += _before_launch(scenario, plan, order, visits, earliest - steps.lead_time, now)
+    holds = list(_holds(scenario, plan, order, earliest - steps.lead_time, now))
+    waits = []  # of each step on the path
+    causes: list[Cause] = []
     behind = 0.0  # a batch that is launched with it and has the plant to itself
-    for place, (index, to_its_end) in enumerate(path):
-        step, op = visits[place]
+    for (step, op), (index, to_its_end) in zip(visits, path, strict=True):
         delay = op.start - launch - max(0.0, steps.heads[index])
-        causes += _wait(scenario.plant, order, visits[place:], delay - behind)
+        waits.append(delay - behind)
         behind = delay
         if to_its_end:
             overrun = op.end - op.start - step.shortest_process
             working = step.on(op.units).working(op.start, op.end)
             paused = op.end - op.start - sum(b - a for a, b in working)
-            causes.append(Cause("closed", None, paused))
-            causes.append(Cause("ran long", step.name, overrun - paused))
+            causes += Cause("closed", None, paused), Cause("ran long", step.name, overrun - paused)
             behind += overrun
-    rest = plan.completion(order.id) - launch - steps.lead_time - behind
-    return [*causes, Cause("queue", None, rest)]
+    queued = launch - (earliest - steps.lead_time) - sum(hold.time for hold in holds)
+    reach = route.begin - queued - sum(max(0.0, wait) for wait in waits), route.end
+    room = Room(scenario.plant, plan, order.id, reach, records or Records())
+    account = Account(room, order, route, now, knows_outages=records is not None or not now)
+    for place in reversed(range(len(visits))):
+        causes = account.wait(visits[place:], waits[place]) + causes
+    return [
+        Cause("due date", None, earliest - (order.due or 0.0)),
+        *holds,
+        *account.wait(visits, queued, is_launch=True),
+        *causes,
+        Cause("queue", None, completion - launch - steps.lead_time - behind),
+    ]
 
 
-def _before_launch(
-    scenario: Scenario, plan: Plan, order: Order, path: Sequence[Visit], since: float, now: float
+def _holds(
+    scenario: Scenario, plan: Plan, order: Order, since: float, now: float
 ) -> Iterator[Cause]:
     """From `since`, the earliest launch in an empty plant, each hold-up takes its stretch."""
     launch = plan.launch(order.id)
-    steps = scenario.plant.recipes[order.recipe]
     holds: list[tuple[str, str | None, float]] = [("not begun", None, now)] if launch >= now else []
     if others := [other for other in order.after if other in plan.routes]:
         last = max(others, key=plan.completion)
         holds.append(("after", split_orders(scenario).get(last, last), plan.completion(last)))
-    for step, head, op in zip(steps, steps.heads, plan.routes[order.id], strict=True):
-        if _starts_at_pin(order, op):
-            holds.append(("pinned", step.name, op.end if step.support else op.start - head))
     for cause, where, until in holds:
         stretch = max(0.0, min(until, launch) - since)
         yield Cause(cause, where, stretch)
         since += stretch
-    for part in _wait(scenario.plant, order, path, launch - since):
-        yield Cause("queue", None, part.time) if part.cause == "waited" else part
 
 
-def _wait(plant: Plant, order: Order, path: Sequence[Visit], waited: float) -> list[Cause]:
-    """Of the first step of the path. A pinned start further on leaves nothing to gain before it."""
-    step = path[0][0]
-    if pinned := [op.step for _, op in path if _starts_at_pin(order, op)]:
-        return [Cause("pinned", pinned[0], waited)]
-    closed = closed_wait(plant, path, waited)
-    pins = (pin for pin in order.pins if pin.step == step.name)
-    units = [unit for pin in pins for unit in pin.units if unit in path[0][1].units]
-    cause = ("pinned unit", " and ".join(units)) if units else ("waited", step.name)
-    return [Cause("closed", None, closed), Cause(*cause, waited - closed)]
+def mean_causes(
+    scenario: Scenario, plan: Plan, now: float, causes: pd.DataFrame, replications: int
+) -> Iterator[Cause]:
+    """Of one order, from a run's `causes` of the batches that decided it, each named as `batch`.
+
+    `plan` is the one that the run began with, at the time `now`.
+    """
+    planned = {batch.id: batch for batch in scenario.orders if batch.id in plan.routes}
+    wholes = split_orders(scenario)
+    for batch, own in causes.fillna({"where": ""}).groupby("batch"):
+        totals = own.groupby(["cause", "where"], as_index=False)[["time"]].sum()
+        parts = [Cause(*total) for total in totals.values]
+        if order := planned.get(str(batch)):
+            waits = plan_causes(scenario, plan, order, now)
+            parts = _with_planned_waits(parts, waits, own["replication"].nunique())
+        for cause, where, time in parts:
+            name = wholes.get(str(where), where) if cause == "after" else where
+            yield Cause(cause, name, time / replications)
 
 
-def _starts_at_pin(order: Order, op: Operation) -> bool:
-    starts = (pin.start for pin in order.pins if pin.step == op.step and pin.start is not None)
-    return any(abs(start - op.start) <= TOLERANCE for start in starts)
-
-
-def with_pins(causes: list[Cause], planned: list[Cause], replications: int) -> list[Cause]:
-    """A batch's causes, summed over so many replications, with the part of its pins in the plan.
+def _with_planned_waits(
+    causes: list[Cause], planned: list[Cause], replications: int
+) -> list[Cause]:
+    """A batch's causes, summed over so many replications, with its queue split as in the plan.
 
     A run counts the wait for a pin of its first plan as queue, or as closed hours.
     """
     causes = list(causes)
-    for pin in (part for part in planned if part.cause in ("pinned", "pinned unit")):
-        left = pin.time * replications
-        for kind in ("queue", "closed") if pin.cause == "pinned" else ("queue",):
+    for wait in (part for cause in _PLANNED_WAITS for part in planned if part.cause == cause):
+        left = wait.time * replications
+        for kind in ("queue", "closed") if wait.cause == "pinned" else ("queue",):
             has = sum(part.time for part in causes if part.cause == kind)
             if (moved := min(left, has)) > 0:
-                causes += Cause(kind, None, -moved), pin._replace(time=moved)
+                causes += Cause(kind, None, -moved), wait._replace(time=moved)
                 left -= moved
     return causes

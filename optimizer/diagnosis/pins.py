@@ -37,20 +37,22 @@ class _Case(NamedTuple):
 
 
 class _Rule(NamedTuple):
-    words: str
+    words: str  # with the keys of the scenario file, for someone who edits it
+    plain: str  # for a planner at the board
     lift: Callable[[_Case], _Case]
 
 
 class PinClash(NamedTuple):
     pins: list[Decision]  # none of them can be spared
-    rule: str  # what stands against them, in words
+    rule: str  # what stands against them, with the keys of the scenario file
+    plain: str  # the same in a planner's words
 
 
 def clashing_pins(problem: Problem, with_search: bool = True) -> str | None:
     """An explanation, if it is proven that the pins have no plan."""
     if (clash := pin_clash(problem, with_search)) is None:
         return None
-    fewest, rule = clash
+    fewest, rule, _ = clash
     names = "; ".join(map(str, fewest[:_PINS_NAMED]))
     more = f"; and {len(fewest) - _PINS_NAMED} more" if len(fewest) > _PINS_NAMED else ""
     if len(fewest) == 1:
@@ -74,15 +76,18 @@ def pin_clash(problem: Problem, with_search: bool = True) -> PinClash | None:
     case = clash.case(fewest)
     if clash.refutes(_with_orders(case, lambda order: replace(order, pins=()))):
         return None  # The fault lies with an order, and not with its pins.
-    return PinClash(fewest, clash.rule(case))
+    return PinClash(fewest, *clash.rule(case))
 
 
-def without_each_rule(problem: Problem) -> Iterator[tuple[str, Problem]]:
-    """Each rule that a planner could change, in words, and the problem without it."""
+def without_each_rule(problem: Problem) -> Iterator[tuple[PinClash, Problem]]:
+    """Each rule that a planner could change, as a clash of no pins, and the problem without it."""
     case = _Case(problem.plant, list(problem.orders))
     for rule in _rules(case):
         plant, orders = rule.lift(case)
-        yield rule.words, replace(problem, plant=plant, orders=tuple(orders))
+        yield (
+            PinClash([], rule.words, rule.plain),
+            replace(problem, plant=plant, orders=tuple(orders)),
+        )
 
 
 class _Clash:
@@ -128,25 +133,34 @@ class _Clash:
                     return subset
         return kept
 
-    def rule(self, case: _Case) -> str:
+    def rule(self, case: _Case) -> tuple[str, str]:
         """The rules with which the clash is proven, and without any one of which it is not."""
         needed = []
         for rule in list(_rules(case)):
             if self.refutes(lifted := rule.lift(case)):
                 case = lifted
             else:
-                needed.append(rule.words)
-        if len(needed) > 1:
-            return f"{', '.join(needed[:-1])} together with {needed[-1]}"
-        return needed[0] if needed else self._basic_rule(case)
+                needed.append(rule)
+        if not needed:
+            return self._basic_rule(case)
+        return _together([rule.words for rule in needed]), _together([r.plain for r in needed])
 
-    def _basic_rule(self, case: _Case) -> str:
+    def _basic_rule(self, case: _Case) -> tuple[str, str]:
         if sum(bool(order.pins) for order in case.orders) > 1:
-            return "the number of units, each of which takes one load at a time"
+            words = "the number of units, each of which takes one load at a time"
+            return words, words
         if not self.refutes(_with_orders(case, _on_any_units)):
-            return "the units that its steps take, or keep by `continues`"
+            taken = "the units that its steps take, or keep"
+            return f"{taken} by `continues`", f"{taken} from one step to the next"
         since = "now" if self.refuter.now else "time 0"
-        return f"the time that the recipe's steps and links take, from {since} on"
+        return (
+            f"the time that the recipe's steps and links take, from {since} on",
+            "the time that its steps take",
+        )
+
+
+def _together(rules: list[str]) -> str:
+    return " together with ".join(filter(None, [", ".join(rules[:-1]), rules[-1]]))
 
 
 def _rules(case: _Case) -> Iterator[_Rule]:
@@ -158,24 +172,30 @@ def _rules(case: _Case) -> Iterator[_Rule]:
         return lambda own: own._replace(plant=replace(own.plant, **rule))  # type: ignore[arg-type]
 
     if plant.downtime:
-        yield _Rule("the planned `downtime`", without(downtime=()))
+        yield _Rule("the planned `downtime`", "the planned downtime", without(downtime=()))
     if calendars := calendars_of(plant, steps):
         words = f"the hours of the calendar {calendars}"
-        yield _Rule(words, lambda own: own._replace(plant=without_calendars(own.plant)))
+        yield _Rule(
+            words, "the working hours", lambda own: own._replace(plant=without_calendars(own.plant))
+        )
     if crews := crews_of(steps):
-        yield _Rule(f"the size of the crew {crews}", lambda own: _with_recipes(own, without_crews))
+        words = f"the size of the crew {crews}"
+        yield _Rule(words, words, lambda own: _with_recipes(own, without_crews))
     if plant.changeovers:
-        yield _Rule("the `changeovers`", without(changeovers={}))
+        yield _Rule("the `changeovers`", "the changeovers between recipes", without(changeovers={}))
     if plant.connections:
-        yield _Rule("the `connections`", without(connections={}))
+        yield _Rule("the `connections`", "the pipes between the units", without(connections={}))
     if any(map(_has_limit, steps)):
-        yield _Rule("a `max_wait` or a lag's `max`", lambda own: _with_recipes(own, _unlimited))
+        words, plain = "a `max_wait` or a lag's `max`", "how long a batch may wait between steps"
+        yield _Rule(words, plain, lambda own: _with_recipes(own, _unlimited))
     if released := [order.id for order in orders if order.release > 0]:
-        words = f"the `release` of {' or '.join(released[:_PINS_NAMED])}"
-        yield _Rule(words, lambda own: _with_orders(own, lambda o: replace(o, release=0.0)))
+        names = " or ".join(released[:_PINS_NAMED])
+        words, plain = f"the `release` of {names}", f"the release date of {names}"
+        yield _Rule(words, plain, lambda own: _with_orders(own, lambda o: replace(o, release=0.0)))
     if followers := [order.id for order in orders if order.after]:
-        words = f"the `after` of {' or '.join(followers[:_PINS_NAMED])}"
-        yield _Rule(words, lambda own: _with_orders(own, lambda o: replace(o, after=())))
+        names = " or ".join(followers[:_PINS_NAMED])
+        words, plain = f"the `after` of {names}", f"the orders that must be complete before {names}"
+        yield _Rule(words, plain, lambda own: _with_orders(own, lambda o: replace(o, after=())))
 
 
 def _has_limit(step: Step) -> bool:

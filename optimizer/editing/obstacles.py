@@ -18,14 +18,18 @@ def obstacle(problem: Problem, key: StepKey) -> PinClash:
     others = [Decision(o.id, p) for o in tied.orders for p in o.pins if (o.id, p.step) != key]
     for other in others:
         if keeps_all_pins(_without_pin(tied, other)):
-            return PinClash([other], "the units and the time that both need")
+            return _clash([other], "the units and the crews that there are")
     beside = ", beside the work in progress" if problem.begun else ""
-    for words, lifted in without_each_rule(tied):
+    for rule, lifted in without_each_rule(tied):
         if keeps_all_pins(lifted):
-            return PinClash([], words + beside)
+            return PinClash([], rule.rule + beside, rule.plain + beside)
     if problem.begun:
-        return PinClash([], "the work in progress: the units that it holds, and the time it needs")
-    return PinClash(others, "the plant's rules together, as no single one was found to decide it")
+        return _clash([], "the work in progress: the units that it holds, and the time it needs")
+    return _clash(others, "the plant's rules together, though no single one decides it")
+
+
+def _clash(pins: list[Decision], words: str) -> PinClash:
+    return PinClash(pins, words, words)
 
 
 def _without_pin(problem: Problem, decision: Decision) -> Problem:

@@ -7,14 +7,19 @@ from functools import cached_property
 import pandas as pd
 
 from brothline.inputs import arguments
+from brothline.reporting.pages.reasons import reasons
+from brothline.reporting.sentences import figure
 from brothline.results.evidence import Evidence
 from brothline.results.orders import rolled_up
+from brothline.results.plan_causes import mean_causes
 from brothline.results.statistics import estimate
 from brothline.results.summaries import forecast
 from brothline.scenario.scenario import Scenario
 from brothline.studies.questions.paired import differences, known, largest_surprise, mean_difference
 from brothline.studies.questions.sampling import Sample
 from plantmodel.errors import InputError
+
+_LEAST_RISK = 0.1  # An order that is late in a smaller share of the runs is not at risk.
 
 
 class Risk:
@@ -53,11 +58,8 @@ class Risk:
             raise InputError("only risks of one draft, policy and seed can be joined.")
         if self._sample.kpis["replication"].isin(other._sample.kpis["replication"]).any():
             raise InputError("both risks have the same replication. Give one a later `first`.")
-        tables = (
-            pd.concat(pair).sort_values("replication", kind="stable", ignore_index=True)
-            for pair in zip(self._sample, other._sample, strict=True)
-        )
-        return Risk(self._scenario, Sample(*tables), self._evidence, self._digest, self._seed)
+        sample = self._sample.joined(other._sample)
+        return Risk(self._scenario, sample, self._evidence, self._digest, self._seed)
 
     def difference(self, other: Risk) -> tuple[float, float | None, float | None]:
         """This mean cost less another's, and the ends of its paired 95% interval or None.
@@ -79,6 +81,32 @@ class Risk:
         """A row for each order, as in `Study.forecast`: its `on_time` chance, `p80` and more."""
         table = forecast(self._scenario, self._sample.orders, self._evidence)
         return table.drop(columns="policy")
+
+    def why_at_risk(self, order: str) -> str | None:
+        """How often an order is late in the simulated runs, and why. None if under 10% of them.
+
+        Args:
+            order: The id of an order, or of one batch of it.
+        """
+        arguments.require("order", order, str, "an order's id")
+        scenario, sample = self._scenario, self._sample
+        names = (name for own in scenario.orders for name in (own.id, own.part_of) if name)
+        arguments.one_of("order", order, dict.fromkeys([*names, *sample.orders["order"]]))
+        runs = sample.orders[sample.orders["outcome"] != "cancelled"]
+        is_batch = runs["order"].eq(order).any()
+        runs = runs.assign(batch=runs["order"]) if is_batch else rolled_up(scenario, runs)
+        runs = runs[runs["order"] == order]
+        late = runs[(runs["outcome"] != "done") | (runs["tardiness"] > 0)]
+        if late.empty or len(late) / len(runs) < _LEAST_RISK:
+            return None
+        causes = sample.causes.rename(columns={"order": "batch"})
+        causes = causes.merge(late[["replication", "batch"]])
+        means = mean_causes(scenario, sample.plan, sample.now, causes, len(late))
+        unit = scenario.time_unit
+        how_late = f"{figure(late['tardiness'].mean())} {unit}"
+        text = f"It is late in {len(late) / len(runs):.0%} of the simulated runs"
+        why = reasons(means, unit)
+        return f"{text}, by {how_late} on average.{f' In those runs: {why}.' if why else ''}"
 
     @cached_property
     def late_orders(self) -> float:

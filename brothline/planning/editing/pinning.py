@@ -1,17 +1,17 @@
 """Moving a step: it is pinned, or the move is refused with the rule that forbids it."""
 
 import math
-import re
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from brothline.inputs import arguments
+from brothline.planning.editing.consequences import consequence
 from brothline.planning.editing.situation import Situation, without_notes
 from brothline.planning.plant_state import Time
 from brothline.scenario.batches import choose_a_batch
 from brothline.scenario.scenario import Scenario
-from plantmodel.analysis.overhold import overholds
+from plantmodel.analysis.overhold import Overhold, overholds
 from plantmodel.checker import TOLERANCE
 from plantmodel.errors import InputError, MoveError, NoPlanError
 from plantmodel.plan import Operation
@@ -84,32 +84,40 @@ class _Move:
         self.problem = _with_pin(self.before, order, pin)
 
     def made(self) -> Situation:
-        from optimizer.editing.obstacles import obstacle
         from optimizer.replan.commitments import keeps_all_pins
 
         self.require_open()
         try:
             pinned = self.scenario()
         except InputError as error:
-            causes = (line.partition(": ")[2] for line in str(error).splitlines())
-            # The refusal opens with the move itself.
-            itself = f"{self.order} at {self.pin.step} is pinned to start at "
-            repeat = re.compile(f"^{re.escape(itself)}.*?, but (then )?")
-            rule = " ".join(repeat.sub("", cause) for cause in causes)
-            raise self.refusal(f"It breaks a rule: {rule}", suggests=True) from None
+            cause = self.consequence() or f"The scenario cannot take that pin. {error}"
+            raise self.refusal(cause, suggests=True) from None
         if not keeps_all_pins(self.problem):
-            others, rule = obstacle(self.problem, (self.order, self.pin.step))
-            names = " and ".join(f"{other.order} at {other.pin.step}" for other in others)
-            beside = f"It clashes with the pin of {names}, because" if others else "That is because"
-            raise self.refusal(f"{beside} of {rule}.", suggests=True)
+            raise self.refusal(self.consequence() or self.obstacle(), suggests=True)
         try:
             with without_notes():
                 result = self.situation.amended(pinned)
         except NoPlanError as error:
-            cause = str(error).removeprefix(f"{pinned.name}: ")
-            raise self.refusal(f"With it, {cause}") from None
+            raise self.refusal(
+                "No plan was found that has room for the other batches then."
+            ) from error
         self.require_kept(result)
         return result
+
+    def consequence(self) -> str | None:
+        """Which of the batch's steps would fall where it cannot, if one would."""
+        order = next(order for order in self.problem.orders if order.id == self.order)
+        return consequence(self.problem, order, self.pin, self.situation.scenario.calendar)
+
+    def obstacle(self) -> str:
+        """The rules and other pins that leave no plan, where no single step shows it."""
+        from optimizer.editing.obstacles import obstacle
+
+        others, _, rules = obstacle(self.problem, (self.order, self.pin.step))
+        if not others:
+            return f"No plan then fits {rules}."
+        names = " and ".join(f"{other.order} at {other.pin.step}" for other in others)
+        return f"It clashes with the pin of {names}: together they do not fit {rules}."
 
     def when(self, time: float) -> str:
         return self.situation.scenario.calendar.spoken(time)
@@ -135,6 +143,8 @@ class _Move:
         if unfit := [unit for unit in pin.units if unit not in step.process]:
             able = ", ".join(step.process)
             raise self.refusal(f"{unfit[0]} cannot do that step. These units can: {able}.")
+        if len(pin.units) > step.units:
+            raise self.refusal(f"That step takes only {step.units} of them.")
         if begun is not None and not set(pin.units) <= set(begun.units):
             raise self.refusal(f"Its setup has begun in {' and '.join(begun.units)}.")
         if out := units_out(problem.downtime, problem.now).intersection(pin.units):
@@ -158,19 +168,23 @@ class _Move:
                 if not has_started and not pin.is_kept_by(op.units, op.start):
                     raise self.refusal(f"No plan was found that keeps the pins of {order.id}.")
         old, new = (self._overholds(own) for own in (self.situation, after))
-        if sum(new.values()) > sum(old.values()) + TOLERANCE:
-            batch, source = key = max(new, key=lambda key: new[key] - old.get(key, 0.0))
-            wait = f"{new[key]:.3g} {self.situation.scenario.time_unit}"
+        if (
+            sum(own.excess for own in new.values())
+            > sum(o.excess for o in old.values()) + TOLERANCE
+        ):
+            key = max(new, key=lambda key: new[key].excess - (old[key].excess if key in old else 0))
+            (batch, source), wait = key, new[key]
+            excess = f"{wait.excess:.3g} {self.situation.scenario.time_unit}"
             raise self.refusal(
-                f"{batch} would wait {wait} longer after {source} than its `max_wait` or a lag's "
-                "`max` allows."
+                f"Then {batch} would wait after {source} until {self.when(wait.until)}, which is "
+                f"{excess} longer than it may{', and it would spoil' * wait.may_spoil}."
             )
 
-    def _overholds(self, situation: Situation) -> dict[tuple[str, str], float]:
-        """By order in progress and step, how long it waits past its limit."""
+    def _overholds(self, situation: Situation) -> dict[tuple[str, str], Overhold]:
+        """By order in progress and step, its wait past the limit."""
         recipes = self.problem.plant.recipes
         return {
-            (order, wait.source): wait.excess
+            (order, wait.source): wait
             for order, begun in self.problem.begun.items()
             if (route := situation.plan.routes.get(order))
             for wait in overholds(recipes[route[0].recipe], route, begun)

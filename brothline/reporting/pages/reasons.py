@@ -4,14 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from brothline.reporting.sentences import figure
+from plantmodel.checker import TOLERANCE
 
 _MOST_NAMED = 4
 _LEAST_NAMED = 0.03  # of all the delays; a smaller cause goes with the others
 _LEAST_REST = 0.01  # likewise; a smaller rest is not mentioned
-_BEFORE_LAUNCH = ("not begun", "queue", "pinned")  # in the order in which they use up slack
+# Waits in the plan, in the order in which they use up slack. The planner's own pin comes last.
+_PLANNED = ("not begun", "preparing", "queue", "behind", "down", "crew", "unused", "pinned")
 _WORDS = {
     "due date": "due before it could be made",
-    "queue": "planned late, behind other orders",
+    "queue": "planned later than it could be in an empty plant",
+    "behind": "waited for {where}",
+    "down": "waited for {where}, which is out of service",
+    "crew": "waited for the crew {where}",
+    "preparing": "its setups, media or buffers had to come first",
+    "unused": "{where} is planned later, though its units and crews are free before",
     "waited": "waited for {where}",
     "ran long": "{where} ran long",
     "paused": "{where} stood still for a repair or a crew",
@@ -41,14 +48,20 @@ def reasons(causes: Iterable[tuple[str, str | None, float]], unit: str) -> str:
     slack = min(0.0, times.get(("due date", None), 0.0))
     if slack:
         del times["due date", None]
-        # Waiting to be launched does an order no harm while it has slack.
-        for key in [key for wait in _BEFORE_LAUNCH for key in times if key[0] == wait]:
+        # A planned wait does an order no harm while it has slack.
+        for key in [key for wait in _PLANNED for key in times if key[0] == wait]:
             left = times[key] + slack
             times[key], slack = max(0.0, left), min(0.0, left)
     ranked = sorted(((*key, time) for key, time in times.items()), key=lambda cause: -cause[2])
     total = sum(time for *_, time in ranked if time > 0)
-    named = [cause for cause in ranked[:_MOST_NAMED] if cause[2] > _LEAST_NAMED * total]
-    rest = sum(time for *_, time in ranked[len(named) :])
+    # The planner's own pin is named, however small its share.
+    named = [
+        (cause, where, time)
+        for rank, (cause, where, time) in enumerate(ranked)
+        if (rank < _MOST_NAMED and time > _LEAST_NAMED * total)
+        or (cause == "pinned" and time > TOLERANCE)
+    ]
+    rest = sum(part[2] for part in ranked if part not in named)
     parts = [f"{_words(cause, where)}: {figure(time)} {unit}" for cause, where, time in named]
     if abs(rest) > _LEAST_REST * total:
         parts.append(f"{'other causes' if rest > 0 else 'won back'}: {figure(abs(rest))} {unit}")

@@ -1,6 +1,5 @@
 """The report of a run."""
 
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -30,8 +29,8 @@ from brothline.reporting.study_sentences import (
 )
 from brothline.results import summaries
 from brothline.results.evidence import LEAST_REPLICATIONS
-from brothline.results.orders import rolled_up, split_orders
-from brothline.results.plan_causes import Cause, plan_causes, with_pins
+from brothline.results.orders import rolled_up
+from brothline.results.plan_causes import mean_causes
 from brothline.results.study_result import StudyResult
 from brothline.results.utilisation import IDLE, PHASES, utilisation
 from plantmodel.plan import Plan
@@ -107,13 +106,15 @@ def _orders_at_risk(
     of_best = orders[orders["policy"] == best]
     worst = own.assign(cost=own["order"].map(of_best.groupby("order")["late_cost"].mean()))
     worst = worst.sort_values("cost", ascending=False).head(_MOST_ROWS)
-    causes = study.table("causes", first=count, policy=best).fillna({"where": ""})
+    causes = study.table("causes", first=count, policy=best)
+    plan = study.plan.plan or Plan()
     # Those of the batch that decided its order, in each replication.
     deciding = of_best[["replication", "batch", "order"]]
     causes = causes.rename(columns={"order": "batch"}).merge(deciding)
     rows = []
     for row in worst.to_dict("records"):
-        means = _mean_causes(study, causes[causes["order"] == row["order"]], row["replications"])
+        own_causes = causes[causes["order"] == row["order"]]
+        means = mean_causes(scenario, plan, study.plan.now, own_causes, row["replications"])
         why = reasons(means, scenario.time_unit)
         rows.append((row["order"], row["recipe"], figure(row["mean_tardiness"]), why))
     none = "no listed order" if scenario.uncertainty.arrivals else "no order"
@@ -129,25 +130,6 @@ def _orders_at_risk(
         )
     header = ["order", "recipe", f"late ({scenario.time_unit})", "why"]
     return Section("Orders at risk", text, Grid(header, rows, figures=range(2, 3)))
-
-
-def _mean_causes(study: StudyResult, causes: pd.DataFrame, replications: int) -> Iterator[Cause]:
-    """Of one order, from the rows of the batches that decided it."""
-    scenario = study.scenario
-    plan = study.plan.plan or Plan()
-    pinned = {
-        batch.id: batch for batch in scenario.orders if batch.pins and batch.id in plan.routes
-    }
-    wholes = split_orders(scenario)
-    for batch, own in causes.groupby("batch"):
-        totals = own.groupby(["cause", "where"], as_index=False)[["time"]].sum()
-        parts = [Cause(*total) for total in totals.values]
-        if order := pinned.get(str(batch)):
-            planned = plan_causes(scenario, plan, order, study.plan.now)
-            parts = with_pins(parts, planned, own["replication"].nunique())
-        for cause, where, time in parts:
-            name = wholes.get(str(where), where) if cause == "after" else where
-            yield Cause(cause, name, time / replications)
 
 
 def _busiest_stage(study: StudyResult, use: pd.DataFrame) -> Section:

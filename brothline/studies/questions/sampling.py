@@ -19,15 +19,27 @@ from brothline.studies.job import Job
 from brothline.studies.workers import Workers
 from brothline.studies.workload import require_bearable, require_possible_arrivals
 from plantmodel.errors import InputError
+from plantmodel.plan import Plan
 
 OnProgress = Callable[[int, int], None]  # hears of the replications finished, and of all
 
+_TABLES = ("kpis", "orders", "causes")
+
 
 class Sample(NamedTuple):
-    """Two of a run's tables."""
+    """Three of a run's tables, with the plan that it began with and the time of that."""
 
     kpis: pd.DataFrame
     orders: pd.DataFrame
+    causes: pd.DataFrame
+    plan: Plan
+    now: float
+
+    def joined(self, other: "Sample") -> "Sample":
+        """With other replications of the same job."""
+        pairs = ([getattr(own, name) for own in (self, other)] for name in _TABLES)
+        kpis, orders, causes = (_by_replication(pd.concat(pair)) for pair in pairs)
+        return Sample(kpis, orders, causes, self.plan, self.now)
 
 
 class Tally:
@@ -81,15 +93,20 @@ def evidence_of(job: Job) -> Evidence:
 def sample(job: Job, replications: Iterable[int], workers: Workers, tally: Tally) -> Sample:
     """Of a job with one policy."""
     [policy] = job.policies
-    rows: dict[str, list[tuple[object, ...]]] = {name: [] for name in Sample._fields}
+    rows: dict[str, list[tuple[object, ...]]] = {name: [] for name in _TABLES}
     for task, tables in workers.run(job, [Task(policy, number) for number in replications]):
         for name, own in rows.items():
             own += [(*task, *row) for row in unpack(tables[name])]
         tally.add_one()
-    return Sample(*(_frame(name, own) for name, own in rows.items()))
+    kpis, orders, causes = (_frame(name, own) for name, own in rows.items())
+    return Sample(kpis, orders, causes, job.plan, job.records.now)
 
 
 def _frame(name: str, rows: list[tuple[object, ...]]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["policy", "replication", *COLUMNS[name]])
     numbers = {column: float for column, kind in COLUMNS[name].items() if kind is float}
-    return table.astype(numbers).sort_values("replication", kind="stable", ignore_index=True)
+    return _by_replication(table.astype(numbers))
+
+
+def _by_replication(table: pd.DataFrame) -> pd.DataFrame:
+    return table.sort_values("replication", kind="stable", ignore_index=True)

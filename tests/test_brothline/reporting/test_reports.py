@@ -159,7 +159,10 @@ def test_the_causes_of_lateness_name_the_event_and_its_hours():
     told = reasons(
         [("replanned", "breakdown", 5), ("queue", None, 10), ("due date", None, -4)], "h"
     )
-    assert told == "planned late, behind other orders: 6 h; launch put off after a breakdown: 5 h"
+    assert told == (
+        "planned later than it could be in an empty plant: 6 h; "
+        "launch put off after a breakdown: 5 h"
+    )
     told = reasons([("waited", "filter", 9), ("queue", None, 1), ("due date", None, -4)], "h")
     assert told == "waited for filter: 9 h; less 3 h of slack"
 

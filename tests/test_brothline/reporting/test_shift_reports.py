@@ -171,7 +171,11 @@ def test_only_the_ends_of_a_wait_are_put_down_to_closed_hours():
     solution = planned(scenario, simple("A", 6, 16), simple("B", 30, 40), simple("C", 54, 64))
     assert causes(solution, "A") == [("closed", None, 6)]
     # Nothing could start before 06:00 on Monday, or after 08:00 on Tuesday.
-    assert causes(solution, "C") == [("closed", None, 6 + 22), ("queue", None, 26)]
+    assert causes(solution, "C") == [
+        ("closed", None, 6 + 22),
+        ("behind", "dry-1, behind B and A", 22),
+        ("closed", None, 4),
+    ]
 
 
 def test_a_pause_is_put_down_to_closed_hours(held):
@@ -203,7 +207,7 @@ def test_the_reasons_name_a_pin_and_the_order_that_was_waited_for(tmp_path):
     rows = simple("A/1", 0, 2), simple("A/2", 2, 4), simple("B", 4, 6), simple("C", 20, 22)
     text = text_of(planned(scenario, *rows), tmp_path)
     assert "waited for order A: 4 h" in text
-    assert "held back by its pin at dry: 20 h" in text
+    assert "held back by its pin at dry: 14 h; waited for dry-1, behind B, A/2 and A/1: 6 h" in text
 
 
 def test_very_many_pauses_are_one_shape_over_whole_bars(held, monkeypatch):

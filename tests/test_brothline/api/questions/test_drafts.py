@@ -54,7 +54,9 @@ def test_a_move_that_touches_no_other_batch_changes_no_other(three):
     assert launches(moved) == {"A": 0, "B": 10, "C": 54}
     assert set(moved.solution.changes["order"]) == {"C"}
     assert list(three.changes_from(moved)["change"]) == ["earlier", "earlier"]
-    assert moved.why_late("C") == "held back by its pin at grow: 54 h"
+    assert moved.why_late("C") == (
+        "held back by its pin at grow: 34 h; waited for grow-1, behind B and A: 20 h"
+    )
     assert moved.why_late("A") is None
 
 
@@ -68,7 +70,7 @@ def test_slack_is_used_up_by_the_earliest_waiting(running):
     ("changes", "move", "words", "next_start"),
     [
         ({}, ("B", "grow", 3, "filter-1"), "filter-1 cannot do that step", None),
-        ({}, ("B", "filter", 3), "the recipe's steps and links take", 10),
+        ({}, ("B", "filter", 3), "grow of B would have to begin by -7 h", 10),
         (
             {"downtime": [{"unit": "grow-1", "start": 30, "end": 50}]},
             ("B", "grow", 25),
@@ -106,7 +108,9 @@ def test_a_move_never_makes_a_living_batch_wait_past_its_limit():
     draft = draft_of(line(stage={"max_wait": 2}))
     running = draft.with_progress(("today.csv", progress_by(draft, 5)), 5)
     assert running.move("A", "filter", 12).solution.plan.completion("A") == 16
-    with pytest.raises(bl.MoveError, match="max_wait") as refusal:
+    with pytest.raises(
+        bl.MoveError, match="wait after grow until 13 h, which is 1 h longer"
+    ) as refusal:
         running.move("A", "filter", 13)
     assert refusal.value.next_start is None
 

@@ -1,4 +1,4 @@
-"""The part of a wait in which a step could not have started, even with the plant to itself."""
+"""When a step could not have started for closed hours, even with the plant to itself."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,26 +14,18 @@ from plantmodel.shifts import Span
 Visit = tuple[Step, Operation]
 
 
-def closed_wait(plant: Plant, path: Sequence[Visit], waited: float) -> float:
-    """Of the time that the first step of the path `waited` up to its start.
-
-    Only the two ends of the wait count. A night in the middle of a long queue is part of the queue.
-    """
-    if waited <= TOLERANCE or not plant.calendars:
-        return 0.0
+def barred_starts(plant: Plant, path: Sequence[Visit], waited: float) -> list[Span]:
+    """Of the first step of the path, in the time that it `waited` up to its start."""
+    if not plant.calendars:
+        return []
     start = path[0][1].start
     since = start - waited
-    barred = _merged(
+    return merged(
         span
         for visit, least, most in _tied(path)
         for span in _earlier(
-            _barred_starts(plant, visit, (since + least, start + most)), least, most
+            _starts_in_closed_hours(plant, visit, (since + least, start + most)), least, most
         )
-    )
-    return sum(
-        max(0.0, min(end, start) - max(begin, since))
-        for begin, end in barred
-        if begin < since + TOLERANCE or end > start - TOLERANCE
     )
 
 
@@ -58,7 +50,7 @@ def _tied(path: Sequence[Visit]) -> Iterator[tuple[Visit, float, float]]:
         yield (step, operation), least, most
 
 
-def _barred_starts(plant: Plant, visit: Visit, starts: Span) -> list[Span]:
+def _starts_in_closed_hours(plant: Plant, visit: Visit, starts: Span) -> list[Span]:
     """Of these starts, those that put some of the step's work in closed hours."""
     step, operation = visit
     step = step.on(operation.units)
@@ -80,13 +72,13 @@ def _barred_starts(plant: Plant, visit: Visit, starts: Span) -> list[Span]:
         for need in (need for need in step.crew if need.phase == phase):
             closures = short_handed(plant, need.crew, need.size, reach)
             tasks.append((closures, need.offset, need.duration or length - need.offset))
-        begins = _merged(
+        begins = merged(
             (closes - offset - duration, opens - offset)
             for closures, offset, duration in tasks
             for closes, opens in closures
         )
         barred += _earlier(begins, least, most)
-    return _merged(barred)
+    return merged(barred)
 
 
 def _earlier(barred: Iterable[Span], least: float, most: float) -> list[Span]:
@@ -94,7 +86,7 @@ def _earlier(barred: Iterable[Span], least: float, most: float) -> list[Span]:
     return [(begin - least, end - most) for begin, end in barred if begin - least < end - most]
 
 
-def _merged(spans: Iterable[Span]) -> list[Span]:
+def merged(spans: Iterable[Span]) -> list[Span]:
     """Spans that only touch stay apart, as the moment between them is free."""
     merged: list[Span] = []
     for begin, end in sorted(spans):

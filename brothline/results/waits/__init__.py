@@ -1,0 +1,1 @@
+"""What a batch waits for in a plan: open hours, units and crews."""
