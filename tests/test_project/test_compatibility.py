@@ -3,8 +3,10 @@
 import inspect
 import json
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import typer.main
@@ -12,11 +14,15 @@ from support.paths import FIXTURES
 
 import brothline as bl
 from brothline.cli import app
+from brothline.planning_board.calls import unpacked
+from brothline.planning_board.edit_journal import EditJournal
 from brothline.results.run_tables import COLUMNS
 from brothline.scenario.tables.policy_table import POLICY_KINDS
 from optimizer.methods import METHODS
 
 FORMAT_1 = FIXTURES / "format-1"
+# By the release that brought the board. It has shifts, a network, and a split order with a penalty.
+WITH_BOARD = FIXTURES / "format-1-board"
 
 
 def surface():
@@ -100,6 +106,48 @@ def test_a_format_1_plan_opens_whole():
         [],
         solution.objective,
     )
+
+
+@pytest.mark.parametrize("name", ["plan", "replan", "draft"])
+def test_a_plan_with_shifts_opens_whole(name):
+    solution = bl.open_plan(WITH_BOARD / name)
+    saved = json.loads((WITH_BOARD / name / "plan.json").read_text())
+    assert solution.scenario.to_dict() == saved["scenario"]
+    assert len(list(solution.plan)) == len(saved["operations"]) == 12
+    state = {"progress": WITH_BOARD / "progress.csv", "now": 12} if name == "replan" else {}
+    assert bl.check(solution.scenario, WITH_BOARD / name, **state) == ([], solution.objective)
+
+
+def test_a_plan_that_paid_only_a_share_of_a_penalty_is_priced_anew():
+    recorded = json.loads((WITH_BOARD / "expected.json").read_text())
+    assert (recorded["statuses"]["plan"], recorded["objectives"]["plan"]) == ("optimal", 6 + 30)
+    solution = bl.open_plan(WITH_BOARD / "plan")
+    assert (solution.status, solution.objective, solution.bound) == ("feasible", 6 + 90, 36)
+
+
+def test_a_saved_draft_opens_with_its_edits():
+    draft = bl.draft(WITH_BOARD / "draft" / "scenario.toml", plan=WITH_BOARD / "draft")
+    last = draft.scenario.orders[-1]
+    assert (draft.solution.now, last.due, last.pins[0].units) == (12, 200, ("F1",))
+    assert draft.solution.plan == bl.open_plan(WITH_BOARD / "draft").plan
+
+
+def test_a_journal_of_the_board_brings_back_its_edits(tmp_path):
+    journal = EditJournal(Path(shutil.copy(WITH_BOARD / "journal.sqlite", tmp_path)))
+    found = journal.read()
+    journal.close()
+    dues = [version.draft.scenario.orders[-1].due for version in unpacked(found.entries)]
+    assert (dues, found.position, found.has_kept) == ([239, 210, 220, 210], 2, True)
+
+
+@pytest.mark.slow
+def test_a_run_with_shifts_opens_whole(tmp_path):
+    study = bl.open_run(WITH_BOARD / "run")
+    recorded = json.loads((WITH_BOARD / "expected.json").read_text())
+    shapes = {name: list(study.table(name).shape) for name in recorded["shapes"]}
+    assert shapes == recorded["shapes"]
+    assert study.kpis.groupby("policy")["cost"].mean().to_dict() == pytest.approx(recorded["means"])
+    assert "Orders at risk" in bl.report(study, tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_newer_run_folder_is_refused(tmp_path):
