@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimizer.auto import solve_search
-from optimizer.editing.restoring import SMALL_GAIN, keeps_pins, restored
+from optimizer.editing.least_change import least_changes
+from optimizer.editing.restoring import SMALL_GAIN, keeps_pins, restored, total_overhold
 from optimizer.instance.assignment import to_timetable
 from optimizer.instance.instance import NO_MODE, Instance, Timetable
 from optimizer.instance.lowering import lower
@@ -19,10 +20,10 @@ from optimizer.search.compiling.jit import generator
 from optimizer.search.engine import Candidate, Engine, Preferences
 from optimizer.search.priorities import in_progress_first
 from optimizer.timing.retiming import planned_starts
-from plantmodel.checker import is_valid
+from plantmodel.checker import TOLERANCE, is_valid
 from plantmodel.clock import to_time
 from plantmodel.errors import NoPlanError
-from plantmodel.plan import Result
+from plantmodel.plan import Plan, Result
 from plantmodel.problem import Problem
 
 _MOST_SET_ASIDE = 8  # Batches that are tried in later gaps, so that they push no others on.
@@ -45,10 +46,14 @@ def solve_amend(problem: Problem, budget: Budget) -> Result:
     if holds:
         incumbent.offer(guide, "old plan")
     edited = [row for row, order in enumerate(problem.orders) if not keeps_pins(order, old)]
+    if edited and (plan := _least_change(incumbent)) is not None:
+        return Result("feasible", plan, problem.cost(plan))
     engine = Engine(instance, _TIE_BREAKS, _work_that_stays(instance, guide, edited))
     best = None
     for candidate in _lists(engine, guide, edited):
         best = candidate if candidate.beats(best) else best
+    if best is not None and not edited and (sooner := _all_sooner(instance, guide, best)):
+        engine, best = sooner
     if best is not None:
         incumbent.offer(engine.timetable(best), "list")
     if not holds:
@@ -68,6 +73,41 @@ def solve_amend(problem: Problem, budget: Budget) -> Result:
     if result.objective is not None and abs(cost - result.objective) <= instance.tolerance(cost):
         return replace(result, plan=plan, objective=cost)
     return replace(result, status="feasible", plan=plan, objective=cost, bound=None)
+
+
+def _least_change(incumbent: Incumbent) -> Plan | None:
+    """A plan in which only the pinned steps move, or in which what they push costs nothing.
+
+    One that costs more is offered to the incumbent, as a wider change may do better.
+    """
+    problem = incumbent.instance.problem
+    old = problem.previous
+    for plan, pushes in least_changes(problem):
+        if not is_valid(problem, plan):
+            continue
+        if total_overhold(problem, plan) > total_overhold(problem, old) + TOLERANCE:
+            continue
+        cost = problem.cost(old)
+        if not pushes or problem.cost(plan) <= cost + incumbent.instance.tolerance(cost):
+            return restored(problem, plan)
+        if (timetable := to_timetable(incumbent.instance, plan)).is_complete:
+            incumbent.offer(timetable, "pushed")
+    return None
+
+
+def _all_sooner(
+    instance: Instance, guide: Timetable, best: Candidate
+) -> tuple[Engine, Candidate] | None:
+    """The old order of launches with each step as early as it fits, if that beats the `best`.
+
+    It finds the capacity that has come free, for the batches in progress too.
+    """
+    engine = Engine(instance, _TIE_BREAKS)
+    rows = sorted(range(len(instance.batches)), key=instance.launches(guide).__getitem__)
+    packed = engine.decode(in_progress_first(instance, rows), aided=False)
+    if packed is None or packed.cost >= best.cost - instance.tolerance(best.cost):
+        return None
+    return engine, packed
 
 
 def _work_that_stays(instance: Instance, guide: Timetable, edited: list[int]) -> Timetable | None:

@@ -30,10 +30,20 @@ def keeps_pins(order: Order, plan: Plan) -> bool:
     )
 
 
+def total_overhold(problem: Problem, plan: Plan) -> float:
+    """The checker lets a batch in progress wait past its limit, so this is compared apart."""
+    return sum(
+        wait.excess
+        for order, begun in problem.begun.items()
+        if (route := plan.routes.get(order))
+        for wait in overholds(problem.plant.recipes[route[0].recipe], route, begun)
+    )
+
+
 class _Restoring:
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self.problem, self.old, self.plan = problem, problem.previous, plan
-        self.overhold = self._overhold(plan)
+        self.overhold = total_overhold(self.problem, plan)
         self.tries = max(1, _MOST_STEPS_CHECKED // max(1, sum(1 for _ in plan)))
 
     def whole_routes(self) -> list[Group]:
@@ -62,7 +72,10 @@ class _Restoring:
             route = routes[old.order]
             routes[old.order] = as_route(tuple(old if op.step == old.step else op for op in route))
         plan = Plan(routes)
-        if is_valid(self.problem, plan) and self._overhold(plan) <= self.overhold + TOLERANCE:
+        if (
+            is_valid(self.problem, plan)
+            and total_overhold(self.problem, plan) <= self.overhold + TOLERANCE
+        ):
             self.plan = plan
         elif half := len(groups) // 2:
             self.put_back(groups[:half])
@@ -85,13 +98,3 @@ class _Restoring:
             return True
         costs = [plan.cost(self.problem.objective, [order]) for plan in (self.old, self.plan)]
         return costs[0] - costs[1] > order.weight * small
-
-    def _overhold(self, plan: Plan) -> float:
-        """The checker lets a batch in progress wait past its limit."""
-        recipes = self.problem.plant.recipes
-        return sum(
-            wait.excess
-            for order, begun in self.problem.begun.items()
-            if (route := plan.routes.get(order))
-            for wait in overholds(recipes[route[0].recipe], route, begun)
-        )
