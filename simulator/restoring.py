@@ -116,6 +116,7 @@ def _restore_load(floor: Floor, visits: list[Visit], seen: Progress) -> None:
         load.work = new_work(floor, load, phase, done=to_ticks(seen.worked))
         load.work.has_begun = phase != "removal" or seen.worked > 0
         if phase == "process" and (until := to_ticks(seen.paused_until or 0.0)) > floor.now:
+            load.work.paused_until = until
             floor.env.process(_resume_at(floor, load.work, until))
         else:
             floor.waiting.append(load.work)

@@ -12,6 +12,7 @@ from brothline.formats import plan_folder
 from brothline.formats.plant_log import PlantLog
 from brothline.formats.schedule import plan_from_frame, read_schedule
 from brothline.inputs import arguments
+from brothline.io.disk.replacing import recover
 from brothline.results.changes import largest_move
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
@@ -79,6 +80,7 @@ def with_saved_progress(given: GivenPlan) -> GivenPlan:
 
 def _from_folder(folder: Path) -> GivenPlan:
     """A planner who edits the schedule in a plan's folder must hear that it is not the one read."""
+    recover(folder)
     if not (folder / plan_folder.MANIFEST).exists():
         advice = "Name the folder of a plan, or a schedule file"
         raise InputError(f"{folder}: holds no results of `solve` or `replan`. {advice}.")

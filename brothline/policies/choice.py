@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import os
 import sys
 import zlib
 from collections.abc import Callable
@@ -81,6 +82,7 @@ def import_policy(text: str) -> OwnPolicy | Policy:
 
 
 def _import(location: str) -> ModuleType:
+    location = os.path.expanduser(location)
     path = Path(location if location.endswith(".py") else f"{location}.py")
     if location.endswith(".py") and not path.is_file():
         raise FileNotFoundError(f"there is no file {location}")

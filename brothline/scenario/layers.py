@@ -37,8 +37,8 @@ def find(path: Path) -> Path:
 
 
 def _base(path: Path, name: object) -> Path:
-    if isinstance(name, str) and os.path.isfile(path.parent / name):
-        return path.parent / name
+    if isinstance(name, str) and os.path.isfile(file := path.parent / os.path.expanduser(name)):
+        return file
     if isinstance(name, str) and name in bundled():
         return bundled()[name]
     raise InputError(

@@ -207,7 +207,8 @@ def load(
     for layer in layers:
         for key in TABLE_FILES:
             if isinstance(layer.data.get(key), str):
-                layer.data[key] = str(Path(layer.source).parent / layer.data[key])
+                written = os.path.expanduser(layer.data[key])
+                layer.data[key] = str(Path(layer.source).parent / written)
     given: dict[str, Any] = {}
     if orders is not None:
         given["orders"] = str(arguments.path("orders", orders))

@@ -120,7 +120,8 @@ class Request:
             self.seed,
             self.cutoff,
             sorted(self.plan.result.plan or ()) if self.plan else None,
-            repr(self.records),
+            # Earlier releases had no such field, and their unfinished runs must still be resumed.
+            repr(self.records).replace(", paused_until=None", ""),
             __version__,
             *([self.warm_up] if self.warm_up else []),
         )

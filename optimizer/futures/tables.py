@@ -232,7 +232,7 @@ class _Builder:
     def _times_so_far(self, seen: Progress) -> tuple[float, float, float, float]:
         """`ready`, `started`, `resumes` and `worked`."""
         repaired = max(self.snapshot.repairs.get(unit, 0.0) for unit in seen.units)
-        resumes = max(0, self.since_now(repaired))
+        resumes = max(0, self.since_now(max(repaired, seen.paused_until or 0.0)))
         ready = self.since_now(self.problem.begun[seen.order][seen.step].ready)
         if seen.start is None:
             return max(ready, resumes) if resumes else ready, 0.0, resumes, 0.0

@@ -45,6 +45,7 @@ def _time(ticks: int | None) -> float | None:
 def _progress(visit: Visit, now: int) -> Progress:
     load = visit.load
     assert load is not None and load.setup_start is not None
+    work = load.work
     # A batch that is lost before the processing starts is no part of the load.
     members = load.visits if load.emptied or load.start is not None else load.active
     sharing = members if len(load.visits) > 1 else []
@@ -61,7 +62,7 @@ def _progress(visit: Visit, now: int) -> Progress:
         end=_time(visit.transfer if visit.end is None else visit.end),
         transfer=_time(visit.transfer),
         free=_time(load.free),
-        worked=to_time(load.work.done_by(now)) if load.work else 0.0,
+        worked=to_time(work.done_by(now)) if work else 0.0,
         load=tuple(member.batch.order.recipe for member in sharing),
         step=visit.step.name,
         support=visit.step.support,
@@ -70,6 +71,7 @@ def _progress(visit: Visit, now: int) -> Progress:
         load_steps=tuple(member.step.name for member in sharing),
         expected_process=visit.expected_process,
         planned_removal=_time(load.removal_waits_until),
+        paused_until=to_time(work.paused_until) if work and work.paused_until > now else None,
     )
 
 

@@ -193,6 +193,7 @@ class Work:
     starved_since: int | None = None
     timer: object = None  # the timeout for its next milestone, while it runs
     has_begun: bool = False
+    paused_until: int = 0  # a plant's records may have it standing still until then
 
     @property
     def pauses(self) -> bool:

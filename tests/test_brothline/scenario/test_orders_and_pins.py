@@ -184,7 +184,7 @@ def test_a_cancellation_or_a_new_date_reaches_every_batch():
         "B/2",
     ]
     study = bl.run(scenario, "right_shift", 1, workers=1)
-    assert study.table("kpis")["objective"].tolist() == [4]
+    assert study.table("kpis")["objective"].tolist() == [8]
 
 
 @pytest.fixture

@@ -254,3 +254,12 @@ def test_a_scenario_cannot_name_code_to_run(cli):
         with pytest.raises(bl.InputError, match="mine:rule"):
             line(policies={"p": table})
     assert not Path("ran").exists()
+
+
+def test_a_path_in_a_scenario_may_begin_at_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    bl.load("plant").save(tmp_path / "base.toml")
+    (tmp_path / "orders.csv").write_text("id,recipe,due\nX,P1,9\n")
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "own.toml").write_text('extends = "~/base.toml"\norders = "~/orders.csv"')
+    assert [order.id for order in bl.load(tmp_path / "site" / "own.toml").orders] == ["X"]
