@@ -186,17 +186,11 @@ def board(
 
     Without a SCENARIO, it shows a bundled antibody plant.
     """
-    running = bl.board(
-        source.load(),
-        plan=plan,
-        progress=progress,
-        now=now,
-        down=options.units_down(down),
-        folder=folder,
-        port=port,
-        policy=policy,
-        time_limit=time_limit,
-    )
+    from brothline.planning_board.opening import started
+    from brothline.planning_board.starting_files import StartingFiles
+
+    files = StartingFiles(source.load, plan, progress, now, options.units_down(down))
+    running = started(files, folder, port, policy, time_limit)
     with running, suppress(KeyboardInterrupt):
         print(f"The board is at {running.url}", flush=True)
         echo_err("Open that address in a browser. Ctrl-C ends the board, and your edits are kept.")

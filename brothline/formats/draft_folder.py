@@ -5,16 +5,17 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from brothline.formats.plan_folder import FILES, Layout, require_usable, write_files
-from brothline.formats.plant_log import PlantLog
+from brothline.formats.plant_log import COPIES, PlantLog
 from brothline.inputs import arguments
 from brothline.inputs.faults import first_few
 from brothline.io.disk.output import OVERWRITE, unused, write_file
-from brothline.io.disk.replacing import replacing
+from brothline.io.disk.replacing import alone_in, replacing
 from brothline.results.plan_result import PlanResult
 from plantmodel.errors import InputError
 
 SCENARIO = "scenario.toml"
 _NAMES = (*FILES, SCENARIO)
+EVERY_NAME = (*_NAMES, *COPIES)  # that a save may write
 _NAMES_SHOWN = 3
 
 
@@ -41,9 +42,10 @@ def write_draft(
 ) -> None:
     """Files that are replaced are kept, since a `scenario.toml` may be the user's only copy."""
     names = [*_NAMES, *([log.copy_name] if log else [])]
-    taken = require_room(folder, overwrite, names)
-    with replacing(folder, names, unused(folder / "earlier") if taken else None) as new:
-        write_files(result, new, layout, log)
-        result.scenario.save(new / SCENARIO)
-        if log is not None:
-            write_file(new / log.copy_name, log.file.content)
+    with alone_in(folder):
+        taken = require_room(folder, overwrite, names)
+        with replacing(folder, names, unused(folder / "earlier") if taken else None) as new:
+            write_files(result, new, layout, log)
+            result.scenario.save(new / SCENARIO)
+            if log is not None:
+                write_file(new / log.copy_name, log.file.content)

@@ -3,7 +3,7 @@
 import math
 import numbers
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
@@ -69,6 +69,7 @@ def length(name: str, value: object, calendar: Calendar) -> float:
 def path(name: str, value: object) -> Path:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise InputError(f"{name}: {shown(value)} should be the path of a file or folder.")
+    value = os.path.expanduser(value)  # No shell has done so for Python, a form or `--out=~/x`.
     try:
         os.stat(value)
     except FileNotFoundError:
@@ -85,6 +86,17 @@ def folder(name: str, value: object) -> Path:
     if found.exists() and not found.is_dir():
         raise InputError(f"{found}: is a file. Results need a folder.")
     return found
+
+
+def columns(name: str, pairs: Iterable[str]) -> dict[str, str | list[str]] | None:
+    """From texts such as "id=Reference". A name that is given twice has a date and a time."""
+    headings: dict[str, list[str]] = {}
+    for text in pairs:
+        column, equals, heading = text.partition("=")
+        if not equals:
+            raise InputError(f'{name}: write "{text}" as NAME=HEADING, as in id=Reference.')
+        headings.setdefault(column.strip(), []).append(heading.strip())
+    return {column: own if len(own) > 1 else own[0] for column, own in headings.items()} or None
 
 
 def one_of(what: str, value: object, known: Collection[str]) -> str:

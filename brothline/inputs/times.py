@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
+from brothline.inputs.spoken_dates import spoken_date
 from plantmodel.clock import MAX_TIME
 
 SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
@@ -17,9 +18,8 @@ SPELLINGS = {
     **dict.fromkeys(("d", "day", "days"), "d"),
 }
 _DURATION = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))\s*([a-z]*)")
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_WEEKDAY = re.compile(r"([a-z]{3,9})(?:\s+([01]?\d|2[0-3]):([0-5]\d))?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)? (?:min|h|d)")  # as `spoken` writes it
 
 
 @dataclass(frozen=True)
@@ -88,25 +88,49 @@ class Calendar:
         return when.astimezone(clock) if clock else when
 
     def spoken(self, time: float, with_year: bool = False) -> str:
-        """As a planner says it: with the day of the week, or else with the time unit."""
+        """As a planner says it: "Thu 4 Mar 14:00", or else a number with the time unit.
+
+        A date in another year than `start` has its year. An hour that comes twice has its offset.
+        """
         if self.start is not None:
             with suppress(OverflowError):
                 when = self.date_of(time)
-                return f"{when:%a} {when.day} {when:%b}{f' {when.year}' * with_year} {when:%H:%M}"
+                comes_twice = when.replace(fold=1 - when.fold).utcoffset() != when.utcoffset()
+                clock = when.isoformat(timespec="minutes").partition("T")[2]
+                return f"{self.spoken_day(when, with_year)} {clock if comes_twice else clock[:5]}"
         return f"{round(time, 2):,.10g} {self.time_unit}"
 
-    def coming(self, value: object, now: float) -> object:
-        """A day of the week, as in "Thu" or "Thursday 14:00", becomes its next date. Else as is."""
-        match = _WEEKDAY.fullmatch(value.strip().lower()) if isinstance(value, str) else None
-        days = [n for n, name in enumerate(_WEEKDAYS) if match and name.startswith(match[1])]
-        if not match or not days or self.start is None:
+    def spoken_day(self, day: date, with_year: bool = False) -> str:
+        has_year = with_year or day.year != self.date_of(0).year
+        return f"{day:%a} {day.day} {day:%b}{f' {day.year}' * has_year}"
+
+    def coming(self, value: object, now: float, may_be_past: bool = False) -> object:
+        """Rewrite a time as `spoken` gives it, or a weekday, so that `moment` reads it.
+
+        A weekday, as in "Thu" or "Thursday 14:00", is the next one that is not before now. If
+        the time `may_be_past`, today's weekday means today at any hour. Other values stay.
+        """
+        if not isinstance(value, str):
             return value
-        today = self.date_of(now)
-        day = today.date() + timedelta(days=(days[0] - today.weekday()) % 7)
-        clock = time(int(match[2] or 0), int(match[3] or 0))
-        if datetime.combine(day, clock) <= today.replace(tzinfo=None):
-            day += timedelta(days=7)
-        return f"{day} {clock:%H:%M}" if match[2] else str(day)
+        if _GROUPED.fullmatch(value.strip()):
+            return value.replace(",", "")
+        if self.start is None:
+            return value
+        today = self.date_of(now).replace(tzinfo=None)
+        earliest = datetime.combine(today, time()) if may_be_past else today
+        return spoken_date(value, earliest, self.date_of(0).year) or value
+
+    def nearest(self, written: datetime, near: float) -> float:
+        """The time of a reading of the plant's clock, which is never refused as the clocks change.
+
+        Of an hour that comes twice, the one nearer to `near` is taken. An hour that is skipped
+        counts as the hour after it.
+        """
+        if not self.zone:
+            return self.moment(written)
+        zone = ZoneInfo(self.zone)
+        first, second = (self.moment(written.replace(tzinfo=zone, fold=fold)) for fold in (0, 1))
+        return second if first < second and abs(second - near) < abs(first - near) else first
 
     def shown(self, time: float) -> str:
         """For a message: the number, and its date if there is one."""

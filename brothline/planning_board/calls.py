@@ -14,6 +14,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from brothline.api.questions.draft import Draft, draft
 from brothline.api.questions.risk import Risk
 from brothline.policies.resolution import Choice
+from brothline.scenario.scenario import Scenario
 from plantmodel.errors import BrothlineError, BrothlineWarning, InputError
 
 Result = TypeVar("Result")
@@ -49,6 +50,12 @@ class Version:
     draft: Draft
     packed: bytes  # the draft as the journal holds it
     notes: tuple[str, ...] = ()
+    is_swap: bool = False  # whether it was the kept plan, and has changed places with the last
+
+    @property
+    def action(self) -> str:
+        """What the planner did to get from the last version to this one."""
+        return "The switch to the kept plan" if self.is_swap else self.words
 
 
 def opened(arguments: dict[str, Any]) -> Version:
@@ -61,15 +68,13 @@ def edited(old: Draft, edit: Edit) -> Version:
 
 
 def unpacked(entries: list[tuple[str, bytes]]) -> list[Version]:
-    """From each version's words and packed draft."""
+    """From each version's words and packed draft. Versions of one plan share one `Draft`."""
     try:
-        plain = [json.loads(zlib.decompress(packed)) for _, packed in entries]
+        plain = {packed: json.loads(zlib.decompress(packed)) for _, packed in entries}
     except (zlib.error, ValueError, TypeError):
         raise InputError("it is damaged.") from None
-    drafts, _ = _with_notes(lambda: [Draft.from_dict(data) for data in plain])
-    return [
-        Version(words, own, packed) for (words, packed), own in zip(entries, drafts, strict=True)
-    ]
+    drafts, _ = _with_notes(lambda: {key: Draft.from_dict(data) for key, data in plain.items()})
+    return [Version(words, drafts[packed], packed) for words, packed in entries]
 
 
 def saved(plan: Draft, folder: Path, overwrite: bool, work_list: str) -> tuple[str, ...]:
@@ -82,8 +87,15 @@ def simulated(plan: Draft, policy: Choice, replications: range) -> Risk:
     return _with_notes(partial(plan.risk, count, policy=policy, first=first, workers=1))[0]
 
 
+def load_solver(scenario: Scenario) -> None:
+    """It takes seconds, but minutes where the solver has yet to be compiled."""
+    from optimizer.search.warmup import load_kernels
+
+    load_kernels(scenario.problem)
+
+
 def warm_up(plan: Draft) -> None:
-    """Loading the solver takes seconds, for which the planner's first edit should not wait."""
+    """A process is slow at its first edit, which should not be the planner's."""
     with suppress(BrothlineError):
         _with_notes(partial(plan.add_order, next(iter(plan.scenario.plant.recipes))))
 

@@ -3,7 +3,8 @@
 import hashlib
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,6 +44,7 @@ class _Outline(_Stamp):
     position: int
     is_saved: bool
     pending: _Pending | None
+    swaps: list[int] = []  # the positions of the versions that came by a swap
 
 
 class Journalled(NamedTuple):
@@ -51,9 +53,11 @@ class Journalled(NamedTuple):
     position: int
     is_saved: bool
     pending: Edit | None  # it was under way
+    swaps: list[int]
 
     def history(self, unpacked: list[Version]) -> History:
-        versions = tuple(unpacked[: len(unpacked) - self.has_kept])
+        shown = enumerate(unpacked[: len(unpacked) - self.has_kept])
+        versions = tuple(replace(own, is_swap=at in self.swaps) for at, own in shown)
         return History(
             versions,
             self.position,
@@ -112,7 +116,9 @@ class EditJournal:
         if own := outline.pending:
             upload = None if own.file_name is None else (own.file_name, row[1])
             pending = Edit(own.words, own.method, own.arguments, upload)
-        return Journalled(entries, outline.has_kept, outline.position, outline.is_saved, pending)
+        return Journalled(
+            entries, outline.has_kept, outline.position, outline.is_saved, pending, outline.swaps
+        )
 
     def write(self, history: History, pending: Edit | None) -> None:
         versions = [*history.versions, *filter(None, [history.kept])]
@@ -124,6 +130,7 @@ class EditJournal:
             position=history.position,
             is_saved=history.is_saved,
             pending=_Pending(**pending._asdict(), file_name=file_name) if pending else None,
+            swaps=[at for at, own in enumerate(history.versions) if own.is_swap],
         )
         with self._guard("written"), self._db:
             self._db.execute("DELETE FROM board")
@@ -135,6 +142,20 @@ class EditJournal:
                 )
             marks = ",".join("?" * len(digests))
             self._db.execute(f"DELETE FROM version WHERE digest NOT IN ({marks})", digests)
+
+    def moved_to(self, path: Path, history: History) -> "EditJournal":
+        """A journal there with this history, in place of this one. Edits that are there stay."""
+        with ExitStack() as unless_moved:
+            other = EditJournal(path)
+            unless_moved.callback(other.close)
+            if other.read() is not None:
+                return self
+            other.write(history, None)
+            with self._guard("written"), self._db:
+                self._db.execute("DELETE FROM board")
+            unless_moved.pop_all()
+        self.close()
+        return other
 
     def unsaved_elsewhere(self) -> tuple[str, bytes] | None:
         """The last plan of the latest board on other files of this scenario, if it is unsaved."""

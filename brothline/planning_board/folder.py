@@ -4,7 +4,9 @@ import os
 import re
 from pathlib import Path
 
+from brothline.formats.draft_folder import EVERY_NAME
 from brothline.inputs import arguments
+from brothline.io.disk.links import predecessor
 from plantmodel.errors import InputError
 
 JOURNALS = ".brothline-board"
@@ -18,7 +20,7 @@ class BoardFolder:
     def inside(self, name: str) -> Path:
         """Links are followed first, so that none leads out."""
         try:
-            path = Path(os.path.realpath(self.root / name))
+            path = Path(os.path.realpath(self.root / os.path.expanduser(name)))
         except (OSError, ValueError):
             raise InputError(f"{name!r} cannot be the name of a folder.") from None
         if not path.is_relative_to(self.root):
@@ -31,6 +33,15 @@ class BoardFolder:
         path = self.inside(name.strip())
         if JOURNALS in path.relative_to(self.root).parts:
             raise InputError(f"{JOURNALS} holds the board's own files. Choose another folder.")
+        for file in (path / own for own in EVERY_NAME):
+            # Saving writes through a link, to keep it.
+            if (old := predecessor(file)) and not Path(os.path.realpath(old)).is_relative_to(
+                self.root
+            ):
+                raise InputError(
+                    f"{old} is a link to a file outside {self.root}, and the board writes only "
+                    "there. Remove the link, or choose another folder."
+                )
         return path
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 LOOPBACK = "127.0.0.1"
 _TOKEN_BYTES = 24
+_DEFAULT_PORT = 80  # Browsers leave it out of `Host` and `Origin`.
 
 HEADERS = {
     # Bokeh compiles the page's callbacks in the browser, and sets styles inline.
@@ -23,17 +24,21 @@ class Guard:
 
     def __init__(self, port: int) -> None:
         self.token = secrets.token_hex(_TOKEN_BYTES)
-        self.hosts = (f"{LOOPBACK}:{port}", f"localhost:{port}")
-        self.url = f"http://{self.hosts[0]}/?token={self.token}"
+        self.url = f"http://{LOOPBACK}:{port}/?token={self.token}"
+        self._hosts = {_plain(f"{name}:{port}") for name in (LOOPBACK, "localhost")}
 
     def refusal(self, headers: Mapping[str, str], token: str) -> str | None:
         """Why a request is refused, or None."""
-        host = headers.get("Host", "").lower()
+        host = _plain(headers.get("Host", ""))
         # Another site's name can be made to point at this machine.
-        if host not in self.hosts:
+        if host not in self._hosts:
             return "The board answers only under the address that it printed."
-        if headers.get("Origin", f"http://{host}").lower() != f"http://{host}":
+        if _plain(headers.get("Origin", f"http://{host}")) != f"http://{host}":
             return "The board does not answer other pages."
         if not secrets.compare_digest(token.encode(errors="replace"), self.token.encode()):
             return "Open the whole address that the board printed. Its token is new at each start."
         return None
+
+
+def _plain(address: str) -> str:
+    return address.lower().removesuffix(f":{_DEFAULT_PORT}")

@@ -42,9 +42,19 @@ class History:
         return replace(self, versions=versions, position=len(versions) - 1, before=self.current)
 
     def stepped(self, steps: int) -> "History":
-        return replace(self, position=self.position + steps, before=self.current)
+        """One step back or forth. Across a swap, the two plans change places again."""
+        position = self.position + steps
+        is_swap = self.versions[max(position, self.position)].is_swap
+        # The planner may have kept another plan since the swap. That one stays kept.
+        is_kept = self.kept is not None and self.kept.draft is self.versions[position].draft
+        kept = self.current if is_swap and is_kept else self.kept
+        return replace(self, position=position, kept=kept, before=self.current)
 
     def swapped(self) -> "History":
         """The kept plan becomes the current one, which is kept in its place."""
         assert self.kept is not None
-        return replace(self.with_version(replace(self.kept, notes=())), kept=self.current)
+        swapped = self.with_version(replace(self.kept, notes=(), is_swap=True))
+        return replace(swapped, kept=self.current)
+
+    def holds(self, packed: bytes) -> bool:
+        return any(own and own.packed == packed for own in (*self.versions, self.kept))

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from contextlib import ExitStack
+from functools import partial
 from html import escape
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 from brothline.api.questions.draft import RISK_POLICY, Draft
 from brothline.api.solution import Solution
 from brothline.inputs import arguments
-from brothline.planning.editing.situation import records_again, starting_log, without_notes
-from brothline.planning.given_plan import read_given, with_saved_progress
 from brothline.planning.plant_state import Down, Time
 from brothline.planning_board import FIRST_EXAMPLE
-from brothline.planning_board.edit_journal import DIGEST_LENGTH, SUFFIX, EditJournal
-from brothline.planning_board.folder import JOURNALS, BoardFolder, file_stem
+from brothline.planning_board.edit_journal import EditJournal
+from brothline.planning_board.folder import BoardFolder
+from brothline.planning_board.starting_files import StartingFiles
 from brothline.planning_board.state import State
 from brothline.policies.resolution import Choice
 from brothline.scenario.scenario import Scenario, as_scenario
@@ -115,18 +113,29 @@ def board(
         policy: How the simulated plant meets trouble, as for `Draft.risk`. Default: "static".
         time_limit: Seconds for making the first plan. Default: 5.
     """
+    files = StartingFiles(partial(as_scenario, scenario), plan, progress, now, down)
+    return started(files, folder, port, policy, time_limit)
+
+
+def started(
+    files: StartingFiles,
+    folder: str | Path,
+    port: int | None,
+    policy: Choice,
+    time_limit: float | None,
+) -> Board:
     if find_spec("bokeh") is None:
         raise UnsupportedError("the board needs Bokeh: install Brothline's `board` extra.")
     from brothline.planning_board.server import Server
 
-    scenario = as_scenario(scenario)
+    scenario = files.read_scenario()
     require_one_policy(scenario, policy)
     port = 0 if port is None else arguments.whole("port", port, 0, _HIGHEST_PORT)
     limit = _FIRST_PLAN_SECONDS if time_limit is None else time_limit
-    files = {"scenario": scenario, "plan": plan, "progress": progress, "now": now, "down": down}
-    opening = files | {"time_limit": arguments.positive("time limit", limit)}
+    opening = {name: getattr(files, name) for name in ("plan", "progress", "now", "down")}
+    opening |= {"scenario": scenario, "time_limit": arguments.positive("time limit", limit)}
     own = BoardFolder(folder)
-    path = own.inside(f"{JOURNALS}/{file_stem(scenario.name)}-{_digest(**files)}{SUFFIX}")
+    path = own.inside(files.journal_name(scenario))
     key, settings = (own.root, scenario.name), (path, port, policy)
     if key in _running:
         running, its_settings = _running[key]
@@ -136,22 +145,8 @@ def board(
     with ExitStack() as on_failure:
         journal = EditJournal(path)
         on_failure.callback(journal.close)
-        state = State(opening, policy, own, journal)
-        started = Board(state, Server(state, port))
+        state = State(opening, policy, own, journal, files)
+        running = Board(state, Server(state, port))
         on_failure.pop_all()
-    _running[key] = started, settings
-    return started
-
-
-def _digest(scenario: Any, plan: Any, progress: Any, now: Any, down: Any) -> str:
-    """Of all that the board starts from. The files are read, so their faults are raised here."""
-    with without_notes():  # The page shows them.
-        given = None if plan is None else with_saved_progress(read_given(scenario, plan))
-        log = starting_log(scenario, progress, now, down, given)
-        records_again(scenario, log, given.plan if given else None)
-    parts = [
-        scenario.to_dict(),
-        given and list(given.plan),
-        log and [hashlib.sha256(log.file.content).hexdigest(), log.now, dict(log.down)],
-    ]
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:DIGEST_LENGTH]
+    _running[key] = running, settings
+    return running

@@ -6,15 +6,18 @@ import threading
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
+from weakref import WeakSet
 
 from bokeh.document import Document
 from bokeh.resources import Resources
 from bokeh.server.tornado import BokehTornado
+from bokeh.server.views.ws import WSHandler
 from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPHeaders, HTTPMessageDelegate, HTTPServerRequest
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 from tornado.web import OutputTransform, RequestHandler
+from tornado.websocket import WebSocketClosedError
 
 from brothline.inputs.limits import MOST_BYTES
 from brothline.planning_board.guard import HEADERS, LOOPBACK, Guard
@@ -27,6 +30,8 @@ from plantmodel.errors import InputError
 
 _MOST_MESSAGE_BYTES = MOST_BYTES * 3 // 2  # an upload grows by a third as text
 _MOST_REQUEST_BYTES = 1 << 16  # uploads come over the page's socket, so no request has a body
+# Bokeh's own token only names a page's session. It is the guard that admits a request.
+_SESSION_TOKEN_SECONDS = 365 * 86400
 
 
 class _Refused(RequestHandler):
@@ -72,7 +77,40 @@ class _WithHeaders(OutputTransform):
         self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool
     ) -> tuple[int, HTTPHeaders, bytes]:
         headers.update(HEADERS)
+        # Back would bring a stored page whose session has ended. Bokeh's scripts may be stored.
+        headers.setdefault("Cache-Control", "no-store")
         return status_code, headers, chunk
+
+
+class _PageSocket(WSHandler):
+    application: "_Application"
+    _has_ended = False
+
+    def check_origin(self, origin: str) -> bool:
+        """The guard has checked it. Bokeh would go by a variable that may be for another app."""
+        return True
+
+    def open(self) -> None:
+        self.application.sockets.add(self)
+        super().open()
+
+    def end(self) -> None:
+        """Bokeh is about to drop the session, and would raise at what the page still sends."""
+        self._has_ended = True
+        self.close()
+
+    async def on_message(self, message: str | bytes) -> None:
+        if not self._has_ended:
+            await super().on_message(message)
+
+    def on_close(self) -> None:
+        if not self._has_ended:
+            super().on_close()
+
+    async def send_message(self, message: Any) -> None:
+        """A tab may be closed at any moment. Bokeh would warn of each message that misses it."""
+        with suppress(WebSocketClosedError):
+            await message.send(self)
 
 
 class _Application(BokehTornado):
@@ -81,10 +119,12 @@ class _Application(BokehTornado):
             Page(board, document)
 
         self._guard = guard
+        self.sockets: WeakSet[_PageSocket] = WeakSet()
         super().__init__(
             open_page,
             prefix=guard.token,
-            extra_websocket_origins=guard.hosts,
+            sign_sessions=False,
+            session_token_expiration=_SESSION_TOKEN_SECONDS,
             extra_patterns=[("/work-list", _WorkList, {"board": board})],
             websocket_max_message_size_bytes=_MOST_MESSAGE_BYTES,
             use_index=False,
@@ -103,20 +143,25 @@ class _Application(BokehTornado):
             return self.get_handler_delegate(request, _Refused, {"cause": cause})
         if is_entrance:
             return self.get_handler_delegate(request, _Entrance, {"target": f"/{token}/"})
-        return super().find_handler(request, **more)
+        delegate = super().find_handler(request, **more)
+        if delegate.handler_class is WSHandler:
+            delegate.handler_class = _PageSocket
+        return delegate
 
     def resources(self, absolute_url: str | bool | None = None) -> Resources:
         """From the installed package, whatever Bokeh's environment variables say."""
         parts: Any = ["bokeh", "bokeh-widgets"]
-        return Resources("server", root_url=f"{self.prefix}/", components=parts, log_level="warn")
+        return Resources(
+            "server", root_url=f"{self.prefix}/", components=parts, log_level="warn", dev=False
+        )
 
     def log_request(self, handler: RequestHandler) -> None:
         """Nothing is logged, as each path holds the token."""
 
     def close_pages(self) -> None:
         """Each page then says that it has lost the board."""
-        for connection in list(self._clients):
-            connection._socket.close()
+        for own in list(self.sockets):
+            own.end()
 
     async def end(self) -> None:
         if hasattr(self, "stop_async"):  # Bokeh 3.10 refuses `stop` on its own loop.

@@ -10,6 +10,7 @@ from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from brothline.api.questions.draft import Draft
@@ -17,12 +18,13 @@ from brothline.formats.draft_folder import FilesInTheWay
 from brothline.planning.editing.situation import Infeasible
 from brothline.planning_board import calls, messages
 from brothline.planning_board.background import Background, Stopped, in_words
-from brothline.planning_board.calls import Edit
+from brothline.planning_board.calls import Edit, Version
 from brothline.planning_board.edit_journal import EditJournal
 from brothline.planning_board.folder import BoardFolder
 from brothline.planning_board.history import History
 from brothline.planning_board.messages import Message, Offer
 from brothline.planning_board.risks import Risks
+from brothline.planning_board.starting_files import StartingFiles
 from brothline.planning_board.view import View, Work
 from brothline.policies.resolution import Choice
 from brothline.scenario.scenario import Scenario
@@ -33,25 +35,34 @@ _LONGER = 4  # times the time limit, at each new try for a first plan
 
 class State:
     def __init__(
-        self, opening: dict[str, Any], policy: Choice, folder: BoardFolder, journal: EditJournal
+        self,
+        opening: dict[str, Any],
+        policy: Choice,
+        folder: BoardFolder,
+        journal: EditJournal,
+        files: StartingFiles | None = None,
     ) -> None:
-        """`opening` has the arguments of `draft`."""
+        """`opening` has the arguments of `draft`, which were read from the `files`."""
         self.scenario: Scenario = opening["scenario"]  # before any edit
         self.folder = folder
         self.history: History | None = None
         self.message = Message("")
         self.work: Work | None = None
         self.risks = Risks(policy, self._tell)
-        self.view = View(None, self.message, None, self.risks.known())
         self._listeners: set[Callable[[], None]] = set()
         self._opening = opening
+        self._files = files
         self._journal = journal
         self._journalled = journal.read()
         self._pending: Edit | None = None
         self._background = Background(1)
         self._tasks: set[asyncio.Task[None]] = set()
         self._is_closing = False
-        self._has_turned_away = False  # a request that came during the work
+        self._request: object = None  # that began the work
+        self._has_turned_away = False  # another request, which came during the work
+        self._earlier: tuple[str, bytes] | None = None  # as `unsaved_elsewhere` gives them
+        self._loading_since: float | None = None
+        self._tell()
 
     @property
     def draft(self) -> Draft | None:
@@ -70,37 +81,44 @@ class State:
         words = "Opening your edits" if self._journalled else "Making the first plan"
         self._begin(words, self._reopen if self._journalled else self._open)
 
+    def open_earlier(self) -> None:
+        if self._history_if_idle(self.open_earlier) and self._earlier:
+            self._begin("Opening your edits", partial(self._fetch, self._earlier))
+
     def edit(self, edit: Edit) -> None:
-        if self._history_if_idle():
+        if self._history_if_idle(edit):
             self._pending = edit
             self._write_journal()
             self._begin(f"Replanning: {edit.words}", partial(self._edit, edit))
 
     def undo(self) -> None:
         if (history := self._history_if_idle()) and history.can_undo:
-            self._show(history.stepped(-1), f"Undone: {history.current.words}.")
+            self._show(history.stepped(-1), f"Undone: {history.current.action}.")
 
     def redo(self) -> None:
         if (history := self._history_if_idle()) and history.can_redo:
             later = history.stepped(1)
-            self._show(later, f"Done again: {later.current.words}.")
+            self._show(later, f"Done again: {later.current.action}.")
 
     def start_over(self) -> None:
         if history := self._history_if_idle():
             first = replace(history.versions[0], words="Back to the first plan")
             self._show(history.with_version(first), "This is the first plan again.")
 
-    def keep(self) -> None:
+    def keep(self, version: Version | None = None) -> None:
+        """By default, the current one."""
         if history := self._history_if_idle():
-            self.history = replace(history, kept=history.current)
-            self.say(Message("This plan is kept. Edit on, and compare both under Alternatives."))
+            self.history, old = replace(history, kept=version or history.current), history.kept
+            is_lost = old is not None and not self.history.holds(old.packed)
+            offer = Offer("Keep that one instead", partial(self.keep, old)) if is_lost else None
+            self.say(messages.kept(self.history, offer))
 
     def swap(self) -> None:
         if (history := self._history_if_idle()) and history.kept:
             self._show(history.swapped(), "You now edit the plan that was kept. The other is kept.")
 
     def save(self, name: str, work_list: str, overwrite: bool = False) -> None:
-        if self._history_if_idle():
+        if self._history_if_idle((name, work_list, overwrite)):
             # It takes a moment, and a kill would leave half a folder.
             self._begin("Saving", partial(self._save, name, work_list, overwrite), can_stop=False)
 
@@ -136,12 +154,14 @@ class State:
         self._journal.close()
 
     async def _open(self) -> Message:
+        if self._opening.get("plan") is None:
+            await self._load_solver(self.scenario)
         first = await self._background.run(calls.opened, self._opening)
         self.history = History((first,))
+        self._earlier = self._journal.unsaved_elsewhere()
         self._warm_up()
-        if unsaved := self._journal.unsaved_elsewhere():
-            fetch = partial(self._begin, "Opening your edits", partial(self._fetch, unsaved))
-            return messages.unsaved_elsewhere(first, Offer("Open them", fetch))
+        if self._earlier:
+            return messages.unsaved_elsewhere(first, Offer("Open them", self.open_earlier))
         return messages.welcome(first)
 
     async def _fetch(self, entry: tuple[str, bytes]) -> Message:
@@ -158,8 +178,10 @@ class State:
         except InputError as error:
             raise InputError(f"{self._journal.path}: {error} {self._journal.way_out}") from None
         self.history = journalled.history(versions)
+        self._earlier = self._journal.unsaved_elsewhere()
         if journalled.pending is not None:
             self._pending = journalled.pending
+            await self._load_solver(self.history.current.draft.scenario)
             return await self._edit(journalled.pending)
         self._warm_up()
         return messages.reopened(self.history, Offer("Start over", self.start_over))
@@ -174,29 +196,50 @@ class State:
                 raise
             later = messages.later_move(history.current.draft, edit, error.next_start)
             return Message(str(error), True, offer=Offer("Start then", partial(self.edit, later)))
-        self.history, self._pending = history.with_version(version), None
-        return messages.changed(self.history, f"{edit.words}.", version.notes)
+        self._pending, words = None, f"{edit.words}."
+        if edit.method == "improve":
+            if (gain := messages.gain(history.current.draft, version.draft)) is None:
+                return Message(messages.NO_GAIN)
+            words = gain
+        self.history = history.with_version(version)
+        return messages.changed(self.history, words, version.notes)
 
     async def _save(self, name: str, work_list: str, overwrite: bool) -> Message:
         history, folder = self.history, self.folder.for_plan(name)
         assert history is not None
         draft = history.current.draft
+        is_as_opened = overwrite and await self._next_journal() == self._journal.path
         try:
             notes = await self._background.run(calls.saved, draft, folder, overwrite, work_list)
         except FilesInTheWay as error:
             again = Offer("Replace them", partial(self.save, name, work_list, overwrite=True))
             return messages.files_in_the_way(name, error.names, again)
         self.history = replace(history, saved=draft)
+        # A save over the files that the board started from changes where it looks for its edits.
+        if is_as_opened and (path := await self._next_journal()) and path != self._journal.path:
+            with suppress(BrothlineError):  # The next start then offers the edits.
+                self._journal = self._journal.moved_to(path, self.history)
         return Message(
             f"Saved in {folder}: the plan, its work list and scenario.toml.", notes=notes
         )
 
-    def _history_if_idle(self) -> History | None:
-        """Two pages may be open, and a click can overtake the disabling of its button."""
+    async def _next_journal(self) -> Path | None:
+        """That which the board would open if it were started again now."""
+        if self._files is None:
+            return None
+        name = await self._background.run(self._files.next_journal_name)
+        return self.folder.inside(name) if name else None
+
+    def _history_if_idle(self, request: object = None) -> History | None:
+        """Two pages may be open, and a click can overtake the disabling of its button.
+
+        The `request` that is being carried out, if it comes again, needs no answer of its own.
+        """
         if self.work is not None:
-            self._has_turned_away = True
-            self._tell()
-        return self.history if self.work is None and not self._is_closing else None
+            self._has_turned_away |= request is None or request != self._request
+            return None
+        self._request = request
+        return None if self._is_closing else self.history
 
     def _begin(
         self, words: str, job: Callable[[], Awaitable[Message]], can_stop: bool = True
@@ -239,10 +282,22 @@ class State:
         self.history = history
         self.say(messages.changed(history, words))
 
+    async def _load_solver(self, scenario: Scenario) -> None:
+        """As a job of its own, so that the page can tell compiling from a long search."""
+        self._loading_since = time.monotonic()
+        self._tell()
+        try:
+            await self._background.run(calls.load_solver, scenario)
+        finally:
+            self._loading_since = None
+            self._tell()
+
     def _warm_up(self) -> None:
         async def quietly(draft: Draft) -> None:
             with suppress(Exception):  # The planner's own edit will meet the same, and say so.
-                await self._background.run(calls.warm_up, draft)
+                await self._load_solver(draft.scenario)
+                if self.work is None:
+                    await self._background.run(calls.warm_up, draft)
 
         if self.draft is not None and not self._is_closing:
             self._start(quietly(self.draft))
@@ -268,6 +323,9 @@ class State:
             self.message = self.message._replace(notes=(*self.message.notes, warning))
 
     def _tell(self) -> None:
-        self.view = View(self.history, self.message, self.work, self.risks.known())
+        history, earlier = self.history, self._earlier
+        is_offered = bool(history and earlier and not history.holds(earlier[1]))
+        risks = self.risks.known()
+        self.view = View(history, self.message, self.work, risks, is_offered, self._loading_since)
         for listener in self._listeners:
             listener()

@@ -32,6 +32,8 @@ class View(NamedTuple):
     message: Message
     work: Work | None
     risks: KnownRisks
+    has_earlier_edits: bool  # that were made on other files, and never saved
+    loading_since: float | None  # of the solver, by `time.monotonic`
 
     @property
     def draft(self) -> Draft | None:

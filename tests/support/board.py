@@ -1,6 +1,8 @@
 """Driving the board's page in a browser, as a planner does."""
 
 import shutil
+import subprocess
+import tempfile
 import time
 from contextlib import contextmanager
 
@@ -40,6 +42,39 @@ def chromium():
         yield playwright.chromium.launch(executable_path=chromium_path(), args=["--disable-quic"])
 
 
+def firefox_path():
+    return shutil.which("firefox-esr") or shutil.which("firefox")
+
+
+@contextmanager
+def firefox():
+    """The ordinary Firefox, which Playwright drives over WebDriver BiDi."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.firefox.launch(channel="moz-firefox", executable_path=firefox_path())
+
+
+@contextmanager
+def board_command(*words, **how):
+    """Yields the process, the board's address, and a function that reads its standard error."""
+    with (
+        tempfile.TemporaryFile("a+") as log,
+        subprocess.Popen(words, stdout=subprocess.PIPE, stderr=log, text=True, **how) as process,
+    ):
+
+        def said():
+            log.seek(0)
+            return log.read()
+
+        try:
+            line = process.stdout.readline()
+            assert line, said()
+            yield process, line.split()[-1], said
+        finally:
+            process.kill()
+
+
 def progress_by(draft, now):
     """A progress file of a plant that has kept to the draft's plan."""
     times = ["setup_start", "start", "end", "transfer", "free"]
@@ -68,6 +103,11 @@ class Planner:
         page.on("dialog", lambda dialog: trouble.append(dialog))
         page.on("request", lambda sent: sent.url.startswith(own) or trouble.append(sent.url))
         page.goto(url)
+
+    def enter_frame(self, selector):
+        """From here on, the board is the one in this frame. The mouse cannot be used in it."""
+        self.page = self.page.wait_for_selector(selector).content_frame()
+        self.page.wait_for_selector(".message", timeout=_PATIENCE)
 
     def text(self, panel):
         return self.page.locator(f".{panel} .bk-clearfix").first.inner_text()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -102,7 +103,7 @@ class Draft:
         return Draft(news.with_unit_down(self._situation, unit, until, since))
 
     def bring_back(self, unit: str) -> Draft:
-        """End a unit's failure now, and drop its single outages. Those that recur stay.
+        """End a unit's failure now, and drop its planned outages. Only those that recur stay.
 
         Args:
             unit: Its name.
@@ -141,22 +142,55 @@ class Draft:
         """
         return Draft(news.with_due(self._situation, order, due))
 
-    def with_progress(self, progress: Upload, now: Time) -> Draft:
+    def with_progress(
+        self,
+        progress: Upload,
+        now: Time,
+        *,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        date_order: str | None = None,
+        sheet: str | None = None,
+        columns: Mapping[str, str | list[str]] | None = None,
+    ) -> Draft:
         """Go on from what has happened. Pins that are past, or can no longer hold, are removed.
+
+        The settings for reading the file join the scenario's `[files]`, as it is read again later.
 
         Args:
             progress: A progress file, or a pair of its name and its bytes.
-            now: The time of that file, as for `replan`.
+            now: The time of that file, as for `replan`, or a weekday.
+            encoding: As for `load`. Default: the scenario's setting.
+            decimal: As for `load`. Default: the scenario's setting.
+            date_order: As for `load`. Default: the scenario's setting.
+            sheet: As for `load`. Default: the scenario's setting.
+            columns: As for `load`. Default: the scenario's setting.
         """
-        return Draft(news.with_progress(self._situation, progress, now))
+        reading = news.Reading(encoding, decimal, date_order, sheet, columns)
+        return Draft(news.with_progress(self._situation, progress, now, reading))
 
-    def with_orders(self, orders: Upload) -> Draft:
-        """Replace the order list.
+    def with_orders(
+        self,
+        orders: Upload,
+        *,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        date_order: str | None = None,
+        sheet: str | None = None,
+        columns: Mapping[str, str | list[str]] | None = None,
+    ) -> Draft:
+        """Replace the order list. The settings for reading it hold for this file only.
 
         Args:
             orders: A CSV or Excel file of orders, or a pair of its name and its bytes.
+            encoding: As for `load`. Default: the scenario's setting.
+            decimal: As for `load`. Default: the scenario's setting.
+            date_order: As for `load`. Default: the scenario's setting.
+            sheet: As for `load`. Default: the scenario's setting.
+            columns: As for `load`. Default: the scenario's setting.
         """
-        return Draft(news.with_order_list(self._situation, orders))
+        reading = news.Reading(encoding, decimal, date_order, sheet, columns)
+        return Draft(news.with_order_list(self._situation, orders, reading))
 
     def improve(self, time_limit: float = _IMPROVING_SECONDS) -> Draft:
         """Search for a better plan that keeps the pins. Only `costs.change` holds other moves back.

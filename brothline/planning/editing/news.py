@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from brothline.formats.plant_log import PlantLog
 from brothline.inputs import arguments
 from brothline.inputs.faults import first_few
+from brothline.planning.editing import typed_times
 from brothline.planning.editing.pinning import Entry, pin_entries
 from brothline.planning.editing.situation import (
     Situation,
@@ -27,6 +28,23 @@ from plantmodel.errors import InputError, NoPlanError
 _NAMES_SHOWN = 8
 
 
+class Reading(NamedTuple):
+    """Settings of `[files]` for one file. Where one is None, the scenario's own holds."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    sheet: str | None = None
+    columns: Mapping[str, str | list[str]] | None = None
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        own = scenario.to_dict().get("files", {})
+        given = {name: value for name, value in self._asdict().items() if value is not None}
+        if isinstance(self.columns, Mapping):
+            given["columns"] = {**own.get("columns", {}), **self.columns}
+        return scenario.vary({"files": own | given}) if given else scenario
+
+
 def with_unit_down(
     situation: Situation, unit: str, until: Time | None, since: Time | None
 ) -> Situation:
@@ -34,16 +52,7 @@ def with_unit_down(
     scenario, log = situation.scenario, situation.log
     calendar, now = scenario.calendar, situation.result.now
     unit = arguments.one_of("unit", unit, scenario.plant.units)
-    begins = (
-        now if since is None else arguments.moment("since", calendar.coming(since, now), calendar)
-    )
-    ends = (
-        None
-        if until is None
-        else arguments.moment("until", calendar.coming(until, max(now, begins)), calendar)
-    )
-    if ends is not None and ends <= begins:
-        raise InputError(f"until: {until!r} is not after {calendar.spoken(begins)}, when it stops.")
+    begins, ends = typed_times.outage(calendar, since, until, now)
     if log is not None and begins <= now:
         earlier = log.down.get(unit)
         if since is None and earlier and earlier.since is not None:
@@ -65,16 +74,16 @@ def with_unit_down(
 
 
 def with_unit_back(situation: Situation, unit: str) -> Situation:
-    """Its failure ends now, and so do its single outages. Those that recur stay."""
+    """Its failure ends now, and so do its planned outages. Only those that recur stay."""
     scenario, log, now = situation.scenario, situation.log, situation.result.now
     unit = arguments.one_of("unit", unit, scenario.plant.units)
     written = scenario.to_dict().get("downtime", [])
     outages = []
     for entry in written:
-        if entry.get("unit") != unit or "every" in entry or _ends_by(entry, now):
+        if entry.get("unit") != unit or not _can_be_ended(entry, now):
             outages.append(entry)
         elif entry["start"] < now:
-            outages.append(entry | {"end": now})
+            outages.append({key: entry[key] for key in entry if key != "every"} | {"end": now})
     failure = log.down.get(unit) if log else None
     if log and failure and (failure.back is None or failure.back > now):
         down = {name: own for name, own in log.down.items() if name != unit}
@@ -88,14 +97,24 @@ def with_unit_back(situation: Situation, unit: str) -> Situation:
     return _replanned(situation, {} if outages == written else {"downtime": outages})
 
 
-def _ends_by(outage: Entry, time: float) -> bool:
-    return not isinstance(outage["end"], str) and bool(outage["end"] <= time)
+def _can_be_ended(outage: Entry, now: float) -> bool:
+    """A scenario holds an outage until further notice as one that recurs with no gap."""
+    if "every" in outage:
+        return bool(outage["end"] - outage["start"] >= outage["every"] - TOLERANCE)
+    return bool(outage["end"] > now)
 
 
 def with_order(situation: Situation, order: Mapping[str, Any]) -> Situation:
     """`order` has the keys of one of a scenario's `orders`."""
-    scenario = situation.scenario
-    after = _replanned(situation, {"orders": orders_with(situation, order)})
+    from optimizer.diagnosis import impossible_recipes
+
+    scenario, orders = situation.scenario, orders_with(situation, order)
+    # A replan would find this too, but only after its whole search.
+    for recipe, cause in impossible_recipes(
+        scenario.plant, {order["recipe"]: situation.result.now}
+    ):
+        raise NoPlanError(f"An order of {recipe} cannot be made: {cause}.")
+    after = _replanned(situation, {"orders": orders})
     known = {batch.id for batch in scenario.orders}
     if causes := [c for batch, c in after.result.unplannable.items() if batch not in known]:
         raise NoPlanError(causes[0])
@@ -106,7 +125,9 @@ def orders_with(situation: Situation, order: Mapping[str, Any]) -> list[dict[str
     """The scenario's list with one more."""
     entry = order_entry(situation.scenario, order)
     if "due" in entry:
-        entry["due"] = _due(situation, entry["due"])
+        entry["due"] = typed_times.due_time(
+            situation.scenario.calendar, entry["due"], situation.result.now
+        )
     return [*situation.scenario.to_dict()["orders"], entry]
 
 
@@ -144,26 +165,18 @@ def with_due(situation: Situation, order: str, due: Time) -> Situation:
     wholes = {batch.id: batch.part_of for batch in scenario.orders if batch.part_of}
     arguments.require("order", order, str, "an order's id")
     entry = entries[arguments.one_of("order", wholes.get(order, order), entries)]
-    time = _due(situation, due)
+    time = typed_times.due_time(scenario.calendar, due, situation.result.now)
     if "due_from" in entry:
         entry["due_from"] += time - entry["due"]
     entry["due"] = time
     return _replanned(situation, {"orders": list(entries.values())})
 
 
-def _due(situation: Situation, due: object) -> float:
-    calendar = situation.scenario.calendar
-    try:
-        written = calendar.coming(arguments.plain(due), situation.result.now)
-        return calendar.moment(written, end_of_day=True)
-    except ValueError as error:
-        raise InputError(f"due: {arguments.shown(due)} {error}.") from None
-
-
-def with_progress(situation: Situation, progress: Upload, now: Time) -> Situation:
+def with_progress(situation: Situation, progress: Upload, now: Time, reading: Reading) -> Situation:
     """The units that were down stay so, for as long as they were said to be."""
-    scenario = situation.scenario
-    log = log_of(scenario, progress, now, None)
+    scenario = reading.applied_to(situation.scenario)
+    time = typed_times.fact_time("now", scenario.calendar, now, situation.result.now)
+    log = log_of(scenario, progress, time, None)
     down = {
         unit: own
         for unit, own in (situation.log.down if situation.log else {}).items()
@@ -171,12 +184,14 @@ def with_progress(situation: Situation, progress: Upload, now: Time) -> Situatio
     }
     log = PlantLog(log.file, log.now, down)
     records = records_of(scenario, log, situation.plan)
-    return _replanned(replace(situation, log=log, records=records), {})
+    return _replanned(replace(situation, log=log, records=records), {}, scenario)
 
 
-def with_order_list(situation: Situation, orders: Upload) -> Situation:
+def with_order_list(situation: Situation, orders: Upload, reading: Reading) -> Situation:
     old = situation.scenario
-    scenario = with_order_file(old, copy_of("orders", orders))
+    scenario = with_order_file(reading.applied_to(old), copy_of("orders", orders))
+    if scenario.files != old.files:  # The progress file must still be read as it was.
+        scenario = scenario.vary({"files": old.to_dict().get("files", {})})
     listed = {*scenario.statuses, *(batch.part_of or batch.id for batch in scenario.orders)}
     was_listed = dict.fromkeys(batch.part_of or batch.id for batch in old.orders)
     if gone := [order for order in was_listed if order not in listed]:

@@ -53,7 +53,13 @@ def opened(
         return Situation(result, log, records)
     snapshot, stranded = running_plant(scenario, records, given.plan)
     lacking = [order.id for order in snapshot.orders if order.id not in given.plan.routes]
-    if given.plan.routes and not given.breaches and (stranded or (lacking and log is None)):
+    was_partial = (
+        given.solution is not None
+        and given.solution.plan is not None
+        and bool(given.solution.unplannable)
+    )
+    is_partial = given.plan.routes and (stranded or (lacking and log is None))
+    if (was_partial or is_partial) and not given.breaches:
         old = PlanResult(scenario, "feasible", given.plan)
         amended = Situation(old, log, records).amended(scenario)
         if added := [order for order in lacking if order in amended.plan.routes]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from brothline.formats.plant_log import PlantLog
 from brothline.inputs import arguments
 from brothline.io.disk.text import FileCopy, read_bytes
+from brothline.planning.editing import leaving_out
 from brothline.planning.given_plan import GivenPlan
 from brothline.planning.plant_state import Down, Time, read_records, units_down
 from brothline.planning.replanning import replan_records, running_plant, with_finished_orders
@@ -80,6 +81,12 @@ class Situation:
 
     def replanned(self, scenario: Scenario, how: Solving, change_price: float) -> "Situation":
         whole = replan_records(scenario, self.records, how, self.plan, change_price)
+        if (whole.rest or whole).plan is None and not whole.interrupted:
+            late = leaving_out.too_late(scenario, self.problem(scenario), self.plan)
+            if unmade := late | whole.unplannable:
+                rest, records = leaving_out.without(scenario, self.records, unmade)
+                part = with_a_plan(replan_records(rest, records, how, self.plan, change_price))
+                whole = replace(part, scenario=scenario, unplannable=unmade | part.unplannable)
         return replace(self, result=with_a_plan(whole))
 
 

@@ -15,8 +15,8 @@ def place(scenario: Scenario, time: float) -> float:
     return (scenario.calendar.date_of(time).replace(tzinfo=None) - _EPOCH) / _MILLISECOND
 
 
-def time_at(scenario: Scenario, where: float) -> str:
-    """As a planner would type it."""
+def time_at(scenario: Scenario, where: float, near: float) -> float:
+    """The axis shows an hour that comes twice only once. Of the two, that `near` is taken."""
     if scenario.start is None:
-        return f"{round(where, _DIGITS):.15g}"
-    return f"{_EPOCH + where * _MILLISECOND:%Y-%m-%d %H:%M}"
+        return round(where, _DIGITS)
+    return scenario.calendar.nearest(_EPOCH + where * _MILLISECOND, near)

@@ -5,12 +5,15 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
+from bokeh.events import ValueSubmit
 from bokeh.models import Column, Row
 from bokeh.models.ui import UIElement
 from bokeh.models.widgets import Button, Div, Select, TextInput
 
 from brothline.reporting.pages.html_page import render
 from brothline.scenario.scenario import Scenario
+
+REPEATS = "repeats"  # the class of a button that a double click presses twice; see page.html
 
 
 class Line(NamedTuple):
@@ -50,6 +53,11 @@ def field(title: str, name: str, hint: str = "", width: int = 165) -> TextInput:
     return TextInput(title=title, placeholder=hint, width=width, css_classes=[name])
 
 
+def on_enter(action: Callable[[], None], *fields: TextInput) -> None:
+    for own in fields:
+        own.on_event(ValueSubmit, action)
+
+
 def choice(title: str, name: str, width: int = 130) -> Select:
     return Select(title=title, width=width, css_classes=[name])
 
@@ -65,6 +73,16 @@ def row(*children: UIElement, **layout: Any) -> Row:
     return Row(children=list(children), **layout)
 
 
+def form_row(*children: UIElement) -> Row:
+    """In a narrow window, it goes on in a second line."""
+    return row(*children, sizing_mode="stretch_width", styles={"flex-wrap": "wrap"})
+
+
+def form(*children: UIElement) -> Column:
+    """It fills its tab, and scrolls if it is too long."""
+    return column(*children, sizing_mode="stretch_both", styles={"overflow-y": "auto"})
+
+
 def column(*children: UIElement, **layout: Any) -> Column:
     return Column(children=list(children), **layout)
 
@@ -77,16 +95,3 @@ def time_hint(scenario: Scenario, now: float) -> str:
     if scenario.start is None:
         return f"a time in {scenario.time_unit}"
     return f"Thu 14:00, or {scenario.calendar.date_of(now):%Y-%m-%d}"
-
-
-def time_words(scenario: Scenario, text: str | float, now: float, end_of_day: bool = False) -> str:
-    """How a typed time is understood. What is no time stays, and the edit will say so."""
-    calendar = scenario.calendar
-    try:
-        written = calendar.coming(text, now)
-        time = calendar.moment(written)
-        is_whole_day = calendar.moment(written, end_of_day) != time
-    except ValueError:
-        return str(text)
-    words = calendar.spoken(time)
-    return f"at the end of {words.rpartition(' ')[0]}" if is_whole_day else words

@@ -23,6 +23,9 @@ def figures(plans: dict[str, Draft], risks: KnownRisks) -> list[Line | Table | N
         [f"Expected {run_cost_name(scenario)}", *(_cost(r) if r else dots for r, dots in pairs)],
         ["Orders expected late", *(f"{r.late_orders:.1f}" if r else dots for r, dots in pairs)],
     ]
+    limits = [len(draft.solution.broken_limits) for draft in drafts]
+    if len(limits) > 1 and any(limits):
+        rows.insert(0, ["Limits broken", *map(str, limits)])
     fault = risks.faults.get(drafts[-1])
     basis = f"{_basis(known[-1])} {cost_meaning(scenario)}"
     return [

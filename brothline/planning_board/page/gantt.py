@@ -21,7 +21,7 @@ from bokeh.plotting import figure
 from brothline.api.questions.draft import Draft
 from brothline.planning_board.page import gantt_data as data
 from brothline.planning_board.page.clock import place
-from brothline.planning_board.page.controls import asset, button, column, panel, row
+from brothline.planning_board.page.controls import REPEATS, asset, button, column, panel, row
 from brothline.planning_board.page.gantt_data import Area, Bar, Mark, columns
 from brothline.reporting.charts import style
 from brothline.reporting.pages.html_page import render
@@ -161,6 +161,7 @@ class Gantt:
             "plot": self.plot,
             "units": scenario.plant.units,
             "has_dates": scenario.start is not None,
+            "usual_year": scenario.calendar.date_of(0).year if scenario.start else None,
             "can_drag": self._leads,
         }
         script = CustomJS(args=self._sources | facts, code=asset("gantt.js"))
@@ -177,6 +178,7 @@ class Gantt:
     def _zoom(self, label: str) -> Any:
         made = button(label)
         made.update(height=24, margin=(1, 2), stylesheets=[".bk-btn { padding: 0 9px }"])
+        made.css_classes = [REPEATS]
         made.js_on_click(self._script)
         return made
 

@@ -9,11 +9,12 @@ from brothline.api.questions.draft import Draft
 from brothline.planning_board.calls import Edit
 from brothline.planning_board.history import History
 from brothline.planning_board.page import controls
+from brothline.planning_board.page.alerts import Alerts
 from brothline.planning_board.page.controls import Line, button, panel, row
 from brothline.planning_board.page.figures import figures
 from brothline.planning_board.page.gantt import Gantt, Gesture
 from brothline.planning_board.page.gantt_data import plan_of
-from brothline.planning_board.page.order_table import WIDTH, OrderTable
+from brothline.planning_board.page.order_table import OrderTable
 from brothline.planning_board.page.remote import Remote
 from brothline.planning_board.page.status_bar import StatusBar
 from brothline.planning_board.page.tabs.alternatives import AlternativesTab
@@ -24,7 +25,7 @@ from brothline.planning_board.page.tabs.orders import OrdersTab
 from brothline.planning_board.page.tabs.save import SaveTab
 from brothline.planning_board.page.tabs.units import UnitsTab
 from brothline.planning_board.state import State
-from brothline.planning_board.view import KnownRisks
+from brothline.planning_board.view import View
 from brothline.scenario.scenario import Scenario
 
 _CLOCK_MILLISECONDS = 1000
@@ -48,15 +49,16 @@ class Page:
         self._title = panel("title", sizing_mode="stretch_width", min_width=0, align="center")
         self._undo = button("Undo", lambda: board.ask(State.undo))
         self._redo = button("Redo", lambda: board.ask(State.redo))
+        self._undo.css_classes = self._redo.css_classes = [controls.REPEATS]
         improve = Edit("A search for a better plan that keeps the pins", "improve", {})
         self._improve = button("Search for a better plan", lambda: board.edit(improve))
-        self._status = StatusBar(board)
+        self._alerts, self._status = Alerts(), StatusBar(board)
         scenario = draft.scenario if (draft := board.view.draft) else board.scenario
         self._axes = _axes_of(scenario)
         self._gantt = Gantt("gantt", scenario, self._heard)
         self._kept_gantt = Gantt("kept-gantt", scenario, self._heard, beside=self._gantt)
         self._table = OrderTable(self._pick)
-        self._figures = panel("figures", width=WIDTH, sizing_mode="stretch_height")
+        self._figures = panel("figures", sizing_mode="stretch_both")
         self._batch, self._changes = BatchTab(board, self._pick), ChangesTab()
         self._orders, self._alternatives = OrdersTab(board), AlternativesTab(board)
         units, load, save = UnitsTab(board), LoadTab(board), SaveTab(board)
@@ -81,9 +83,9 @@ class Page:
         self._status.view.name, self._tabs.name = "status", "tabs"
         # page.html places these. As one root, the chart would be measured anew for each new text.
         roots = head, self._status.view, self._charts, self._table.view, self._tabs, self._figures
-        for root in roots:
-            document.add_root(root)
-        document.add_root(self._table.clicks)
+        with document.models.freeze():  # or Bokeh walks through all models at each new root
+            for root in (*roots, self._alerts.view, self._table.clicks):
+                document.add_root(root)
         head.js_on_change("tags", CustomJS(code="location.reload()"))
         self._head = head
         document.title = f"{self._board.scenario.name}: Brothline"
@@ -137,13 +139,13 @@ class Page:
             own.disabled = not is_idle
         controls.write(self._title, Line(name, "strong"), Line(_standing(history), "aside"))
         if history is not None:
-            self._show(history, view.risks, is_busy=not is_idle)
+            self._show(history, view)
         if view.work is None:
             self._gantt.end_gesture()
             self._kept_gantt.end_gesture()
 
-    def _show(self, history: History, risks: KnownRisks, is_busy: bool) -> None:
-        draft = history.current.draft
+    def _show(self, history: History, view: View) -> None:
+        draft, risks = history.current.draft, view.risks
         before = history.before.draft if history.before else None
         if _axes_of(draft.scenario) != self._axes:  # Edits of an earlier plant were opened.
             self._head.tags = ["reload"]
@@ -153,12 +155,13 @@ class Page:
             self._draft = draft
             for form in self._forms:
                 form.show(draft)
+        self._alerts.show(draft)
         self._step = _step_to_show(draft, self._order, self._step)
         self._gantt.show(draft, before, self._order, self._step)
         self._table.show(draft, risks.done.get(draft), risks.is_coming(draft), self._order)
-        self._batch.show(draft, self._order, self._step, is_busy)
+        self._batch.show(draft, self._order, self._step, is_busy=view.work is not None)
         self._changes.show(draft, before)
-        self._alternatives.show(history, risks, is_busy)
+        self._alternatives.show(history, view)
         plans = {"before": before, "now": draft} if before else {"this plan": draft}
         kept = history.kept if self._open_tab == "Alternatives" else None
         if kept is not None and _axes_of(kept.draft.scenario) != self._axes:

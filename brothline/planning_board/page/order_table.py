@@ -9,14 +9,11 @@ from bokeh.models import ColumnDataSource
 from brothline.api.questions.draft import Draft
 from brothline.api.questions.risk import Risk
 from brothline.planning_board.page.controls import panel
-from brothline.planning_board.page.gantt_data import colors, whole_span
+from brothline.planning_board.page.gantt_data import colors
 from brothline.reporting.answers import not_before
 from brothline.reporting.pages.html_page import render
 from brothline.results.orders import planned_orders
 
-WIDTH = 480  # pixels
-
-_LONG_PLAN = "300 d"  # its dates have the year in place of the day of the week
 _SAFE = 0.8  # from this chance of being on time up, an order is shown green
 _LOST = 0.5  # and below this, red
 
@@ -38,7 +35,7 @@ class OrderTable:
         self._on_pick = on_pick
         self._shown: tuple[Draft, Risk | None, bool] | None = None
         self._rows: list[_Row] = []
-        self.view = panel("orders", width=WIDTH, sizing_mode="stretch_height")
+        self.view = panel("orders", sizing_mode="stretch_both")
         # page.html writes each click on a row here.
         self.clicks = ColumnDataSource({"row": [], "time": []}, name="order_clicks")
         self.clicks.on_change("data", self._heard)
@@ -58,12 +55,12 @@ class OrderTable:
 def _rows(draft: Draft, risk: Risk | None, unknown: str) -> list[_Row]:
     scenario = draft.scenario
     color = colors(scenario)
-    first, last = whole_span(draft)
-    is_long = scenario.start is not None and last - first > scenario.calendar.duration(_LONG_PLAN)
 
     def spoken(time: float) -> str:
-        words = not_before(scenario, time, with_year=is_long)
-        return words.split(" ", 1)[-1] if is_long else words
+        """There is no room for both the day of the week and a year."""
+        words = not_before(scenario, time)
+        has_year = words == not_before(scenario, time, with_year=True)
+        return words.split(" ", 1)[-1] if scenario.start and has_year else words
 
     planned = {order.id: order for order in planned_orders(draft.solution)}
     unmade = {b.part_of or b.id for b in scenario.orders if b.id in draft.solution.unplannable}

@@ -10,23 +10,22 @@ from brothline.planning_board.state import State
 from brothline.planning_board.view import View
 from brothline.reporting.pages.html_page import render
 
-_HEIGHT = 54  # pixels; fixed, so that the chart does not jump under the pointer
-_SLOW_SECONDS = 12
-_FIRST_USE = "After an installation the solver is compiled once, which takes a minute or two."
+_LOADING_SECONDS = 15  # A solver that is compiled already loads in less.
+_COMPILING = "After an installation the solver is compiled once, which takes a minute or two."
 
 
 class StatusBar:
     def __init__(self, board: Remote) -> None:
         self._board = board
         self._offered: Offer | None = None
-        self._message = controls.panel("message", sizing_mode="stretch_both", min_width=0)
+        self._message = controls.panel("message", sizing_mode="stretch_width", min_width=0)
         self._progress = controls.panel("progress", width=210, align="center")
         self._offer = button("", self._take_offer, is_main=True)
         self._stop = button("Stop", lambda: board.ask(State.stop))
         self._resume = button("Go on", lambda: board.ask(State.resume_risks))
         self._offer.align = self._stop.align = self._resume.align = "center"
         parts = self._message, self._offer, self._progress, self._stop, self._resume
-        self.view = controls.row(*parts, sizing_mode="stretch_width", height=_HEIGHT)
+        self.view = controls.row(*parts, sizing_mode="stretch_width")
 
     def show(self, view: View) -> None:
         work, message, runs = view.work, view.message, view.risks.progress
@@ -38,8 +37,11 @@ class StatusBar:
         self._progress.visible = work is not None or runs is not None
         if work is not None:
             seconds = int(time.monotonic() - work.began)
-            is_slow = seconds >= _SLOW_SECONDS
-            controls.write(self._message, f"{work.words}…", Line(_FIRST_USE * is_slow, "aside"))
+            since = view.loading_since
+            is_compiling = since is not None and time.monotonic() - since >= _LOADING_SECONDS
+            controls.write(
+                self._message, f"{work.words}…", Line(_COMPILING * is_compiling, "aside")
+            )
             self._show_progress(f"Working: {seconds} s", None)
         else:
             notes = [Line(f"Note: {note}", "note") for note in message.notes]

@@ -105,11 +105,19 @@ function click({plot, bars, dues, gesture}, event) {
 }
 
 // Only a picked batch's bars can be dragged, so that panning a full chart moves nothing by accident.
-function beginDrag({plot, route, can_drag}, event) {
+function beginDrag(args, event) {
+  const {plot, route, can_drag} = args;
   const bar = can_drag ? barAt(plot, route, event) : undefined;
   const [x, y] = [plot.x_range, plot.y_range].map(({start, end}) => ({start, end}));
-  drag = {bar, x, y, sx: event.sx, sy: event.sy};
+  drag = {bar, x, y, sx: event.sx, sy: event.sy, args};
 }
+
+addEventListener("keydown", ({key}) => {
+  if (key == "Escape" && drag?.bar) {
+    clearGhost(drag.args);
+    drag = null;
+  }
+});
 
 function target({plot, units, has_dates}, event) {
   const {bar} = drag;
@@ -141,11 +149,12 @@ function goOnDragging(args, event) {
   plot.y_range.setv({start: drag.y.start + rows, end: drag.y.end + rows});
 }
 
-function whenAndWhere({units, has_dates}, row, start) {
+function whenAndWhere({units, has_dates, usual_year}, row, start) {
   const when = start ?? drag.bar.start;
   if (!has_dates) return `${units[row]}, ${+when.toFixed(4)}`;
-  const [weekday, day, month, , clock] = new Date(when).toUTCString().split(/,? /);
-  return `${units[row]}, ${weekday} ${Number(day)} ${month} ${clock.slice(0, 5)}`;
+  const [weekday, day, month, year, clock] = new Date(when).toUTCString().split(/,? /);
+  const date = `${weekday} ${Number(day)} ${month}${year == usual_year ? "" : ` ${year}`}`;
+  return `${units[row]}, ${date} ${clock.slice(0, 5)}`;
 }
 
 function clearGhost({ghost, ghost_label}) {

@@ -12,6 +12,7 @@ from support.small import line
 
 import brothline as bl
 from brothline.planning_board import opening
+from brothline.planning_board.guard import Guard
 
 pytestmark = pytest.mark.slow
 
@@ -39,7 +40,7 @@ def get(board, path, **headers):
     return response.status, body, response.headers
 
 
-def test_a_running_board_answers_only_its_own_address(board):
+def test_a_running_board_answers_only_its_own_address(board, monkeypatch):
     """One test, as each worker that took a part of it would start a board."""
     token, port = board.token, board.port
     listening = [own.laddr for own in psutil.Process().net_connections() if own.status == "LISTEN"]
@@ -51,8 +52,13 @@ def test_a_running_board_answers_only_its_own_address(board):
     assert status == 200 and "Secret" in page and "://" not in page
     assert headers["Referrer-Policy"] == "no-referrer" and "Set-Cookie" not in headers
     assert "default-src 'self'" in headers["Content-Security-Policy"]
+    assert headers["Cache-Control"] == "no-store"  # or Back would show a page without a session
     assert get(board, f"/{token}/", Host=f"localhost:{port}")[0] == 200
-    assert get(board, f"/{token}/ws", Origin=f"http://127.0.0.1:{port}", **SOCKET)[0] == 101
+    monkeypatch.setenv("BOKEH_ALLOW_WS_ORIGIN", "localhost:5006")  # as for another app
+    # The second spelling makes every version of Tornado ask Bokeh about the origin.
+    for host in ("127.0.0.1", "LOCALHOST"):
+        page = {"Host": f"{host}:{port}", "Origin": f"http://{host.lower()}:{port}"}
+        assert get(board, f"/{token}/ws", **page, **SOCKET)[0] == 101
 
     places = ["/", "/ws", "/work-list", "/autoload.js", "/metadata", "/static/js/bokeh.min.js"]
     wrong = ["", f"/{token[:-1]}", f"/{token}0", "/%C3%A4"]
@@ -83,6 +89,15 @@ def test_a_running_board_answers_only_its_own_address(board):
     assert os.listdir(folder) == []  # Without edits, it leaves nothing behind.
     with pytest.raises(ConnectionRefusedError):
         get(board, "/")
+
+
+def test_on_port_80_the_address_needs_no_port():
+    guard = Guard(80)
+    for host in ("127.0.0.1", "localhost", "127.0.0.1:80"):
+        origin = f"http://{host.removesuffix(':80')}"
+        assert guard.refusal({"Host": host, "Origin": origin}, guard.token) is None
+    assert guard.refusal({"Host": "127.0.0.1", "Origin": "http://127.0.0.1:8080"}, guard.token)
+    assert (other := Guard(8080)).refusal({"Host": "127.0.0.1"}, other.token)
 
 
 def test_bad_arguments_are_refused_before_anything_starts(cli, tmp_path):

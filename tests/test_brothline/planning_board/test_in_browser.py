@@ -1,59 +1,20 @@
 """The board's page, in a real browser."""
 
 import signal
-import subprocess
-import sys
-from contextlib import contextmanager
 
 import pytest
 from support.board import Planner, until
+from support.boards.morning import PLAN, command, drawn
 from support.small import line
 
 import brothline as bl
 
 pytestmark = pytest.mark.slow
 
-PLANT = line(
-    [{"id": name, "due": due} for name, due in zip("ABCD", (14, 20, 30, 40), strict=True)],
-    units=(2, 1),
-    name="Morning",
-    start="2027-03-01 00:00",
-    uncertainty={"durations": [{"stage": "grow", "distribution": "gamma", "cv": 0.2}]},
-)
-PLAN = """order,stage,unit,setup_start,start,end,transfer,free
-A,grow,grow-1,0,0,10,10,10
-A,filter,filter-1,10,10,14,14,14
-B,grow,grow-2,4,4,14,14,14
-B,filter,filter-1,14,14,18,18,18
-C,grow,grow-1,10,10,20,20,20
-C,filter,filter-1,20,20,24,24,24
-D,grow,grow-2,14,14,24,24,24
-D,filter,filter-1,24,24,28,28,28
-"""
-
-
-@contextmanager
-def command(folder):
-    arguments = [sys.executable, "-m", "brothline", "board", "plant.toml", "--plan", "plan.csv"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(arguments, cwd=folder, **pipes) as process:
-        try:
-            yield process, process.stdout.readline().split()[-1]
-        finally:
-            process.kill()
-
-
-def drawn(planner):
-    bars = planner.source("gantt bars")
-    places = zip(bars["order"], bars["step"], bars["unit"], bars["start"], strict=True)
-    return {(order, step): (unit, start) for order, step, unit, start in places}
-
 
 def test_a_planners_morning(browser, cli, tmp_path):
-    PLANT.save(tmp_path / "plant.toml")
-    (tmp_path / "plan.csv").write_text(PLAN)
     (tmp_path / "today.csv").write_text("order,stage,unit,start\nA,grow,grow-1,2027-03-01 01:00\n")
-    with command(tmp_path) as (process, url):
+    with command(tmp_path) as (process, url, said):
         planner = Planner(browser, url)
         planner.sees_risk()
         assert planner.sees("%", "orders").count("%") == 5  # each order's, and the heading's
@@ -98,7 +59,7 @@ def test_a_planners_morning(browser, cli, tmp_path):
         process.kill()
         planner.page.get_by_text("This page has lost the board").wait_for()
 
-    with command(tmp_path) as (process, url):
+    with command(tmp_path) as (process, url, said):
         planner = Planner(browser, url)
         planner.sees("Your edits are back")
         until(lambda: drawn(planner) == moved)
@@ -108,7 +69,7 @@ def test_a_planners_morning(browser, cli, tmp_path):
         assert planner.trouble == []
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
-        assert "Traceback" not in process.stderr.read()
+        assert "Traceback" not in said()
 
     code, out, _ = cli("check", "plans/morning/scenario.toml", "plans/morning")
     assert code == 0, out

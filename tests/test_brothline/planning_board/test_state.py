@@ -4,80 +4,20 @@ import asyncio
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
-from bokeh.document import Document
-from bokeh.events import ButtonClick
+from support.boards.driver import Driver
 from support.small import line
 
 import brothline as bl
 from brothline.planning_board import history as history_module
 from brothline.planning_board.background import Background, Stopped
 from brothline.planning_board.calls import Edit
-from brothline.planning_board.edit_journal import EditJournal
-from brothline.planning_board.folder import BoardFolder, file_stem
-from brothline.planning_board.page.layout import Page
-from brothline.planning_board.page.remote import Remote
-from brothline.planning_board.state import State
+from brothline.planning_board.folder import file_stem
+from brothline.planning_board.starting_files import StartingFiles
 
 SPREAD = {"durations": [{"stage": "grow", "distribution": "gamma", "cv": 0.2}]}
-
-
-class Driver:
-    loops = []
-
-    def __init__(self, folder, scenario=None, digest="0" * 16):
-        self.loop = asyncio.new_event_loop()
-        self.loops.append(self.loop)
-        self.journal = EditJournal(folder / ".brothline-board" / f"plant-{digest}.sqlite")
-        opening = {"scenario": scenario or line(), "time_limit": 1}
-        self.state = State(opening, "static", BoardFolder(folder), self.journal)
-        self.do(self.state.open)
-
-    def do(self, action, *arguments, wait=True):
-        async def run():
-            action(*arguments)
-            while wait and (self.state.work or self.state.risks._running):
-                await asyncio.sleep(0)
-
-        # A browser that another test has left open may own this thread's loop.
-        with ThreadPoolExecutor(1) as thread:
-            thread.submit(self.loop.run_until_complete, run()).result()
-        return self.state.message
-
-    def due(self, time, **how):
-        edit = Edit(f"A due {time}", "set_due", {"order": "A", "due": time})
-        return self.do(self.state.edit, edit, **how)
-
-    def crash(self):
-        self.journal._db.close()
-
-    @property
-    def due_now(self):
-        return self.state.draft.scenario.orders[0].due
-
-
-@pytest.fixture(autouse=True)
-def closed_loops():
-    yield
-    while Driver.loops:
-        Driver.loops.pop().close()
-
-
-@pytest.fixture
-def in_process(monkeypatch):
-    async def run(self, function, *arguments):
-        await asyncio.sleep(0)
-        return function(*arguments)
-
-    monkeypatch.setattr(Background, "run", run)
-    monkeypatch.setattr("brothline.planning_board.calls._give_way", lambda: None)
-    monkeypatch.setattr(State, "_warm_up", lambda self: None)
-
-
-@pytest.fixture
-def board(tmp_path, in_process):
-    return Driver(tmp_path)
 
 
 def test_undo_redo_and_the_kept_plan_survive_a_crash(board, tmp_path):
@@ -95,6 +35,74 @@ def test_undo_redo_and_the_kept_plan_survive_a_crash(board, tmp_path):
     assert (again.due_now, again.state.history.kept.words) == (20, "A due 40")
     again.do(again.state.start_over)
     assert again.due_now == 14
+
+
+@pytest.mark.parametrize("crashes", [False, True])
+def test_undoing_the_switch_to_the_kept_plan_keeps_that_plan_again(board, tmp_path, crashes):
+    def dues():
+        return board.due_now, board.state.history.kept.draft.scenario.orders[0].due
+
+    board.due(20)
+    board.do(board.state.keep)
+    board.do(board.state.undo)
+    board.due(30)
+    board.do(board.state.swap)
+    assert dues() == (20, 30)
+    if crashes:
+        board.crash()
+        board = Driver(tmp_path)
+    assert board.do(board.state.undo).text.startswith("Undone: The switch to the kept plan.")
+    assert dues() == (30, 20)
+    board.do(board.state.redo)
+    assert dues() == (20, 30)
+    board.do(board.state.undo)
+    board.due(40)
+    assert dues() == (40, 20)
+
+    offer = board.do(board.state.keep).offer  # No undo leads to the plan that this replaces.
+    assert dues() == (40, 40)
+    board.do(offer.take)
+    assert dues() == (40, 20)
+
+
+@pytest.mark.parametrize("scenario_file", ["plan/scenario.toml", "plant.toml"])
+def test_an_edit_after_saving_over_the_opened_files_survives_a_crash(
+    board, tmp_path, scenario_file
+):
+    line().save(tmp_path / "plant.toml")
+    board.state.draft.save(tmp_path / "plan")
+    files = StartingFiles(partial(bl.load, tmp_path / scenario_file), tmp_path / "plan")
+    own = Driver(tmp_path, files=files)
+    own.do(own.state.edit, Edit("B moved", "move", {"order": "B", "step": "grow", "start": 50}))
+    assert not own.do(own.state.save, "plan", "day", True).is_fault
+    own.due(30)
+    own.crash()
+    again = Driver(tmp_path, files=files)
+    assert again.due_now == 30 and "Your edits are back" in again.state.message.text
+    assert not again.state.view.has_earlier_edits
+
+    # A change by someone else is not taken for the board's own.
+    line("ABC").save(tmp_path / scenario_file, overwrite=True)
+    journal = again.journal.path
+    again.do(again.state.save, "plan", "day", True)
+    assert again.journal.path == journal
+
+
+def test_a_search_says_whether_it_found_a_better_plan(board):
+    search = Edit("A search", "improve", {"time_limit": 1})
+    assert board.do(board.state.edit, search).text.startswith("The search found no better plan")
+    assert not board.state.history.can_undo
+    board.do(board.state.edit, Edit("", "move", {"order": "B", "step": "grow", "start": 0}))
+    board.do(board.state.edit, Edit("", "unpin", {"order": "B"}))
+    gain = "The search found a better plan: the planned weighted tardiness falls from 20 to 10."
+    assert board.do(board.state.edit, search).text.startswith(gain)
+
+
+def test_a_request_that_comes_twice_is_carried_out_once_without_complaint(board):
+    rush = Edit("Added", "add_order", {"recipe": "P"})
+    assert board.do(lambda: [board.state.edit(rush) for _ in range(2)]).notes == ()
+    assert len(board.state.draft.scenario.orders) == 3
+    assert board.do(lambda: [board.state.save("plan", "day") for _ in range(2)]).notes == ()
 
 
 def test_an_edit_that_was_under_way_in_a_crash_is_made_at_the_next_start(board, tmp_path):
@@ -119,26 +127,18 @@ def test_an_edit_while_another_is_under_way_is_refused_in_words(board):
     assert board.due_now == 20
 
 
-def test_a_page_is_built_and_edits_from_a_thread_that_is_not_the_loops(board):
-    """Bokeh 3.10 runs a page's code in such threads."""
-    document = Document()
-    Page(Remote(board.state, board.loop), document)
-    [field] = document.select({"title": "New due date"})
-    [button] = document.select({"label": "Change due date"})
-    field.value = "20"
-    button._trigger_event(ButtonClick(button))
-    assert board.state.work is None  # Only the loop touches the state.
-    assert board.do(lambda: None).text.startswith("A due 20 h.")
-    assert board.state.view.draft.scenario.orders[0].due == 20
-
-
 def test_unsaved_edits_on_files_that_have_since_changed_are_offered(board, tmp_path):
     board.due(20)
     board.crash()
     later = Driver(tmp_path, line("ABC"), digest="1" * 16)
     assert later.due_now == 14
-    later.do(later.state.message.offer.take)
-    assert later.due_now == 20
+    assert later.state.message.offer.take == later.state.open_earlier
+    later.due(30)
+    later.crash()
+    later = Driver(tmp_path, line("ABC"), digest="1" * 16)
+    assert later.state.view.has_earlier_edits  # The offer outlasts an edit and a new start.
+    later.do(later.state.open_earlier)
+    assert later.due_now == 20 and not later.state.view.has_earlier_edits
     later.do(later.state.save, "plan", "day")
     later.crash()
     assert Driver(tmp_path, line("ABCD"), digest="2" * 16).state.message.offer is None
@@ -215,9 +215,20 @@ def test_saving_stays_under_the_folder(tmp_path, in_process):
     (own / "plan").mkdir()
     (own / "plan" / "schedule.csv").symlink_to(other / "victim")
     (own / "plan" / "earlier").symlink_to(other)
+    assert "is a link to a file outside" in board.do(board.state.save, "plan", "day", True).text
+    (own / "plan" / "schedule.csv").unlink()
     assert not board.do(board.state.save, "plan", "day", True).is_fault
     assert os.listdir(other) == [] and sorted(os.listdir(tmp_path)) == ["own", "own-other"]
     assert [file_stem(name) for name in ("../../x", "..", "Gär 2")] == ["x", "plan", "gär-2"]
+
+
+def test_a_tilde_is_the_home_folder(board, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    board.do(board.state.save, "~/plans", "day")
+    assert (tmp_path / "home" / "plans" / "plan.json").exists()
+    monkeypatch.setenv("HOME", str(tmp_path.parent))
+    assert "writes only there" in board.do(board.state.save, "~/plans", "day").text
+    assert not (tmp_path / "~").exists()
 
 
 def test_a_plant_without_a_plan_says_why(tmp_path, in_process):

@@ -8,7 +8,7 @@ from brothline.planning_board.page import controls
 from brothline.planning_board.page.controls import Line, Table, button, row
 from brothline.planning_board.page.remote import Remote
 from brothline.planning_board.state import State
-from brothline.planning_board.view import KnownRisks
+from brothline.planning_board.view import View
 from brothline.results.orders import planned_orders
 
 _MOST_ROWS = 300
@@ -19,17 +19,19 @@ class AlternativesTab:
         self._shown: tuple[object, ...] = ()
         self._keep = button("Keep this plan", lambda: board.ask(State.keep), is_main=True)
         self._swap = button("Edit the kept plan", lambda: board.ask(State.swap))
-        self._keep.align = self._swap.align = "start"
+        self._earlier = button("Open the earlier edits", lambda: board.ask(State.open_earlier))
+        self._keep.align = self._swap.align = self._earlier.align = "start"
         self._orders = controls.panel("alternatives", sizing_mode="stretch_both", min_width=0)
-        buttons = controls.column(self._keep, self._swap)
+        buttons = controls.column(self._keep, self._swap, self._earlier)
         self.view = row(buttons, self._orders, sizing_mode="stretch_both")
 
-    def show(self, history: History, known: KnownRisks, is_busy: bool) -> None:
-        kept = history.kept
+    def show(self, history: History, view: View) -> None:
+        is_busy, kept = view.work is not None, history.kept
+        self._earlier.update(visible=view.has_earlier_edits, disabled=is_busy)
         self._keep.disabled = is_busy or (kept is not None and kept.draft is history.current.draft)
         self._swap.disabled = kept is None or self._keep.disabled
         drafts = [version.draft for version in (kept, history.current) if version]
-        risks = [known.done.get(draft) for draft in drafts]
+        risks = [view.risks.done.get(draft) for draft in drafts]
         if (shown := (*drafts, *risks)) == self._shown:
             return
         self._shown = shown

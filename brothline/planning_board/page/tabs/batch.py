@@ -33,6 +33,7 @@ class BatchTab:
         self._start = controls.field("Start", "move-start", "any time", width=145)
         self._move = button("Move and pin", self._move_as_typed, is_main=True)
         self._unpin = button("Unpin", self._remove_pin)
+        controls.on_enter(self._move_as_typed, self._start)
         self._batch.on_change("value", self._chosen)
         self._step.on_change("value", self._chosen)
         self._is_filling = False
@@ -76,7 +77,7 @@ class BatchTab:
         route = plan_of(draft).routes.get(gesture.order, ())
         if op := next((op for op in route if op.step == gesture.step), None):
             where = gesture.new_start
-            start = op.start if where is None else time_at(draft.scenario, where)
+            start = op.start if where is None else time_at(draft.scenario, where, op.start)
             self._send(draft, op, _with_unit(op, gesture.unit, gesture.new_unit), start)
 
     def _move_as_typed(self) -> None:
@@ -90,9 +91,7 @@ class BatchTab:
     def _send(
         self, draft: Draft, op: Operation, units: list[str], start: str | float | None
     ) -> None:
-        when = None
-        if start is not None:
-            when = controls.time_words(draft.scenario, start, draft.solution.now)
+        when = None if start is None else _start_words(draft, start)
         arguments = {"order": op.order, "step": op.step, "start": start, "unit": units}
         self._board.edit(Edit(move_words(op.order, op.step, units, when), "move", arguments))
 
@@ -100,6 +99,15 @@ class BatchTab:
         if op := self._operation:
             arguments = {"order": op.order, "step": op.step}
             self._board.edit(Edit(f"{op.order} at {op.step} unpinned", "unpin", arguments))
+
+
+def _start_words(draft: Draft, start: str | float) -> str:
+    """What is no time stays as it was typed, and the edit will say so."""
+    calendar = draft.scenario.calendar
+    try:
+        return calendar.spoken(calendar.moment(calendar.coming(start, draft.solution.now)))
+    except ValueError:
+        return str(start)
 
 
 def _as_typed(draft: Draft, op: Operation) -> str:

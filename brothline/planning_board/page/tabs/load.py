@@ -1,42 +1,55 @@
-"""Uploading a progress file or an order list."""
+"""Uploading a progress file or an order list, and the settings for reading it."""
 
 import base64
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
+from bokeh.events import ValueSubmit
 from bokeh.models import ColumnDataSource, CustomJS
-from bokeh.models.widgets import Button, FileInput
+from bokeh.models.widgets import Button, FileInput, TextInput
 
 from brothline.api.questions.draft import Draft
+from brothline.inputs import arguments
 from brothline.inputs.limits import MOST_BYTES
+from brothline.planning.editing.typed_times import fact_time
 from brothline.planning_board.calls import Edit
 from brothline.planning_board.page import controls
-from brothline.planning_board.page.controls import Line, button, row, typed
+from brothline.planning_board.page.controls import Line, button, choice, field, form_row, typed
 from brothline.planning_board.page.remote import Remote
+from plantmodel.errors import InputError
 
-# Of a file that is too large, just enough is sent for its reader to say so.
-_MOST_LETTERS = 4 * (MOST_BYTES // 3 + 1)
-_SEND_FILE = """
-    const own = key => picker.properties[key].is_unset ? "" : picker[key];
-    const [name, content] = [own("filename"), own("value")];
-    sent.data = {name: [name], content: [content.slice(0, most)], time: [Date.now()]};
-"""
 _TABLES = ".csv,.tsv,.txt,.xlsx,.xlsm"
+_DETECTED = "detected"
+_CHOICES = {"date_order": ["dmy", "mdy"], "decimal": [".", ","]}
+
+Upload = tuple[str, bytes]
+Reading = dict[str, Any]  # the settings of `[files]` that the form gives
 
 
 class LoadTab:
     def __init__(self, board: Remote) -> None:
         self._board = board
-        self._now = controls.field("Time of that file", "progress-now", width=190)
+        self._now = field("Time of that file", "progress-now", width=190)
+        self._choices = {
+            "date_order": choice("Date order", "date-order", width=95),
+            "decimal": choice("Decimal", "decimal", width=95),
+        }
+        self._texts = {
+            "sheet": field("Sheet", "sheet", width=100),
+            "encoding": field("Encoding", "encoding", width=85),
+        }
+        self._columns = field("Columns", "columns", "id=Reference; due=Date", width=165)
         self.buttons: list[Button] = []
-        self._basis = controls.panel("basis", sizing_mode="stretch_width", height=40)
-        progress = self._upload("Progress file: what has happened", "progress", self._progress)
+        self._basis = controls.panel("basis", sizing_mode="stretch_width", align="end")
+        picker, send = self._upload(
+            "Progress file: what has happened", "progress", self._progress, self._now
+        )
         orders = self._upload("Order list, in place of all orders", "orders", self._orders)
-        self.view = controls.column(
-            row(progress[0], self._now, progress[1]),
-            row(*orders),
-            self._basis,
-            sizing_mode="stretch_width",
+        self.view = controls.form(
+            form_row(picker, self._now, send),
+            form_row(*orders, self._basis),
+            form_row(*self._choices.values(), *self._texts.values(), self._columns),
         )
 
     def show(self, draft: Draft) -> None:
@@ -46,33 +59,64 @@ class LoadTab:
         basis = f"goes on from {draft.progress}" if draft.progress else "starts with an empty plant"
         when = scenario.calendar.spoken(now)
         controls.write(self._basis, Line(f"The plan {basis}, at {when}.", "aside"))
+        for name, select in self._choices.items():
+            own = getattr(scenario.files, name)
+            controls.offer(select, dict.fromkeys([own or _DETECTED, *_CHOICES[name]]))
+        for name, text in self._texts.items():
+            text.placeholder = getattr(scenario.files, name) or _DETECTED
 
     def _upload(
-        self, title: str, name: str, load: Callable[[tuple[str, bytes]], None]
+        self, title: str, name: str, load: Callable[[Upload, Reading], None], *fields: TextInput
     ) -> tuple[FileInput, Button]:
-        picker = FileInput(title=title, accept=_TABLES, width=300, css_classes=[f"{name}-file"])
+        """Enter in one of the `fields` does what the button does."""
+        picker = FileInput(title=title, accept=_TABLES, width=260, css_classes=[f"{name}-file"])
         picker.update(name=f"{name}_file", syncable=False)
         sent = ColumnDataSource({"name": [], "content": [], "time": []})
+        # Of a file that is too large, just enough is sent for its reader to say so.
+        facts = {"picker": picker, "sent": sent, "most_bytes": MOST_BYTES + 1}
+        script = CustomJS(args=facts, code=controls.asset("send_file.js"))
         send = button(f"Load {name}", is_main=True)
-        facts = {"picker": picker, "sent": sent, "most": _MOST_LETTERS}
-        send.js_on_click(CustomJS(args=facts, code=_SEND_FILE))
+        send.js_on_click(script)
+        for own in fields:
+            own.js_on_event(ValueSubmit, script)
         self.buttons.append(send)
 
         def heard(attr: str, old: Any, new: Any) -> None:
-            if new["name"] == [""]:
-                self._board.refuse("Choose a file first.")
-            elif new["name"]:
-                load((new["name"][0], base64.b64decode(new["content"][0])))
+            [file], [content] = new["name"], new["content"]
+            try:
+                load(_upload_of(file, content), self._reading())
+            except InputError as error:
+                self._board.refuse(str(error))
 
         sent.on_change("data", heard)
         return picker, send
 
-    def _progress(self, upload: tuple[str, bytes]) -> None:
-        if (now := typed(self._now)) is None:
-            self._board.refuse("Type the time up to which the file is complete.")
-        else:
-            words = f"Progress up to {now} loaded from {upload[0]}"
-            self._board.edit(Edit(words, "with_progress", {"now": now}, upload))
+    def _reading(self) -> Reading:
+        chosen = {name: own.value for name, own in self._choices.items() if own.value != _DETECTED}
+        written = {name: typed(own) for name, own in self._texts.items()}
+        pairs = (pair for pair in str(self._columns.value).split(";") if pair.strip())
+        return chosen | written | {"columns": arguments.columns("Columns", pairs)}
 
-    def _orders(self, upload: tuple[str, bytes]) -> None:
-        self._board.edit(Edit(f"Orders loaded from {upload[0]}", "with_orders", {}, upload))
+    def _progress(self, upload: Upload, reading: Reading) -> None:
+        if (now := typed(self._now)) is None:
+            raise InputError("Type the time up to which the file is complete.")
+        when = now
+        with suppress(InputError):  # The edit will say so.
+            if draft := self._board.view.draft:
+                calendar = draft.scenario.calendar
+                when = calendar.spoken(fact_time("now", calendar, now, draft.solution.now))
+        words = f"Progress up to {when} loaded from {upload[0]}"
+        self._board.edit(Edit(words, "with_progress", {"now": now, **reading}, upload))
+
+    def _orders(self, upload: Upload, reading: Reading) -> None:
+        self._board.edit(Edit(f"Orders loaded from {upload[0]}", "with_orders", reading, upload))
+
+
+def _upload_of(name: str, content: str | None) -> Upload:
+    """From what `send_file.js` has sent."""
+    if not name:
+        raise InputError("Choose a file first.")
+    if content is None:
+        cause = f"{name} has changed or gone since you chose it"
+        raise InputError(f"Nothing was loaded, as {cause}. Choose it again.")
+    return name, base64.b64decode(content)

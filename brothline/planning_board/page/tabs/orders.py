@@ -6,11 +6,13 @@ from contextlib import suppress
 from bokeh.models.widgets import TextInput
 
 from brothline.api.questions.draft import Draft
+from brothline.planning.editing import typed_times
 from brothline.planning_board.calls import Edit
 from brothline.planning_board.page import controls
-from brothline.planning_board.page.controls import button, choice, offer, row, typed
+from brothline.planning_board.page.controls import button, choice, form_row, offer, typed
 from brothline.planning_board.page.remote import Remote
 from brothline.scenario.scenario import Scenario
+from plantmodel.errors import InputError
 
 
 class OrdersTab:
@@ -25,9 +27,11 @@ class OrdersTab:
         self._new_due = controls.field("New due date", "due-date", width=190)
         add, change = button("Add order", self._add, True), button("Change due date", self._change)
         self.buttons = [add, change]
-        self.view = controls.column(
-            row(self._recipe, self._due, self._weight, self._quantity, self._name, add),
-            row(self._order, self._new_due, change),
+        controls.on_enter(self._add, self._due, self._weight, self._quantity, self._name)
+        controls.on_enter(self._change, self._new_due)
+        self.view = controls.form(
+            form_row(self._recipe, self._due, self._weight, self._quantity, self._name, add),
+            form_row(self._order, self._new_due, change),
         )
 
     def show(self, draft: Draft) -> None:
@@ -61,7 +65,12 @@ class OrdersTab:
     def _due_words(self, due: str) -> str:
         draft = self._board.view.draft
         assert draft is not None
-        return controls.time_words(draft.scenario, due, draft.solution.now, end_of_day=True)
+        calendar = draft.scenario.calendar
+        try:
+            time = typed_times.due_time(calendar, due, draft.solution.now)
+        except InputError:  # The edit will say so.
+            return due
+        return typed_times.spoken_due(calendar, time)
 
 
 def _number(text: TextInput) -> float | str | None:

@@ -3,7 +3,7 @@
 from brothline.api.questions.draft import Draft
 from brothline.planning_board.folder import file_stem
 from brothline.planning_board.page import controls
-from brothline.planning_board.page.controls import button, row
+from brothline.planning_board.page.controls import button
 from brothline.planning_board.page.remote import Remote
 from brothline.planning_board.state import State
 from brothline.reporting.pages.html_page import render
@@ -17,9 +17,11 @@ class SaveTab:
         self._by = controls.choice("Work list by", "save-by", width=100)
         controls.offer(self._by, ["day"])
         self.buttons = [button("Save plan", self._save, is_main=True)]
-        self._help = controls.panel("saving", sizing_mode="stretch_both")
-        form = row(self._folder, self._by, *self.buttons)
-        self.view = controls.column(form, self._help, sizing_mode="stretch_both")
+        self._help = controls.panel("saving", sizing_mode="stretch_width")
+        controls.on_enter(self._save, self._folder)
+        self.view = controls.form(
+            controls.form_row(self._folder, self._by, *self.buttons), self._help
+        )
 
     def show(self, draft: Draft) -> None:
         periods = ["day", "shift"] if draft.scenario.plant.calendars else ["day"]

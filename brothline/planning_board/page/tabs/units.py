@@ -3,10 +3,12 @@
 from contextlib import suppress
 
 from brothline.api.questions.draft import Draft
+from brothline.planning.editing import typed_times
 from brothline.planning_board.calls import Edit
 from brothline.planning_board.page import controls
-from brothline.planning_board.page.controls import Line, button, choice, offer, row, typed
+from brothline.planning_board.page.controls import Line, button, choice, offer, typed
 from brothline.planning_board.page.remote import Remote
+from plantmodel.errors import InputError
 from plantmodel.plant import units_out
 
 _MOST_OUTAGES_LISTED = 200
@@ -19,9 +21,10 @@ class UnitsTab:
         self._since = controls.field("Down from (else now)", "down-since", width=190)
         self._until = controls.field("Until (else further notice)", "down-until", width=190)
         self.buttons = [button("Take down", self._down, True), button("Bring back", self._back)]
-        self._list = controls.panel("down", sizing_mode="stretch_both")
-        form = row(self._unit, self._since, self._until, *self.buttons)
-        self.view = controls.column(form, self._list, sizing_mode="stretch_both")
+        self._list = controls.panel("down", sizing_mode="stretch_width")
+        controls.on_enter(self._down, self._since, self._until)
+        fields = controls.form_row(self._unit, self._since, self._until, *self.buttons)
+        self.view = controls.form(fields, self._list)
 
     def show(self, draft: Draft) -> None:
         scenario, now = draft.scenario, draft.solution.now
@@ -32,16 +35,15 @@ class UnitsTab:
 
     def _down(self) -> None:
         if draft := self._board.view.draft:
-            scenario, now = draft.scenario, draft.solution.now
+            calendar = draft.scenario.calendar
             unit, since, until = self._unit.value, typed(self._since), typed(self._until)
             words = f"{unit} down"
-            if since:
-                words += f" from {controls.time_words(scenario, since, now)}"
-                with suppress(ValueError):  # A weekday for its end is counted from then.
-                    now = max(now, scenario.calendar.moment(scenario.calendar.coming(since, now)))
-            end = controls.time_words(scenario, until, now) if until else "further notice"
+            with suppress(InputError):  # The edit will say so.
+                begins, ends = typed_times.outage(calendar, since, until, draft.solution.now)
+                words += f" from {calendar.spoken(begins)}" if since else ""
+                words += f" until {'further notice' if ends is None else calendar.spoken(ends)}"
             arguments = {"unit": unit, "since": since, "until": until}
-            self._board.edit(Edit(f"{words} until {end}", "take_down", arguments))
+            self._board.edit(Edit(words, "take_down", arguments))
 
     def _back(self) -> None:
         unit = self._unit.value

@@ -1,0 +1,1 @@
+"""Boards on which tests try the page and its state."""
