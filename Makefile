@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test quick lint docs notebooks
+.PHONY: run test quick browsers installs lint docs notebooks
 
 POLICIES := static right_shift keep_order dispatch lookahead
+IN_BROWSER := $(wildcard tests/test_brothline/planning_board/test_in_*.py)
 
 run: .venv/.base
 	$(BIN)/brothline run scenarios/fermenter-failure.toml $(POLICIES:%=--policy %) --replications 20
@@ -15,6 +16,15 @@ test: .venv/.test
 
 quick: .venv/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+# What is too long for `make test`: more of the board in Chromium, then all its pages in Firefox.
+browsers: .venv/.test .venv/.browsers
+	$(BIN)/pytest -m thorough $(IN_BROWSER)
+	$(BIN)/pytest -m slow --firefox $(IN_BROWSER)
+
+# It installs the last commit, so commit first.
+installs: .venv/.test
+	$(BIN)/python benchmarks/installs.py newest wheel git --board-only
 
 docs: .venv/.base
 	$(BIN)/python tools/api_reference.py

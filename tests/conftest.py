@@ -1,13 +1,17 @@
 import signal
 
 import pytest
-from support.board import chromium, chromium_path
+from support.board import chromium, chromium_path, firefox
 from support.studies import NOISY, POLICIES
 
 import brothline as bl
 from brothline.api.solution import as_solution
 from brothline.cli import execute
 from brothline.studies.nominal import nominal_solution
+
+
+def pytest_addoption(parser):
+    parser.addoption("--firefox", action="store_true", help="open pages in Firefox, not Chromium")
 
 
 def pytest_configure():
@@ -22,10 +26,11 @@ def nominal():
 
 
 @pytest.fixture(scope="module")
-def browser():
-    if chromium_path() is None:
+def browser(pytestconfig):
+    in_firefox = pytestconfig.getoption("firefox")
+    if not in_firefox and chromium_path() is None:
         pytest.skip("Chromium is not installed, so no page is opened in a browser")
-    with chromium() as launched:
+    with firefox() if in_firefox else chromium() as launched:
         yield launched
 
 
