@@ -38,6 +38,15 @@ class Records:
     gone: tuple[str, ...] = ()  # orders that are done, at no known time
     has_setups: bool = True  # whether a setup that has begun would be in the records
 
+    @property
+    def paused_until(self) -> dict[str, dict[str, float]]:
+        """By order and step, when processing that stands still goes on."""
+        paused: dict[str, dict[str, float]] = {}
+        for step in (step for attempt in self.attempts for step in attempt.steps):
+            if step.paused_until is not None:
+                paused.setdefault(step.order, {})[step.step] = step.paused_until
+        return paused
+
     def with_outages(self, plant: Plant) -> Plant:
         return replace(plant, downtime=plant.downtime + self.outages) if self.outages else plant
 

@@ -201,3 +201,18 @@ def test_a_removal_waits_only_on_the_unit_that_is_closed(log):
             records = read_records(scenario, path, 18, None)
         uses = forecast(records.applied_to(scenario.snapshot), by_recipe=True).last_uses
         assert uses == {"grow-1": ("P", 34), "grow-2": ("P", 19)}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::brothline.BrothlineWarning")
+def test_a_policy_is_told_until_when_a_step_is_paused(log):
+    scenario, path = line("A", **SIX_HOURS), log("A,grow,grow-1,104,,,106")
+    seen = []
+
+    def keep(snapshot):
+        seen.append(snapshot.progress["A"][0].paused_until)
+        return snapshot.plan
+
+    bl.run(scenario, keep, 1, workers=1, progress=path, now=130)
+    assert seen[0] == 176
+    assert read_records(scenario, path, 130, None).paused_until == {"A": {"grow": 176}}
