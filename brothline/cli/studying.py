@@ -52,6 +52,7 @@ def run(
 ) -> None:
     """Simulate a scenario under several policies, and compare them."""
     from brothline.api.study import Study
+    from brothline.formats.run_folder import folder_for
     from brothline.inputs import arguments
     from brothline.planning.given_plan import read_given
     from brothline.planning.plant_state import starting_records
@@ -68,22 +69,22 @@ def run(
         loaded, policy, replications, seed, precision, hindsight, cutoff, first, records, warm_up
     )
     folder = arguments.folder("--out", out or free_folder(request, Path("runs") / source.stem))
-    try:
-        with (
-            start_workers(workers, cluster) as pool,
-            progress_bar("Making the first plan") as advance,
-        ):
-            carry_out(request, pool, folder, overwrite, advance)
-    except KeyboardInterrupt:
-        again = "the same command without --overwrite" if overwrite else "the same command"
-        echo_err(
-            f"Interrupted. Finished replications are kept in {folder}; {again} goes on from them."
-        )
-        raise typer.Exit(_INTERRUPTED) from None
-    study = Study(folder)
-    _show(study)
-    echo(f"Tables: {folder}")
-    echo(f"Report: {write_study_report(study, folder / 'report.html')}")
+    with folder_for(folder):
+        try:
+            with (
+                start_workers(workers, cluster) as pool,
+                progress_bar("Making the first plan") as advance,
+            ):
+                carry_out(request, pool, folder, overwrite, advance)
+        except KeyboardInterrupt:
+            again = "the same command without --overwrite" if overwrite else "the same command"
+            kept = f"Finished replications are kept in {folder}"
+            echo_err(f"Interrupted. {kept}; {again} goes on from them.")
+            raise typer.Exit(_INTERRUPTED) from None
+        study = Study(folder)
+        _show(study)
+        echo(f"Tables: {folder}")
+        echo(f"Report: {write_study_report(study, folder / 'report.html')}")
 
 
 def _show(study: "Study") -> None:

@@ -13,15 +13,16 @@ from brothline.reporting.sentences import (
     figure,
     listed,
 )
-from brothline.results.evidence import AMPLE_REPLICATIONS, LEAST_REPLICATIONS, Evidence
+from brothline.results.evidence import AMPLE_REPLICATIONS, LEAST_REPLICATIONS
 from brothline.results.orders import arrives_at_random, has_penalties
-from brothline.results.statistics import estimate
+from brothline.results.statistics import is_mostly_above
 from brothline.results.study_result import MADE_FOR_THE_RUN, StudyResult
 from brothline.scenario.disruptions.base import in_striking_order
 from brothline.scenario.scenario import Scenario
 from brothline.scenario.tables.policy_table import BASELINES
 from plantmodel.checker import TOLERANCE
 
+_SIGNIFICANCE = 0.05  # of the sign test for a plant that is still filling up
 _PART_HEADINGS = {
     "lost_batch_cost": "for lost batches",
     "overhold_cost": "for overhold",
@@ -149,7 +150,7 @@ def _short_warm_up(study: StudyResult) -> Iterator[str]:
     flow = orders["completion"] - orders["arrival"]
     first, third = (flow[quarter == n].groupby(orders["replication"]).mean() for n in (0, 2))
     rise = (third - first).dropna()
-    if len(rise) and estimate(rise, Evidence()).interval()[0] > 0:
+    if is_mostly_above(rise, _SIGNIFICANCE):
         yield (
             f"The plant was still filling up: under {study.best_policy}, the first orders that "
             f"count took {figure(first.mean())} {scenario.time_unit} from arrival to completion, "

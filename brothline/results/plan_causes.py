@@ -13,8 +13,9 @@ from plantmodel.in_progress.records import Records
 from plantmodel.plan import Plan, Route
 from plantmodel.plant import Order
 
-# What a run counts as "queue", and only its first plan can tell apart.
-_PLANNED_WAITS = ("pinned", "pinned unit", "behind", "down", "crew", "preparing", "unused")
+# What a run counts as "queue", and only its first plan can tell apart. A pin comes last, as it
+# may take its share from closed hours too.
+_PLANNED_WAITS = ("pinned unit", "behind", "down", "crew", "preparing", "unused", "pinned")
 
 
 def plan_causes(

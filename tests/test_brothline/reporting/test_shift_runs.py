@@ -104,7 +104,8 @@ def test_a_runs_reasons_name_a_pin_and_the_whole_order_that_was_waited_for():
     scenario = plant({"process": 2}, orders, batch_sizes={"P": 1}, pins=pins)
     rows = simple("A/1", 6, 8), simple("A/2", 8, 10), simple("B", 10, 12), simple("C", 34, 36)
     text = page_text(run(planned(scenario, *rows)).folder / "report.html")
-    assert "held back by its pin at dry: 34 h; due before" in text
+    assert "held back by its pin at dry: 22 h; " in text
+    assert "waited for dry-1, behind B, A/2 and A/1: 6 h" in text
     assert "waited for order A: 10 h" in text
 
 
