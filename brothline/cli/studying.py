@@ -1,6 +1,7 @@
 """Commands that simulate: run and sweep."""
 
 import json
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -69,22 +70,20 @@ def run(
         loaded, policy, replications, seed, precision, hindsight, cutoff, first, records, warm_up
     )
     folder = arguments.folder("--out", out or free_folder(request, Path("runs") / source.stem))
-    with folder_for(folder):
-        try:
-            with (
-                start_workers(workers, cluster) as pool,
-                progress_bar("Making the first plan") as advance,
-            ):
+    try:
+        with start_workers(workers, cluster) as pool, folder_for(folder):
+            with progress_bar("Making the first plan") as advance:
                 carry_out(request, pool, folder, overwrite, advance)
-        except KeyboardInterrupt:
-            again = "the same command without --overwrite" if overwrite else "the same command"
-            kept = f"Finished replications are kept in {folder}"
-            echo_err(f"Interrupted. {kept}; {again} goes on from them.")
-            raise typer.Exit(_INTERRUPTED) from None
-        study = Study(folder)
-        _show(study)
-        echo(f"Tables: {folder}")
-        echo(f"Report: {write_study_report(study, folder / 'report.html')}")
+            study = Study(folder)
+            _show(study)
+            echo(f"Tables: {folder}")
+            echo(f"Report: {write_study_report(study, folder / 'report.html')}")
+    except KeyboardInterrupt:
+        again = "the same command without --overwrite" if overwrite else "the same command"
+        echo_err(
+            f"Interrupted. Finished replications are kept in {folder}; {again} goes on from them."
+        )
+        raise typer.Exit(_INTERRUPTED) from None
 
 
 def _show(study: "Study") -> None:
@@ -175,7 +174,7 @@ def sweep(
         raise typer.Exit(_INTERRUPTED) from None
     finally:
         if out is None and not any(folder.iterdir()):
-            folder.rmdir()  # The sweep was refused before it began.
+            os.removedirs(folder)  # The sweep was refused before it began.
     _show_summary(loaded, table, [*values, "policy"])
     echo(f"\nTable: {_save(table, list(values), folder)}")
 
