@@ -17,7 +17,7 @@ from brothline.planning.editing.situation import (
 from brothline.planning.given_plan import read_given, with_saved_progress
 from brothline.planning.plant_state import Down, Time
 from brothline.planning.replanning import running_plant
-from brothline.results.limits.broken import broken_limits, limit_sentences
+from brothline.results.limits.broken import Paused, broken_limits, limit_sentences
 from brothline.scenario.scenario import Scenario, as_scenario
 from plantmodel import checker
 from plantmodel.in_progress.forecast import forecast
@@ -84,11 +84,13 @@ def verdict_from(
     """With the progress from which the plan was tested."""
     given = with_saved_progress(read_given(scenario, schedule))
     plan, problem = given.plan, scenario.problem
+    paused: Paused = {}
     if (log := starting_log(scenario, progress, now, down, given)) is not None:
         if log is given.log:
             records = records_again(with_saved_statuses(scenario, given), log, plan)
         else:
             records = records_of(scenario, log, plan)
+        paused = records.paused_until
         snapshot, stranded = running_plant(scenario, records, plan)
         problem = forecast(snapshot, by_recipe=True)
         given.breaches.extend(checker.Breach("orders", cause) for cause in stranded.values())
@@ -101,6 +103,6 @@ def verdict_from(
     verdict = Verdict([str(breach) for breach in breaches], cost)
     unfit = any(breach.rule in ("orders", "units", "times") for breach in breaches)
     orders = (order.id for order in scenario.orders)
-    limits = [] if unfit else broken_limits(scenario, given.plan.only(orders), problem.now)
+    limits = [] if unfit else broken_limits(scenario, given.plan.only(orders), problem.now, paused)
     verdict.broken_limits = limit_sentences(limits)
     return verdict, log

@@ -56,6 +56,7 @@ class Solution(PlanResult):
         saving_high: The upper end, or None.
         replications: How often each of the two plans was simulated.
         no_interval: Why any of these figures is missing, or None.
+        paused_until: By order and step, when processing that the progress file has paused goes on.
     """
 
     rest: Solution | None

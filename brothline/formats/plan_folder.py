@@ -53,6 +53,7 @@ class Manifest(BaseModel):
     operations: list[SavedOperation]
     previous: list[SavedOperation] | None
     unplannable: dict[str, str] = {}
+    paused_until: dict[str, dict[str, float]] = {}
     statuses: dict[str, Listed] = {}
     progress: SavedLog | None = None
     nominal_plan: list[SavedOperation] | None = None  # this and the rest: of a robust plan only
@@ -93,6 +94,7 @@ def plan_in(manifest: Manifest) -> SavedPlan:
         now=manifest.now,
         previous=None if manifest.previous is None else plan_of(manifest.previous),
         unplannable=manifest.unplannable,
+        paused_until=manifest.paused_until,
         nominal_plan=None if manifest.nominal_plan is None else plan_of(manifest.nominal_plan),
         **{name: getattr(manifest, name) for name in ESTIMATES},
     )
@@ -219,6 +221,8 @@ def manifest_of(solution: PlanResult, log: PlantLog | None = None) -> dict[str, 
     manifest["previous"] = None if solution.previous is None else saved(solution.previous)
     if solution.unplannable:
         manifest["unplannable"] = solution.unplannable
+    if solution.paused_until:
+        manifest["paused_until"] = solution.paused_until
     if solution.nominal_plan is not None:
         manifest["nominal_plan"] = saved(solution.nominal_plan)
     if solution.scenario.statuses:

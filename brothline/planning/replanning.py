@@ -178,4 +178,6 @@ def with_finished_orders(result: PlanResult, problem: Problem, records: Records)
     orders = [order for order in result.scenario.orders if order.id in whole.routes]
     cost = whole.cost(problem.objective, orders)
     bound = None if result.bound is None else cost - (result.objective - result.bound)
-    return replace(result, plan=whole, objective=cost, bound=bound)
+    return replace(
+        result, plan=whole, objective=cost, bound=bound, paused_until=records.paused_until
+    )

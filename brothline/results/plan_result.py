@@ -47,6 +47,7 @@ class PlanResult:
     saving_high: float | None = None
     replications: int = 0
     no_interval: str | None = None
+    paused_until: dict[str, dict[str, float]] = field(default_factory=dict)  # by order and step
 
     @property
     def gap(self) -> float | None:
@@ -62,7 +63,9 @@ class PlanResult:
         Work that has begun can leave no other way: a batch waits too long, a unit stands dirty too
         long, or work runs into closed hours or downtime. A changeover in closed hours counts too.
         """
-        return limit_sentences(broken_limits(self.scenario, self.plan or Plan(), self.now))
+        return limit_sentences(
+            broken_limits(self.scenario, self.plan or Plan(), self.now, self.paused_until)
+        )
 
     def outcome(self) -> dict[str, float | str | None]:
         """The `status`, `objective`, `bound`, `seconds` and `method`, as `--json` prints them.

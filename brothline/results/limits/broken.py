@@ -4,7 +4,7 @@ The rules of a plan allow all of these: work that has begun may leave no other w
 need not be attended. The planner must still hear of them first, and may be able to prevent them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from plantmodel.clock import to_ticks, to_time
 from plantmodel.plan import Operation, Plan
 from plantmodel.recipe import Phase, Step
 from plantmodel.working_hours import ROUNDING, off_hours
+
+Paused = Mapping[str, Mapping[str, float]]  # by order and step, when paused processing goes on
 
 
 class Gravity(IntEnum):
@@ -38,20 +40,21 @@ class BrokenLimit(NamedTuple):
     task: str  # the task of that operation, in the work list, in which it happens
 
 
-def broken_limits(scenario: Scenario, plan: Plan, now: float) -> list[BrokenLimit]:
+def broken_limits(scenario: Scenario, plan: Plan, now: float, paused: Paused) -> list[BrokenLimit]:
     """The gravest first, and of those the earliest. The plan must have every step of its orders."""
-    finder = _Finder(scenario, plan, now)
+    finder = _Finder(scenario, plan, now, paused)
     found = [*finder.waits(), *finder.dirty_units(), *finder.work_under_way()]
     return sorted([*found, *finder.changeovers()], key=lambda limit: limit[:3])
 
 
 class _Finder:
-    def __init__(self, scenario: Scenario, plan: Plan, now: float) -> None:
+    def __init__(self, scenario: Scenario, plan: Plan, now: float, paused: Paused) -> None:
         self._plant = scenario.plant
         self._time_unit = scenario.time_unit
         self._when = scenario.calendar.spoken
         self._plan = plan
         self._now = now
+        self._paused = paused
         self._loads = loads_of(plan)
 
     def _length(self, time: float) -> str:
@@ -121,9 +124,10 @@ class _Finder:
 
     def _in_closed_hours(self, op: Operation) -> Iterator[BrokenLimit]:
         step, load = self._plant.step_of(op), self._loads[op.units, op.start]
+        resumes = self._paused.get(op.order, {}).get(op.step, op.start)
         phases: list[tuple[Phase, str, float, float]] = [
             ("setup", "setup", op.setup_start, planned_setup_end(self._plant, load)),
-            ("process", "processing", op.start, op.start if step.pauses else op.end),
+            ("process", "processing", resumes, op.start if step.pauses else op.end),
             ("removal", "removal", planned_removal_start(self._plant, load), op.free),
         ]
         for phase, task, begin, end in phases:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from brothline.results.crews import planned_tasks
-from brothline.results.limits.broken import BrokenLimit, broken_limits
+from brothline.results.limits.broken import BrokenLimit, Paused, broken_limits
 from brothline.results.limits.changeovers import changeovers_of
 from brothline.results.phases import NO_LENGTH, phases_of, plan_rows
 from brothline.results.plan_result import PlanResult
@@ -40,9 +40,10 @@ def work_sheets(solution: PlanResult, periods: Periods) -> Iterator[Sheet]:
     """From the plan's `now` on. A task stands in each period in which it is under way."""
     plant = solution.scenario.plant
     plan = solution.plan or Plan()
-    limits = broken_limits(solution.scenario, plan, solution.now)
+    limits = broken_limits(solution.scenario, plan, solution.now, solution.paused_until)
     on_units = _with_limits([*_unit_tasks(plant, plan), *_changeovers(plant, plan)], limits)
-    every = (*on_units, *_crew_tasks(plant, plan))
+    tasks = (*on_units, *_crew_tasks(plant, plan))
+    every = (_after_pause(task, solution.paused_until) for task in tasks)
     to_do = (task for task in every if task.end > max(solution.now, task.start) + NO_LENGTH)
     coming = deque(sorted(to_do, key=lambda task: task.start))
     places = [*(("unit", unit) for unit in plant.units), *(("crew", crew) for crew in plant.crews)]
@@ -56,6 +57,14 @@ def work_sheets(solution: PlanResult, periods: Periods) -> Iterator[Sheet]:
                 break  # The next work may be years away.
             yield Sheet((begin, end), sorted(under_way, key=lambda t: (ranks[t[:2]], t.start)))
             under_way = [task for task in under_way if task.end > end + NO_LENGTH]
+
+
+def _after_pause(task: Task, paused: Paused) -> Task:
+    """Nobody is to work on a paused step before it goes on."""
+    resumes = paused.get(task.order, {}).get(task.step, task.start)
+    if task.task != "processing" or resumes <= task.start:
+        return task
+    return task._replace(start=resumes, note=task.note or "goes on after a pause")
 
 
 def _names(op: Operation) -> tuple[str, str, str, str]:

@@ -7,6 +7,8 @@ from support.small import line
 
 import brothline as bl
 from brothline.planning.plant_state import read_records
+from brothline.results.work_list.periods import Periods
+from brothline.results.work_list.tasks import work_sheets
 from plantmodel.in_progress.forecast import forecast
 
 # Time 0 is Monday 00:00. Friday begins at 96, Saturday at 120 and the next Monday at 168.
@@ -173,7 +175,9 @@ def test_replan_check_and_run_agree(cli, name, now, end, cost):
     solution = bl.replan(scenario, progress, now, work_limit=1)
     assert (solution.plan.completion("B1"), solution.objective) == (end, cost)
     solution.save("plan")
-    assert cli("check", scenario, "plan", "--progress", progress, "--now", now)[0] == 0
+    assert solution.broken_limits == bl.open_plan("plan").broken_limits == []
+    code, output, _ = cli("check", scenario, "plan", "--progress", progress, "--now", now)
+    assert (code, "is overtime" in output) == (0, False)
     kpis = bl.run(scenario, ["static", "search"], 1, workers=1, progress=progress, now=now).kpis
     assert kpis[["cost", "overtime"]].to_numpy().tolist() == [[cost, 0]] * 2
 
@@ -216,3 +220,14 @@ def test_a_policy_is_told_until_when_a_step_is_paused(log):
     bl.run(scenario, keep, 1, workers=1, progress=path, now=130)
     assert seen[0] == 176
     assert read_records(scenario, path, 130, None).paused_until == {"A": {"grow": 176}}
+
+
+@pytest.mark.filterwarnings("ignore::brothline.BrothlineWarning")
+def test_the_work_list_has_a_paused_step_from_when_it_goes_on(log):
+    solution = bl.replan(line("A", **SIX_HOURS), log("A,grow,grow-1,104,,,106"), 130, work_limit=1)
+    tasks = [
+        task
+        for sheet in work_sheets(solution, Periods(solution.scenario, "day"))
+        for task in sheet.tasks
+    ]
+    assert [(task.start, task.end) for task in tasks if task.step == "grow"] == [(176, 180)]
