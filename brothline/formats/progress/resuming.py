@@ -19,7 +19,7 @@ from plantmodel.working_hours import first_begin, first_fit, off_hours
 
 @dataclass
 class Resuming:
-    """Sets each step's `paused_until`, and tells of the work that is left for closed hours."""
+    """Sets each step's `paused_until`, and tells of resumed work that runs into closed hours."""
 
     table: Table
     plant: Plant
@@ -101,7 +101,8 @@ class Resuming:
             for need in rest.crew
         ]
         self.crew_work += own
-        if logged.stops_when_closed or not self.plant.calendars:
+        has_stood_still = logged.is_paused or resumes > self.now
+        if logged.stops_when_closed or not (has_stood_still and self.plant.calendars):
             return
         parts: list[tuple[dict[str, int], float, float]] = [
             ({}, resumes, clock(rest.shortest_process))

@@ -57,7 +57,7 @@ def begun(scenario, path, now, down=None):
         (SIX_HOURS, "104,,,106,177,179", 130, 179, ""),
         (SIX_HOURS, "104,,,106,,179", 130, 179, "goes on at Mon"),
         (SIX_HOURS, "104,,,106,,133", 130, 133, "3 h outside its working hours"),
-        (SIX_HOURS, "108", 109, 114, "2 h outside its working hours"),
+        (SIX_HOURS, "108", 109, 114, ""),
         ({"grow": {"process": 6}}, "0,,,2,20", 5, 24, ""),
         (PAUSING, "104,,,106", 130, 202, ""),
         (PAUSING, "104,,,106,180", 130, 206, ""),
