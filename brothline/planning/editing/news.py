@@ -94,7 +94,8 @@ def with_unit_back(situation: Situation, unit: str) -> Situation:
         situation = replace(situation, log=log, records=records)
     elif outages == written:
         raise InputError(f"{unit} is not down, and has no single outage to come.")
-    return _replanned(situation, {} if outages == written else {"downtime": outages})
+    changes = {} if outages == written else {"downtime": outages}
+    return _replanned(situation, changes, seeks_gain=True)
 
 
 def _can_be_ended(outage: Entry, now: float) -> bool:
@@ -203,13 +204,16 @@ def with_order_list(situation: Situation, orders: Upload, reading: Reading) -> S
 
 
 def _replanned(
-    situation: Situation, changes: Mapping[str, Any], base: Scenario | None = None
+    situation: Situation,
+    changes: Mapping[str, Any],
+    base: Scenario | None = None,
+    seeks_gain: bool = False,
 ) -> Situation:
     """After these changes to the `base`, with those of the situation's pins that still hold."""
     base = base or situation.scenario
     entries = pin_entries(situation.scenario)
     if not entries:
-        return situation.amended(base.vary(changes) if changes else base)
+        return situation.amended(base.vary(changes) if changes else base, seeks_gain)
     bare = base.vary({**changes, "pins": []})
     kept: list[Entry] = _still_to_come(situation, bare, entries)
     if not _hold(situation, bare, kept):
@@ -219,7 +223,7 @@ def _replanned(
                 kept.append(entry)
             else:
                 note(f"the pin of {entry['order']} at {entry['step']} cannot hold, and is removed.")
-    return situation.amended(bare.vary({"pins": kept}))
+    return situation.amended(bare.vary({"pins": kept}), seeks_gain)
 
 
 def _still_to_come(situation: Situation, scenario: Scenario, entries: list[Entry]) -> list[Entry]:

@@ -57,8 +57,13 @@ class Situation:
         snapshot, _ = running_plant(scenario, self.records, self.plan)
         return forecast(snapshot, by_recipe=True)
 
-    def amended(self, scenario: Scenario) -> "Situation":
-        """With a plan for the changed scenario, near this one."""
+    def amended(self, scenario: Scenario, seeks_gain: bool = False) -> "Situation":
+        """With a plan for the changed scenario, near this one.
+
+        An edit that `seeks_gain` gives the plant more room, so any launch may move to use it.
+        """
+        if seeks_gain:
+            return self.replanned(scenario, _AMEND, scenario.costs.change)
         orders = scenario.orders
         weight = sum(order.weight for order in orders) / len(orders) if orders else 0.0
         if scenario.objective == "makespan":

@@ -142,10 +142,10 @@ def split():
 
 def test_an_order_is_done_when_its_last_batch_is(split, tmp_path):
     assert plan_finding(split).startswith(
-        "The plan has a cost of 44 h (4 of weighted tardiness and 40 in late penalties), "
+        "The plan has a cost of 64 h (4 of weighted tardiness and 60 in late penalties), "
         "with 1 of 2 orders late."
     )
-    assert "A P 2027-03-01 09:00 2027-03-01 12:00 3 40 A/2, the last of 3" in text_of(
+    assert "A P 2027-03-01 09:00 2027-03-01 12:00 3 60 A/2, the last of 3" in text_of(
         split, tmp_path
     )
     header, *rows = openpyxl.load_workbook(split.save(tmp_path / "plan") / "schedule.xlsx")[
@@ -153,7 +153,7 @@ def test_an_order_is_done_when_its_last_batch_is(split, tmp_path):
     ].values
     assert header[5:] == ("tardiness", "batches", "penalty")
     assert [(row[0], row[2].hour, row[3].hour, *row[5:]) for row in rows] == [
-        ("A", 6, 12, 3, 3, 40),
+        ("A", 6, 12, 3, 3, 60),
         ("B", 12, 14, 0, 1, 0),
     ]
 

@@ -40,3 +40,13 @@ def test_a_setup_stays_in_working_hours_when_its_step_is_moved_into_the_night():
     after = bl.draft(scenario, plan=old).move("A", "mix", 26).solution.plan
     assert after.routes["A"][0][4:6] == (19, 26)
     assert after.routes["B"] == old.routes["B"]
+
+
+def test_a_unit_that_is_brought_back_is_used_again_by_the_batches_in_progress():
+    case = CASES / "bring-back-changes-nothing"
+    before = bl.draft(
+        case / "scenario.toml", progress=case / "progress.csv", now="2026-12-30 10:00"
+    )
+    down = before.take_down("recover-1", until="2027-01-05")
+    back = down.bring_back("recover-1")
+    assert [draft.solution.objective for draft in (before, down, back)] == [42, 916, 42]
