@@ -85,6 +85,15 @@ def test_a_notebook_can_be_read_without_running_it(name):
     assert path_of(name).stat().st_size < MOST_BYTES
 
 
+def test_the_saved_answer_on_replanning_agrees_with_its_study():
+    book = nbformat.read(path_of("5-how-often-how-far"), as_version=4)
+    shown = [
+        o.get("data", {}).get("text/html", "") for c in book.cells for o in c.get("outputs", ())
+    ]
+    [finding] = [html for html in shown if "has the lowest mean cost" in html]
+    assert ("no clear difference" in finding) != ("clearly more" in printed(book.cells[-1]))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CLAIMS)
 def test_a_notebook_bears_out_its_answer(name, tmp_path):
