@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
-from plantmodel.errors import InputError
-
 if TYPE_CHECKING:
     from brothline.scenario.scenario import Scenario
 
@@ -47,14 +45,9 @@ class Source(NamedTuple):
 
     @property
     def columns(self) -> dict[str, str | list[str]] | None:
-        """A name that is given twice has its date and its time under two headings."""
-        headings: dict[str, list[str]] = {}
-        for text in self.column or ():
-            name, equals, heading = text.partition("=")
-            if not equals:
-                raise InputError(f'--column: write "{text}" as NAME=HEADING, as in id=Reference.')
-            headings.setdefault(name.strip(), []).append(heading.strip())
-        return {name: own if len(own) > 1 else own[0] for name, own in headings.items()} or None
+        from brothline.inputs import arguments
+
+        return arguments.columns("--column", self.column or ())
 
     @property
     def reading(self) -> dict[str, Any]:

@@ -91,7 +91,8 @@ def load_solver(scenario: Scenario) -> None:
     """It takes seconds, but minutes where the solver has yet to be compiled."""
     from optimizer.search.warmup import load_kernels
 
-    load_kernels(scenario.problem)
+    with suppress(BrothlineError):  # Making the plan will meet the same, and say so.
+        load_kernels(scenario.problem)
 
 
 def warm_up(plan: Draft) -> None:

@@ -23,12 +23,6 @@ _BAR_PLACE = """([order, step]) => {
     };
 }"""
 
-# A file is read some time after it is chosen.
-_CHOSEN = """name => {
-    const picker = Bokeh.documents[0].get_model_by_name(name);
-    return !picker.properties.filename.is_unset && picker.filename;
-}"""
-
 
 def chromium_path():
     return shutil.which("chromium") or shutil.which("chromium-browser")
@@ -95,6 +89,7 @@ class Planner:
 
     def __init__(self, browser, url, size=LAPTOP):
         self.page = page = browser.new_context(viewport=size).new_page()
+        self.is_firefox = browser.browser_type.name == "firefox"
         self.trouble = trouble = []
         own = (url.partition("?")[0], "data:", "blob:")
         page.set_default_timeout(_PATIENCE)
@@ -129,16 +124,24 @@ class Planner:
         """By the class of each field, with underscores for its hyphens."""
         for name, value in fields.items():
             control = self.page.locator(f".{name.replace('_', '-')}").locator("input, select")
-            if name.endswith("_file"):
+            if name.endswith("_file") and self.is_firefox:
+                # Driven by a program, it opens each field's file dialog only once.
+                control.set_input_files(value)
+            elif name.endswith("_file"):
                 with self.page.expect_file_chooser() as chooser:
                     control.click()
                 chooser.value.set_files(value)
-                until(lambda name=name: self.page.evaluate(_CHOSEN, name))
             elif control.evaluate("control => control.tagName") == "SELECT":
                 control.select_option(value)
             else:
-                control.fill(value)
-                control.blur()
+                self.type(name, value, then="Tab")
+
+    def type(self, name, text, then):
+        """Key by key, as Firefox reports no change of a field that Playwright fills at once."""
+        control = self.page.locator(f".{name.replace('_', '-')} input")
+        control.clear()
+        control.press_sequentially(text)
+        control.press(then)
 
     def source(self, name):
         script = """name => Object.fromEntries(
@@ -159,6 +162,7 @@ class Planner:
         at, mouse = self.place(order, step), self.page.mouse
         mouse.move(at["x"], at["y"])
         mouse.down()
-        mouse.move(at["x"] + pixels, at["y"] + rows * at["row_height"], steps=4)
+        x = max(1, at["x"] + pixels)  # Firefox keeps the pointer in the window.
+        mouse.move(x, at["y"] + rows * at["row_height"], steps=4)
         if drop:
             mouse.up()

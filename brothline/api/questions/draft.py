@@ -227,7 +227,8 @@ class Draft:
         last = max(batches, key=lambda batch: plan.completion(batch.id))
         if last.tardiness(plan.completion(last.id)) <= ON_TIME:
             return None
-        return reasons(plan_causes(scenario, plan, last, self.solution.now), scenario.time_unit)
+        causes = plan_causes(scenario, plan, last, self.solution.now, self._situation.records)
+        return reasons(causes, scenario.time_unit)
 
     def risk(
         self,

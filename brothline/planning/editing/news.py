@@ -62,7 +62,11 @@ def with_unit_down(
         log = log._replace(down=down)
         records = records_again(scenario, log, situation.plan)
         return _replanned(replace(situation, log=log, records=records), {})
-    outage = {"unit": unit, "start": begins, "end": FURTHER_NOTICE[0] if ends is None else ends}
+    outage = {
+        "unit": unit,
+        "start": max(begins, 0.0),
+        "end": FURTHER_NOTICE[0] if ends is None else ends,
+    }
     after = _replanned(situation, {"downtime": [*scenario.to_dict().get("downtime", []), outage]})
     for op in after.plan:
         overlaps = op.free > begins + TOLERANCE and (

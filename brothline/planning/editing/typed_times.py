@@ -14,36 +14,43 @@ def outage(
 ) -> tuple[float, float | None]:
     """When a unit stops, and when it is back: None for further notice.
 
-    Today's weekday means today, if the unit can be back by then.
+    Today's weekday means today, if the unit can be back by then. It may stop before time 0.
     """
-    begins = now if since is None else fact_time("since", calendar, since, now)
+    begins = now if since is None else _read("since", calendar, since, now)
     if until is None or str(until).strip().lower() in FURTHER_NOTICE:
         return begins, None
-    ends = fact_time("until", calendar, until, max(now, begins))
+    ends = _read("until", calendar, until, max(now, begins))
     if ends <= begins:
         tomorrow = max(now, begins) + calendar.duration("25 h")  # even on the longest day
-        ends = fact_time("until", calendar, until, tomorrow)
+        ends = _read("until", calendar, until, tomorrow)
     if ends <= begins:
         raise InputError(f"until: {until!r} is not after {calendar.spoken(begins)}, when it stops.")
+    if ends <= 0:
+        raise InputError(f"until: {until!r} is not after time 0, so the plan is not affected.")
     return begins, ends
 
 
 def fact_time(name: str, calendar: Calendar, value: Time, now: float) -> float:
     """The time of something that may have happened earlier today."""
-    try:
-        written = calendar.coming(value, now, may_be_past=True)
-    except ValueError as error:
-        raise InputError(f"{name}: {arguments.shown(value)} {error}.") from None
-    return arguments.moment(name, written, calendar)
+    if (time := _read(name, calendar, value, now)) < 0:
+        raise InputError(f"{name}: {arguments.shown(value)} lies before time 0.")
+    return time
 
 
 def due_time(calendar: Calendar, due: object, now: float) -> float:
     """A day alone means its end, and today's weekday means today."""
-    value = due.strip().removeprefix(_END_OF) if isinstance(due, str) else arguments.plain(due)
+    value = due.strip().removeprefix(_END_OF) if isinstance(due, str) else due
+    return _read("due", calendar, value, now, end_of_day=True)
+
+
+def _read(
+    name: str, calendar: Calendar, value: object, now: float, end_of_day: bool = False
+) -> float:
     try:
-        return calendar.moment(calendar.coming(value, now, may_be_past=True), end_of_day=True)
+        written = calendar.coming(arguments.plain(value), now, may_be_past=True)
+        return calendar.moment(written, end_of_day)
     except ValueError as error:
-        raise InputError(f"due: {arguments.shown(due)} {error}.") from None
+        raise InputError(f"{name}: {arguments.shown(value)} {error}.") from None
 
 
 def spoken_due(calendar: Calendar, due: float) -> str:

@@ -101,7 +101,9 @@ class Gantt:
             ticker=CustomJSTicker(args={"plot": plot}, major_code=asset("date_ticks.js"))
             if has_dates
             else BasicTicker(),
-            formatter=CustomJSTickFormatter(code=asset("date_labels.js"))
+            formatter=CustomJSTickFormatter(
+                args={"usual_year": _usual_year(scenario)}, code=asset("date_labels.js")
+            )
             if has_dates
             else BasicTickFormatter(use_scientific=False),
             axis_label=None if has_dates else f"time ({scenario.time_unit})",
@@ -161,7 +163,7 @@ class Gantt:
             "plot": self.plot,
             "units": scenario.plant.units,
             "has_dates": scenario.start is not None,
-            "usual_year": scenario.calendar.date_of(0).year if scenario.start else None,
+            "usual_year": _usual_year(scenario),
             "can_drag": self._leads,
         }
         script = CustomJS(args=self._sources | facts, code=asset("gantt.js"))
@@ -232,3 +234,8 @@ class Gantt:
 
     def _fill(self, name: str, kind: Any, rows: list[Any]) -> None:
         self._sources[name].data = columns(kind, rows)
+
+
+def _usual_year(scenario: Scenario) -> int | None:
+    """That which is left out of dates."""
+    return scenario.calendar.date_of(0).year if scenario.start else None

@@ -158,8 +158,9 @@ class Page:
         self._alerts.show(draft)
         self._step = _step_to_show(draft, self._order, self._step)
         self._gantt.show(draft, before, self._order, self._step)
-        self._table.show(draft, risks.done.get(draft), risks.is_coming(draft), self._order)
-        self._batch.show(draft, self._order, self._step, is_busy=view.work is not None)
+        risk = risks.done.get(draft)
+        self._table.show(draft, risk, risks.is_coming(draft), self._order)
+        self._batch.show(draft, risk, self._order, self._step, is_busy=view.work is not None)
         self._changes.show(draft, before)
         self._alternatives.show(history, view)
         plans = {"before": before, "now": draft} if before else {"this plan": draft}

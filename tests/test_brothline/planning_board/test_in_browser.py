@@ -19,6 +19,9 @@ def test_a_planners_morning(browser, cli, tmp_path):
         planner.sees_risk()
         assert planner.sees("%", "orders").count("%") == 5  # each order's, and the heading's
 
+        planner.pick("A", "grow")
+        assert "with 0 h to spare" in planner.sees("of the simulated runs", "route")
+
         planner.tab("Load")
         planner.fill(progress_file=tmp_path / "today.csv", progress_now="2027-03-01 03:00")
         planner.press("Load progress")

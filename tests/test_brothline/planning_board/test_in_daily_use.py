@@ -41,8 +41,7 @@ def test_enter_escape_and_double_clicks(browser, board):
     page.mouse.up()
 
     planner.tab("Orders")
-    page.locator(".due-date input").fill("Tue 2 Mar 06:00")
-    page.keyboard.press("Enter")
+    planner.type("due_date", "Tue 2 Mar 06:00", then="Enter")
     assert "Ask again" not in planner.sees("D due Tue 2 Mar 06:00.")
     assert not any(order.pins for order in board.draft.scenario.orders)
 
@@ -77,9 +76,8 @@ def test_a_file_is_loaded_as_it_is_now_and_all_its_faults_are_in_view(browser, b
     planner.sees("Progress up to Mon 1 Mar 03:00 loaded")
 
     file.write_text(f"{file.read_text()}B,grow,grow-2,01/03/2027 03:30\n")
-    planner.page.locator(".progress-now input").fill("Mon 04:00")
-    planner.page.keyboard.press("Enter")
-    if browser.browser_type.name == "chromium":  # Firefox reads the file again.
+    planner.type("progress_now", "Mon 04:00", then="Enter")
+    if not planner.is_firefox:  # Firefox reads the file again.
         planner.sees("Choose it again")
         planner.fill(progress_file=file)
         planner.press("Load progress")

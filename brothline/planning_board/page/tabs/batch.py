@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from brothline.api.questions.draft import Draft
+from brothline.api.questions.risk import Risk
 from brothline.planning_board.calls import Edit
 from brothline.planning_board.messages import move_words
 from brothline.planning_board.page import controls
@@ -25,6 +26,7 @@ class BatchTab:
         self._board = board
         self._on_pick = on_pick
         self._shown: tuple[Draft, str | None, str | None] | None = None
+        self._described: tuple[Draft, Risk | None, str | None] | None = None
         self._operation: Operation | None = None
         self._route = controls.panel("route", sizing_mode="stretch_both", min_width=0)
         self._batch = choice("Batch", "move-batch")
@@ -44,13 +46,18 @@ class BatchTab:
         )
         self.view = controls.row(form, self._route, sizing_mode="stretch_both")
 
-    def show(self, draft: Draft, order: str | None, step: str | None, is_busy: bool) -> None:
+    def show(
+        self, draft: Draft, risk: Risk | None, order: str | None, step: str | None, is_busy: bool
+    ) -> None:
         batch = next((batch for batch in draft.scenario.orders if batch.id == order), None)
         if (draft, order, step) != self._shown:
             self._shown = draft, order, step
             self._is_filling = True
             self._fill(draft, batch, step)
             self._is_filling = False
+        if (draft, risk, order) != self._described:  # The risk comes later, and leaves the form be.
+            self._described = draft, risk, order
+            self._describe(draft, risk, batch)
         self._move.disabled = is_busy or self._operation is None
         self._unpin.disabled = is_busy or not (batch and any(p.step == step for p in batch.pins))
 
@@ -63,10 +70,12 @@ class BatchTab:
         able = [*scenario.plant.step(op.recipe, op.step).process, _ANY] if op else []
         offer(self._unit, able, op.units[0] if op else None)
         self._start.value = _as_typed(draft, op) if op else ""
+
+    def _describe(self, draft: Draft, risk: Risk | None, batch: Order | None) -> None:
         if batch is None:
             controls.write(self._route, Line("Click a bar or an order to see its route.", "aside"))
         else:
-            controls.write(self._route, *_lateness(draft, batch), _route_table(draft, batch))
+            controls.write(self._route, *_lateness(draft, risk, batch), _route_table(draft, batch))
 
     def _chosen(self, attr: str, old: Any, new: Any) -> None:
         if not self._is_filling:
@@ -119,7 +128,7 @@ def _with_unit(op: Operation, old: str, new: str) -> list[str]:
     return list(op.units) if new in op.units else [new if own == old else own for own in op.units]
 
 
-def _lateness(draft: Draft, batch: Order) -> list[Line]:
+def _lateness(draft: Draft, risk: Risk | None, batch: Order) -> list[Line]:
     scenario, plan = draft.scenario, plan_of(draft)
     name = f"{batch.id} ({batch.recipe})"
     if batch.id not in plan.routes:
@@ -130,7 +139,8 @@ def _lateness(draft: Draft, batch: Order) -> list[Line]:
         return [Line(f"{done}, and has no due date.", "strong")]
     gap = f"{figure(abs(end - batch.due))} {scenario.time_unit}"
     if batch.tardiness(end) <= ON_TIME:
-        return [Line(f"{done}, with {gap} to spare.", "strong")]
+        at_risk = risk.why_at_risk(batch.id) if risk else None
+        return [Line(f"{done}, with {gap} to spare.", "strong"), Line(at_risk or "", "note")]
     return [Line(f"{done}, {gap} late.", "strong fault"), Line(f"Why: {draft.why_late(batch.id)}.")]
 
 

@@ -70,7 +70,7 @@ class LoadTab:
     ) -> tuple[FileInput, Button]:
         """Enter in one of the `fields` does what the button does."""
         picker = FileInput(title=title, accept=_TABLES, width=260, css_classes=[f"{name}-file"])
-        picker.update(name=f"{name}_file", syncable=False)
+        picker.syncable = False
         sent = ColumnDataSource({"name": [], "content": [], "time": []})
         # Of a file that is too large, just enough is sent for its reader to say so.
         facts = {"picker": picker, "sent": sent, "most_bytes": MOST_BYTES + 1}

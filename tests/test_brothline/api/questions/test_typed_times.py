@@ -32,6 +32,14 @@ def test_todays_weekday_means_today(wednesday):
     assert wednesday.add_order("P", "wednesday 9:00").scenario.orders[2].due == NOW - 1
 
 
+def test_a_unit_may_have_stopped_earlier_on_the_day_that_the_scenario_starts():
+    scenario = line("A", start="2027-03-03 10:00")
+    first = bl.draft(scenario, plan=bl.solve(scenario, work_limit=1))
+    assert first.take_down("grow-1", "Wed 12:00", "Wed 08:00").solution.plan.launch("A") == 2
+    with pytest.raises(bl.InputError, match="not after time 0"):
+        first.take_down("grow-1", "Wed 09:00", "Wed 08:00")
+
+
 @pytest.mark.parametrize(
     ("since", "until", "expected"),
     [
