@@ -76,8 +76,8 @@ class Board:
 
     def wait(self) -> None:
         """Return when the board has ended. A script that only starts one would end it at once."""
-        while self._server.thread.is_alive():
-            self._server.thread.join(_WAIT_SECONDS)
+        while not self._server.ended.wait(_WAIT_SECONDS):
+            pass
 
     def stop(self) -> None:
         """End it. Its edits are there again when it is next opened on the same files."""
@@ -139,7 +139,7 @@ def started(
     key, settings = (own.root, scenario.name), (path, port, policy)
     if key in _running:
         running, its_settings = _running[key]
-        if running._server.thread.is_alive() and its_settings == settings:
+        if not running._server.ended.is_set() and its_settings == settings:
             return running
         running.stop()
     with ExitStack() as on_failure:

@@ -178,11 +178,18 @@ class Server:
             raise InputError(f"port: {port} cannot be used: {error.strerror}.") from None
         self.guard = Guard(self._sockets[0].getsockname()[1])
         self._started: Future[tuple[asyncio.AbstractEventLoop, asyncio.Event]] = Future()
-        self.thread = threading.Thread(
-            target=lambda: asyncio.run(self._serve(state)), name="brothline-board", daemon=True
-        )
-        self.thread.start()
+        # Before Python 3.13, Ctrl-C during `Thread.join` makes a running thread pass for ended.
+        self.ended = threading.Event()
+        threading.Thread(
+            target=self._run, args=(state,), name="brothline-board", daemon=True
+        ).start()
         self._started.result()
+
+    def _run(self, state: State) -> None:
+        try:
+            asyncio.run(self._serve(state))
+        finally:
+            self.ended.set()
 
     async def _serve(self, state: State) -> None:
         loop, ending = asyncio.get_running_loop(), asyncio.Event()
@@ -208,4 +215,4 @@ class Server:
         loop, ending = self._started.result()
         with suppress(RuntimeError):  # It has ended already.
             loop.call_soon_threadsafe(ending.set)
-        self.thread.join()
+        self.ended.wait()

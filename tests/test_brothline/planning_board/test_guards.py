@@ -2,7 +2,9 @@
 
 import http.client
 import os
+import signal
 import socket
+import threading
 from urllib.parse import urlsplit
 
 import psutil
@@ -85,7 +87,10 @@ def test_a_running_board_answers_only_its_own_address(board, monkeypatch):
         patch.setattr(opening, "_running", {})  # as in another process
         with pytest.raises(bl.InputError, match="another board is open on these files"):
             bl.board(line(name="Secret"), folder=folder)
-    board.stop()
+    with pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+        board.wait()
+    board.stop()  # After Ctrl-C too, it returns only when the board has ended.
     assert os.listdir(folder) == []  # Without edits, it leaves nothing behind.
     with pytest.raises(ConnectionRefusedError):
         get(board, "/")
