@@ -35,10 +35,10 @@ def by_brothline(
 
 def by_plain_cp_sat(scenario: bl.Scenario, seconds: float) -> dict[str, float]:
     """Our CP model on 8 workers, with no plan from the search to start from."""
-    from optimizer.cp.solving import run_cp
-    from optimizer.instance.lowering import lower
-    from optimizer.runtime.budget import Budget
-    from optimizer.runtime.incumbent import Incumbent
+    from brothline.optimizer.cp.solving import run_cp
+    from brothline.optimizer.instance.lowering import lower
+    from brothline.optimizer.runtime.budget import Budget
+    from brothline.optimizer.runtime.incumbent import Incumbent
 
     budget = Budget(seconds)
     run_cp(incumbent := Incumbent(lower(scenario.problem), budget), workers=8)

@@ -80,7 +80,7 @@ class Environment:
             pip("uninstall", "--yes", "brothline")
         pip("install", "--no-compile", wanted, *floors)
         # Numba compiles a kernel again if its file's time has changed.
-        for file in self.programs.parent.glob("lib/*/site-packages/optimizer/**/*.py"):
+        for file in self.programs.parent.glob("lib/*/site-packages/brothline/optimizer/**/*.py"):
             os.utime(file, (0, 0))
 
 

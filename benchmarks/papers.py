@@ -10,7 +10,7 @@ from scipy import stats
 
 import brothline as bl
 from brothline.generators.families import generate_set
-from optimizer import methods
+from brothline.optimizer import methods
 
 # The default formulation on the paper's terms: under branch and cut, with no search to start it.
 COLD = "cumulative"
@@ -44,7 +44,9 @@ def run_all(scenarios: list[bl.Scenario], names: list[str], seconds: float) -> p
     ]
     # A process of its own for each, so that a solver that is slow to stop burdens no other run.
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["__main__", "brothline.api.solve", "optimizer.branch_and_cut"])
+    context.set_forkserver_preload(
+        ["__main__", "brothline.api.solve", "brothline.optimizer.branch_and_cut"]
+    )
     with ProcessPoolExecutor(mp_context=context, max_tasks_per_child=1) as pool:
         return pd.DataFrame(pool.map(attempt, tasks))
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 from pyjobshop import Model, SolveStatus
 
 import brothline as bl
-from optimizer.instance.features import NOT_TWO_STAGES, features
+from brothline.optimizer.instance.features import NOT_TWO_STAGES, features
 
 _MODELLED = {
     "tardiness",

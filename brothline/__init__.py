@@ -4,9 +4,9 @@ The names in `__all__` are the whole public API. They load on first use, so that
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from brothline import importing
 from brothline.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -30,9 +30,7 @@ if TYPE_CHECKING:
     from brothline.api.sweep import sweep
     from brothline.generators.families import generate
     from brothline.planning_board.opening import Board, board
-    from brothline.policies.choice import Policy
-    from brothline.scenario.scenario import Scenario, load
-    from plantmodel.errors import (
+    from brothline.plantmodel.errors import (
         BrothlineError,
         BrothlineWarning,
         InputError,
@@ -42,11 +40,16 @@ if TYPE_CHECKING:
         UnsupportedError,
         WorkerError,
     )
-    from plantmodel.plan import Operation, Plan
-    from plantmodel.plant import Order
-    from plantmodel.snapshot import Snapshot
+    from brothline.plantmodel.plan import Operation, Plan
+    from brothline.plantmodel.plant import Order
+    from brothline.plantmodel.snapshot import Snapshot
+    from brothline.policies.choice import Policy
+    from brothline.scenario.scenario import Scenario, load
 
-importing.install()
+# A clone has `optimizer`, `plantmodel` and `simulator` at its top, and links to them in here.
+# Git on Windows makes no links by default, so there the top is searched too.
+if not Path(__path__[0], "plantmodel").is_dir():
+    __path__.append(str(Path(__path__[0]).parent))
 
 _HOMES = {
     "brothline.api.check": ("Verdict", "check"),
@@ -71,7 +74,7 @@ _HOMES = {
     "brothline.api.solve": ("solve",),
     "brothline.api.study": ("Study", "open_run"),
     "brothline.api.sweep": ("sweep",),
-    "plantmodel.errors": (
+    "brothline.plantmodel.errors": (
         "BrothlineError",
         "BrothlineWarning",
         "InputError",
@@ -81,9 +84,9 @@ _HOMES = {
         "UnsupportedError",
         "WorkerError",
     ),
-    "plantmodel.plan": ("Operation", "Plan"),
-    "plantmodel.plant": ("Order",),
-    "plantmodel.snapshot": ("Snapshot",),
+    "brothline.plantmodel.plan": ("Operation", "Plan"),
+    "brothline.plantmodel.plant": ("Order",),
+    "brothline.plantmodel.snapshot": ("Snapshot",),
 }
 
 __all__ = [
@@ -141,7 +144,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(importing.full_name(module)), name)
+            return getattr(import_module(module), name)
     raise AttributeError(f"module 'brothline' has no attribute '{name}'")
 
 

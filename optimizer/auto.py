@@ -11,15 +11,15 @@ from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
-from optimizer.instance.features import TAKEN_BY_BELLANGER, features, step_count
-from optimizer.milp.sizing import fits_exact_grid
-from optimizer.papers import bellanger
-from optimizer.portfolio import Portfolio, Worker
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.threads import run_all
-from plantmodel.clock import NEVER
-from plantmodel.plan import Result
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.features import TAKEN_BY_BELLANGER, features, step_count
+from brothline.optimizer.milp.sizing import fits_exact_grid
+from brothline.optimizer.papers import bellanger
+from brothline.optimizer.portfolio import Portfolio, Worker
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.threads import run_all
+from brothline.plantmodel.clock import NEVER
+from brothline.plantmodel.plan import Result
+from brothline.plantmodel.problem import Problem
 
 
 class Turn(NamedTuple):

@@ -5,27 +5,27 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
-from optimizer.instance.assignment import to_timetable
-from optimizer.instance.instance import Floats
-from optimizer.instance.lowering import lower
-from optimizer.milp.coarsening import Grid, usable_period
-from optimizer.milp.cumulative.groups import Horizon
-from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
-from optimizer.milp.highs import Solver, Watch
-from optimizer.milp.prover import first_horizon, offer_solution
-from optimizer.milp.sizing import fits_exact_grid, longest_horizon, next_horizon
-from optimizer.papers.gicquel import PaperModel, add_cliques, longest_paper_horizon
-from optimizer.replan.repair import in_order
-from optimizer.runtime.budget import Budget, OutOfTimeError
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.runtime.threads import run_all
-from optimizer.search.engine import Engine
-from optimizer.search.priorities import in_progress_first
-from optimizer.search.searcher import Searcher
-from optimizer.timing.retiming import planned_starts, retime
-from plantmodel.errors import NoPlanError, UnsupportedError
-from plantmodel.plan import Result
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.assignment import to_timetable
+from brothline.optimizer.instance.instance import Floats
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.milp.coarsening import Grid, usable_period
+from brothline.optimizer.milp.cumulative.groups import Horizon
+from brothline.optimizer.milp.cumulative.model import CumulativeModel, horizon_of
+from brothline.optimizer.milp.highs import Solver, Watch
+from brothline.optimizer.milp.prover import first_horizon, offer_solution
+from brothline.optimizer.milp.sizing import fits_exact_grid, longest_horizon, next_horizon
+from brothline.optimizer.papers.gicquel import PaperModel, add_cliques, longest_paper_horizon
+from brothline.optimizer.replan.repair import in_order
+from brothline.optimizer.runtime.budget import Budget, OutOfTimeError
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.runtime.threads import run_all
+from brothline.optimizer.search.engine import Engine
+from brothline.optimizer.search.priorities import in_progress_first
+from brothline.optimizer.search.searcher import Searcher
+from brothline.optimizer.timing.retiming import planned_starts, retime
+from brothline.plantmodel.errors import NoPlanError, UnsupportedError
+from brothline.plantmodel.plan import Result
+from brothline.plantmodel.problem import Problem
 
 Formulation = Literal["cumulative", "initial", "cpa"]
 

@@ -1,18 +1,18 @@
 """The method `cp`: CP-SAT on the whole problem, from the plan of the priority rules."""
 
-from optimizer.instance.lowering import lower
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.runtime.threads import run_all
-from optimizer.search.searcher import Searcher
-from plantmodel.plan import Result
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.runtime.threads import run_all
+from brothline.optimizer.search.searcher import Searcher
+from brothline.plantmodel.plan import Result
+from brothline.plantmodel.problem import Problem
 
 _LEAST_WORKERS = 8  # Each runs another of CP-SAT's strategies, so fewer would leave some out.
 
 
 def solve_cp(problem: Problem, budget: Budget) -> Result:
-    from optimizer.cp.solving import run_cp
+    from brothline.optimizer.cp.solving import run_cp
 
     incumbent = Incumbent(lower(problem), budget)
     Searcher(incumbent).begin()

@@ -3,23 +3,30 @@
 To add a method, write a function `(Problem, Budget) -> Result` in a file of its own (cp_alone.py
 is a short example), and give it a line in `METHODS`:
 
-    "mine": Method("optimizer.mine:solve", takes=only("tardiness", "releases")),
+    "mine": Method("brothline.optimizer.mine:solve", takes=only("tardiness", "releases")),
 
 The names of the rules are in instance/features.py. A problem with any other rule is refused before
 the function is called, and the plan that it returns is checked.
 """
 
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from typing import Any
 
-from optimizer.diagnosis import clashing_pins, impossible_order
-from optimizer.instance.features import ALL_RULES, TAKEN_BY_BELLANGER, features, only, step_count
-from optimizer.runtime.budget import Budget
-from optimizer.search.warmup import load_kernels
-from plantmodel.checker import check
-from plantmodel.errors import UnsupportedError
-from plantmodel.plan import Plan, Result
-from plantmodel.problem import Problem
+from brothline.optimizer.diagnosis import clashing_pins, impossible_order
+from brothline.optimizer.instance.features import (
+    ALL_RULES,
+    TAKEN_BY_BELLANGER,
+    features,
+    only,
+    step_count,
+)
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.search.warmup import load_kernels
+from brothline.plantmodel.checker import check
+from brothline.plantmodel.errors import UnsupportedError
+from brothline.plantmodel.plan import Plan, Result
+from brothline.plantmodel.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -48,19 +55,23 @@ _AP1_RULES = _STEP_TIMING | only("makespan", "changeovers", "units that differ",
 _CASTRO_RULES = _AP1_RULES | only("tardiness", "earliness", "work in progress")
 _CHENG_RULES = only("tardiness", "earliness", "releases", "wait limits")
 
-_GRID = "optimizer.branch_and_cut:solve_on_grid"
-_CASTRO = "optimizer.papers.castro:solve_in_steps"
-_CHENG = "optimizer.papers.cheng:solve_cso"
+_GRID = "brothline.optimizer.branch_and_cut:solve_on_grid"
+_CASTRO = "brothline.optimizer.papers.castro:solve_in_steps"
+_CHENG = "brothline.optimizer.papers.cheng:solve_cso"
 
 METHODS = {
-    "auto": Method("optimizer.auto:solve_auto", ALL_RULES, warmup="optimizer.auto:load_kernel"),
-    "search": Method("optimizer.auto:solve_search", ALL_RULES),
-    "amend": Method("optimizer.editing.amending:solve_amend", ALL_RULES),
+    "auto": Method(
+        "brothline.optimizer.auto:solve_auto",
+        ALL_RULES,
+        warmup="brothline.optimizer.auto:load_kernel",
+    ),
+    "search": Method("brothline.optimizer.auto:solve_search", ALL_RULES),
+    "amend": Method("brothline.optimizer.editing.amending:solve_amend", ALL_RULES),
     "milp": Method(_GRID, _MILP_RULES, {"formulation": "cumulative", "search": True}),
     "gicquel-initial": Method(_GRID, _GICQUEL_RULES, {"formulation": "initial", "search": False}),
     "gicquel-cpa": Method(_GRID, _GICQUEL_RULES, {"formulation": "cpa", "search": False}),
-    "cp": Method("optimizer.cp_alone:solve_cp", ALL_RULES),
-    "castro-milp": Method("optimizer.papers.castro:solve_full", _CASTRO_RULES),
+    "cp": Method("brothline.optimizer.cp_alone:solve_cp", ALL_RULES),
+    "castro-milp": Method("brothline.optimizer.papers.castro:solve_full", _CASTRO_RULES),
     "castro-ap1": Method(_CASTRO, _AP1_RULES, {"approach": 1, "randomly": False}),
     "castro-ap1-random": Method(_CASTRO, _AP1_RULES, {"approach": 1, "randomly": True}),
     "castro-ap2": Method(_CASTRO, _CASTRO_RULES, {"approach": 2, "randomly": False}),
@@ -68,9 +79,9 @@ METHODS = {
     "cheng-cso": Method(_CHENG, _CHENG_RULES, {"local_search": False}),
     "cheng-lsbcso": Method(_CHENG, _CHENG_RULES, {"local_search": True}),
     "bellanger": Method(
-        "optimizer.papers.bellanger:solve_two_stage",
+        "brothline.optimizer.papers.bellanger:solve_two_stage",
         TAKEN_BY_BELLANGER,
-        warmup="optimizer.papers.bellanger:load_kernel",
+        warmup="brothline.optimizer.papers.bellanger:load_kernel",
     ),
 }
 
@@ -150,5 +161,4 @@ def missing_rules(method: str, problem: Problem) -> list[str]:
 
 def _imported(name: str) -> Any:
     module, function = name.split(":")
-    # `importlib` would find a user's own optimizer.py instead (see brothline/importing.py).
-    return getattr(__import__(module, fromlist=[function]), function)
+    return getattr(import_module(module), function)

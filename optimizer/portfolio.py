@@ -5,16 +5,16 @@ Times are in seconds, or in units of work where work is what is limited.
 
 from typing import TYPE_CHECKING
 
-from optimizer.instance.lowering import lower
-from optimizer.papers import bellanger
-from optimizer.replan.resuming import offer_previous
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.search.searcher import Searcher
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.papers import bellanger
+from brothline.optimizer.replan.resuming import offer_previous
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.search.searcher import Searcher
+from brothline.plantmodel.problem import Problem
 
 if TYPE_CHECKING:
-    from optimizer.milp.prover import Prover
+    from brothline.optimizer.milp.prover import Prover
 
 _OPENING_ROUNDS = 10  # No round of the opening takes more than one such part of the time limit.
 _BOUND_SHARE = 0.5  # Of the time limit, for a MILP that can bound but not prove.
@@ -76,7 +76,7 @@ class Worker:
     def cp_sat(self, length: float, workers: int | None = None) -> None:
         """CP-SAT on the whole problem."""
         with self.budget.surviving():
-            from optimizer.cp.solving import run_cp
+            from brothline.optimizer.cp.solving import run_cp
 
             run_cp(self.incumbent, workers or self.cp_workers, length)
 
@@ -85,7 +85,7 @@ class Worker:
         budget = self.budget
         single_threaded = self.portfolio.single_threaded
         with budget.surviving():
-            from optimizer.milp.prover import Prover
+            from brothline.optimizer.milp.prover import Prover
 
             prover = Prover(self.incumbent, self.portfolio.total)
             if prover.truncated or self.searcher.by_windows:
@@ -109,7 +109,7 @@ class Worker:
         patience = min(_MOST_PATIENCE, _PATIENCE_SHARE * self.portfolio.total)
         neighbourhoods = None
         with budget.surviving():
-            from optimizer.cp.neighbourhoods import Neighbourhoods
+            from brothline.optimizer.cp.neighbourhoods import Neighbourhoods
 
             while not budget.over():
                 while self.searcher.round(_LIST_ROUND_SHARE * patience):

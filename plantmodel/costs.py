@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass, replace
 from typing import Any
 
-from plantmodel.plant import Order
+from brothline.plantmodel.plant import Order
 
 # By price, the KPI that it multiplies.
 PRICED_KPIS = {

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from plantmodel.plan import Plan
+from brothline.plantmodel.plan import Plan
 
 _MOST_ROWS = 40  # of a table or the chart, so that a cell's output stays near one screen
 _MOST_BARS = 400

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from operator import is_
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
-from plantmodel.costs import penalties_by_batch
-from plantmodel.plant import Objective, Order, Plant
+from brothline.plantmodel.costs import penalties_by_batch
+from brothline.plantmodel.plant import Objective, Order, Plant
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, Protocol, TypeVar
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.recipe import Recipe, Step
-from plantmodel.shifts import Shift, ShiftCalendar, common_hours
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.recipe import Recipe, Step
+from brothline.plantmodel.shifts import Shift, ShiftCalendar, common_hours
 
 Objective = Literal["tardiness", "earliness_tardiness", "makespan"]
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from plantmodel.plan import Plan, Result
-from plantmodel.snapshot import Snapshot
+from brothline.plantmodel.plan import Plan, Result
+from brothline.plantmodel.snapshot import Snapshot
 
 REPLANS_PER_LEAD_TIME = 4  # by default; a search at recipe times gains nothing from more
 

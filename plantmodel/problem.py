@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from plantmodel.plan import Plan, as_route
-from plantmodel.plant import Downtime, Objective, Order, Plant
+from brothline.plantmodel.plan import Plan, as_route
+from brothline.plantmodel.plant import Downtime, Objective, Order, Plant
 
 _TRADED_SHELF_LIFE = 0.5  # Of the time until a batch spoils. The rest is kept for overruns.
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from plantmodel.shifts import ShiftCalendar, common_hours
+from brothline.plantmodel.shifts import ShiftCalendar, common_hours
 
 Phase = Literal["setup", "process", "removal"]
 

@@ -10,7 +10,7 @@ from itertools import accumulate
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from plantmodel.clock import NEVER, TICKS_PER_UNIT, to_ticks, to_time
+from brothline.plantmodel.clock import NEVER, TICKS_PER_UNIT, to_ticks, to_time
 
 DAY = 86_400  # seconds
 MOST_YEARS = 64  # a calendar counts as closed from then on, so that every walk through it ends

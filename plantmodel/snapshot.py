@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import Any, NamedTuple
 
-from plantmodel import display
-from plantmodel.costs import Costs
-from plantmodel.plan import Plan
-from plantmodel.plant import Downtime, Objective, Order, Plant
-from plantmodel.uncertainty import Uncertainty
+from brothline.plantmodel import display
+from brothline.plantmodel.costs import Costs
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.plant import Downtime, Objective, Order, Plant
+from brothline.plantmodel.uncertainty import Uncertainty
 
 
 class Progress(NamedTuple):

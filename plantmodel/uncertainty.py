@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from plantmodel.recipe import Phase
+from brothline.plantmodel.recipe import Phase
 
 Effect = Literal["pause", "scrap"]
 Floats = NDArray[np.float64]

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from plantmodel.checker import TOLERANCE
-from plantmodel.clock import to_ticks
-from plantmodel.plant import Plant
-from plantmodel.recipe import Phase, Step
-from plantmodel.shifts import Ticks, joined
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import Phase, Step
+from brothline.plantmodel.shifts import Ticks, joined
 
 ROUNDING = to_ticks(TOLERANCE)  # a plan that was read from a file may be off by this much
 _REGULAR_WEEKS = 2  # what fits in none of so many weeks without closed days fits nowhere

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from plantmodel.clock import to_ticks
-from plantmodel.plant import Order
-from simulator.environment import Priority, Process
-from simulator.floor.floor import Floor
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.plant import Order
+from brothline.simulator.environment import Priority, Process
+from brothline.simulator.floor.floor import Floor
 
 
 def random_arrivals(floor: Floor, orders: Iterable[Order]) -> Process:

@@ -8,17 +8,17 @@ from collections import Counter
 from copy import copy
 from dataclasses import replace
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.in_progress.records import Attempt, Records
-from plantmodel.plant import Order
-from plantmodel.policy import Policy
-from plantmodel.snapshot import Snapshot
-from simulator.floor.floor import Floor
-from simulator.floor.state import Batch, Repair, Visit
-from simulator.outages import break_down, crew_away
-from simulator.random_streams import RandomStreams
-from simulator.sample_path import SamplePath
-from simulator.simulation import Simulation
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.in_progress.records import Attempt, Records
+from brothline.plantmodel.plant import Order
+from brothline.plantmodel.policy import Policy
+from brothline.plantmodel.snapshot import Snapshot
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.state import Batch, Repair, Visit
+from brothline.simulator.outages import break_down, crew_away
+from brothline.simulator.random_streams import RandomStreams
+from brothline.simulator.sample_path import SamplePath
+from brothline.simulator.simulation import Simulation
 
 # What has happened to a step, and is in no snapshot.
 _VISIT_HISTORY = (

@@ -7,15 +7,15 @@ from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
-from plantmodel.checker import check
-from plantmodel.checker.changes import ChangeChecker
-from plantmodel.errors import BrothlineError, DeadlockError, InputError
-from plantmodel.in_progress.amendment import additions, is_amendment, kept_plan
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.plan import Plan, Result, as_route
-from plantmodel.policy import Decide, Policy
-from plantmodel.problem import Problem
-from plantmodel.snapshot import Snapshot
+from brothline.plantmodel.checker import check
+from brothline.plantmodel.checker.changes import ChangeChecker
+from brothline.plantmodel.errors import BrothlineError, DeadlockError, InputError
+from brothline.plantmodel.in_progress.amendment import additions, is_amendment, kept_plan
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.plan import Plan, Result, as_route
+from brothline.plantmodel.policy import Decide, Policy
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.snapshot import Snapshot
 
 MOST_KEPT_STEPS = 200_000  # in all the plans of one run; later plans are dropped, to bound memory
 

@@ -7,7 +7,7 @@ from typing import Any
 import simpy
 from simpy.events import NORMAL, EventPriority
 
-from plantmodel.clock import NEVER
+from brothline.plantmodel.clock import NEVER
 
 Process = Generator[simpy.Event, Any, None]
 

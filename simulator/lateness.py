@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from plantmodel.analysis.critical_path import deciding_path, earliest_completion
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plan import Operation, Plan
-from plantmodel.plant import Plant
-from plantmodel.recipe import Step
-from plantmodel.working_hours import first_needs, off_hours
-from simulator.floor.state import Batch, Visit
-from simulator.simulation import Simulation
+from brothline.plantmodel.analysis.critical_path import deciding_path, earliest_completion
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import Step
+from brothline.plantmodel.working_hours import first_needs, off_hours
+from brothline.simulator.floor.state import Batch, Visit
+from brothline.simulator.simulation import Simulation
 
 _ROUTINE_TRIGGERS = {"periodic", "overrun", "start"}
 _ROUNDING_ERROR = 1e-9  # time units; a smaller part is no cause

@@ -2,14 +2,14 @@
 
 import math
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plant import Downtime
-from plantmodel.uncertainty import Effect, Failures
-from simulator.environment import Priority, Process
-from simulator.floor.floor import Floor
-from simulator.floor.losses import lose_contents
-from simulator.floor.state import Repair
-from simulator.floor.work import pause
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plant import Downtime
+from brothline.plantmodel.uncertainty import Effect, Failures
+from brothline.simulator.environment import Priority, Process
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.losses import lose_contents
+from brothline.simulator.floor.state import Repair
+from brothline.simulator.floor.work import pause
 
 
 def planned_downtime(floor: Floor, downtime: Downtime) -> Process:

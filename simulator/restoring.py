@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable
 
-from plantmodel.clock import to_ticks
-from plantmodel.in_progress.records import Attempt, Records
-from plantmodel.plant import Order
-from plantmodel.recipe import Phase
-from plantmodel.snapshot import Progress
-from simulator.environment import Process
-from simulator.floor.floor import Floor
-from simulator.floor.flows import begin_wait
-from simulator.floor.start_rules import lag_overhold
-from simulator.floor.state import LastUse, Load, Visit, Work
-from simulator.floor.work import new_work
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.in_progress.records import Attempt, Records
+from brothline.plantmodel.plant import Order
+from brothline.plantmodel.recipe import Phase
+from brothline.plantmodel.snapshot import Progress
+from brothline.simulator.environment import Process
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.flows import begin_wait
+from brothline.simulator.floor.start_rules import lag_overhold
+from brothline.simulator.floor.state import LastUse, Load, Visit, Work
+from brothline.simulator.floor.work import new_work
 
 
 def _ticks(time: float | None) -> int | None:

@@ -10,12 +10,12 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.in_progress.forecast import overdue_remainder
-from plantmodel.plant import Order
-from plantmodel.recipe import Phase, Step
-from plantmodel.uncertainty import Arrivals, Failures, Uncertainty
-from simulator.random_streams import RandomStreams
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.in_progress.forecast import overdue_remainder
+from brothline.plantmodel.plant import Order
+from brothline.plantmodel.recipe import Phase, Step
+from brothline.plantmodel.uncertainty import Arrivals, Failures, Uncertainty
+from brothline.simulator.random_streams import RandomStreams
 
 
 class Delay(NamedTuple):

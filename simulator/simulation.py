@@ -3,31 +3,31 @@
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.in_progress.records import Records
-from plantmodel.plan import Operation, Plan, as_route
-from plantmodel.policy import Decide, Policy
-from plantmodel.snapshot import Snapshot
-from simulator.arrivals import random_arrivals
-from simulator.controller import Controller
-from simulator.disruptions import Disruption, scripted_disruption
-from simulator.environment import Environment
-from simulator.floor.deadlock import circular_wait, give_up_youngest
-from simulator.floor.floor import Floor
-from simulator.floor.flows import end_waits
-from simulator.floor.losses import lose_spoilt
-from simulator.floor.observation import observe
-from simulator.floor.queues import queue_loads
-from simulator.floor.starting import start_what_can
-from simulator.floor.timing.clean_holds import drop_replaced_setups, lapse_setups
-from simulator.floor.timing.dirty_holds import log_dirty_overhold
-from simulator.floor.timing.followers import make_way_for_unplanned
-from simulator.floor.timing.hours import follow_calendar
-from simulator.floor.timing.overtime import end_overtime, track_overtime
-from simulator.outages import planned_downtime, random_failures, recorded_repair
-from simulator.restoring import restore
-from simulator.sample_path import SamplePath
-from simulator.triggers import next_periodic_replan, start_triggers
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.in_progress.records import Records
+from brothline.plantmodel.plan import Operation, Plan, as_route
+from brothline.plantmodel.policy import Decide, Policy
+from brothline.plantmodel.snapshot import Snapshot
+from brothline.simulator.arrivals import random_arrivals
+from brothline.simulator.controller import Controller
+from brothline.simulator.disruptions import Disruption, scripted_disruption
+from brothline.simulator.environment import Environment
+from brothline.simulator.floor.deadlock import circular_wait, give_up_youngest
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.flows import end_waits
+from brothline.simulator.floor.losses import lose_spoilt
+from brothline.simulator.floor.observation import observe
+from brothline.simulator.floor.queues import queue_loads
+from brothline.simulator.floor.starting import start_what_can
+from brothline.simulator.floor.timing.clean_holds import drop_replaced_setups, lapse_setups
+from brothline.simulator.floor.timing.dirty_holds import log_dirty_overhold
+from brothline.simulator.floor.timing.followers import make_way_for_unplanned
+from brothline.simulator.floor.timing.hours import follow_calendar
+from brothline.simulator.floor.timing.overtime import end_overtime, track_overtime
+from brothline.simulator.outages import planned_downtime, random_failures, recorded_repair
+from brothline.simulator.restoring import restore
+from brothline.simulator.sample_path import SamplePath
+from brothline.simulator.triggers import next_periodic_replan, start_triggers
 
 # These bound the memory and the time of a run, however far off its cut-off is.
 MOST_EVENTS = 1_000_000

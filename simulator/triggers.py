@@ -2,11 +2,11 @@
 
 import math
 
-from plantmodel.clock import NEVER, to_ticks, to_time
-from plantmodel.policy import Triggers
-from simulator.environment import Process
-from simulator.floor.floor import Floor
-from simulator.floor.state import Visit
+from brothline.plantmodel.clock import NEVER, to_ticks, to_time
+from brothline.plantmodel.policy import Triggers
+from brothline.simulator.environment import Process
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.state import Visit
 
 # After so many periods without work, periodic replans stop, so that a standstill costs no time.
 _MOST_IDLE_PERIODS = 100

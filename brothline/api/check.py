@@ -17,11 +17,11 @@ from brothline.planning.editing.situation import (
 from brothline.planning.given_plan import read_given, with_saved_progress
 from brothline.planning.plant_state import Down, Time
 from brothline.planning.replanning import running_plant
+from brothline.plantmodel import checker
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.plan import Plan
 from brothline.results.limits.broken import Paused, broken_limits, limit_sentences
 from brothline.scenario.scenario import Scenario, as_scenario
-from plantmodel import checker
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.plan import Plan
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -14,8 +14,8 @@ from brothline.fitting.distributions import fit_factors, warn
 from brothline.fitting.merging import Entries, merged_uncertainty
 from brothline.formats.history import PastStep, read_history
 from brothline.inputs import arguments
+from brothline.plantmodel.errors import InputError
 from brothline.scenario.scenario import Scenario, as_scenario
-from plantmodel.errors import InputError
 
 
 @dataclass(frozen=True)

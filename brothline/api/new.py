@@ -9,7 +9,7 @@ from brothline.inputs import arguments
 from brothline.io.disk.locks import locked
 from brothline.io.disk.output import write_file
 from brothline.io.spreadsheets.csv_writer import write_csv
-from plantmodel.errors import InputError
+from brothline.plantmodel.errors import InputError
 
 # Recipe, days after the start, weight.
 _ORDERS = [

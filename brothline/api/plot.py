@@ -8,13 +8,13 @@ from typing import Any
 from brothline.api.solution import Solution
 from brothline.api.study import Study
 from brothline.inputs import arguments
+from brothline.plantmodel.errors import InputError
 from brothline.reporting.charts import comparisons, crews
 from brothline.reporting.charts.batches import COLORINGS
 from brothline.reporting.charts.gantt import View, plan_gantt, replans_gantt, run_gantt
 from brothline.reporting.charts.recipe import recipe_chart
 from brothline.reporting.charts.style import Chart
 from brothline.scenario.scenario import Scenario, as_scenario
-from plantmodel.errors import InputError
 
 _BY_POLICY: dict[str, Callable[[Study, str], Chart]] = {
     "replans": replans_gantt,

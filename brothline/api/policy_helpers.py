@@ -5,21 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from brothline.inputs import arguments
+from brothline.optimizer.methods import METHODS, require_fit
+from brothline.optimizer.replan.commitments import replan_problem
+from brothline.optimizer.replan.repair import in_order
+from brothline.optimizer.replan.rolling import Replanning, Rolling
+from brothline.optimizer.replan.window.deciding import is_planned_in_order, list_in_window
+from brothline.optimizer.replan.window.selection import Book
 from brothline.planning.solving import default_change_penalty
+from brothline.plantmodel.costs import Costs
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.plan import Plan, Result
+from brothline.plantmodel.plant import Order
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.policies import builtin
 from brothline.policies.choice import settings_table
 from brothline.scenario.tables.policy_table import POLICY_KINDS, TRIGGER_KEYS
-from optimizer.methods import METHODS, require_fit
-from optimizer.replan.commitments import replan_problem
-from optimizer.replan.repair import in_order
-from optimizer.replan.rolling import Replanning, Rolling
-from optimizer.replan.window.deciding import is_planned_in_order, list_in_window
-from optimizer.replan.window.selection import Book
-from plantmodel.costs import Costs
-from plantmodel.errors import InputError
-from plantmodel.plan import Plan, Result
-from plantmodel.plant import Order
-from plantmodel.snapshot import Snapshot
 
 
 def plan_in_order(snapshot: Snapshot, orders: Iterable[Order | str]) -> Plan:

@@ -12,9 +12,9 @@ from brothline.planning.given_plan import read_given
 from brothline.planning.plant_state import Down, Time, read_records
 from brothline.planning.replanning import replan_records
 from brothline.planning.solving import OnProgress, Solving, default_change_penalty
+from brothline.plantmodel.errors import InputError
 from brothline.scenario.scenario import Scenario, as_scenario
 from brothline.studies.robust_estimate import RobustEstimate
-from plantmodel.errors import InputError
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -11,9 +11,9 @@ from brothline.api.study import Study
 from brothline.formats import plan_folder
 from brothline.inputs import arguments
 from brothline.io.disk.replacing import alone_in, recover
+from brothline.plantmodel.errors import InputError
 from brothline.reporting.pages.plan_page import write_plan_report
 from brothline.reporting.pages.study_page import write_study_report
-from plantmodel.errors import InputError
 
 
 def report(source: Solution | Study | str | Path, path: str | Path | None = None) -> Path:

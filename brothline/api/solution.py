@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 from brothline.formats.plan_folder import Layout, read_plan, write_plan
 from brothline.formats.schedule import schedule_rows
 from brothline.inputs import arguments
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.plan import Plan
 from brothline.reporting.sentences import limit_lines, plan_finding, unplannable_lines
 from brothline.results.changes import Change, changes_of
 from brothline.results.plan_result import PlanResult
 from brothline.results.work_list.periods import By
 from brothline.results.work_list.tables import work_rows
-from plantmodel.errors import InputError
-from plantmodel.plan import Plan
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -11,9 +11,9 @@ from brothline.api.solution import Solution, as_solution
 from brothline.planning.robust import solve_as_asked
 from brothline.planning.solving import OnProgress, Solving
 from brothline.planning.unplannable import with_the_rest
+from brothline.plantmodel.errors import BrothlineWarning
 from brothline.scenario.scenario import Scenario, as_scenario, note_running_orders
 from brothline.studies.robust_estimate import RobustEstimate
-from plantmodel.errors import BrothlineWarning
 
 
 def solve(

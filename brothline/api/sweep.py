@@ -17,6 +17,7 @@ from brothline.formats.run_folder import folder_for, holds_finished_run
 from brothline.inputs import arguments
 from brothline.inputs.limits import MOST_POINTS
 from brothline.planning.given_plan import read_given
+from brothline.plantmodel.errors import InputError
 from brothline.policies.choice import Policy
 from brothline.policies.resolution import Choices, as_policies, kind_of
 from brothline.scenario.scenario import Scenario, as_scenario
@@ -24,7 +25,6 @@ from brothline.scenario.tables.policy_table import POLICY_KINDS, TRIGGER_KEYS
 from brothline.studies.replication import OnProgress, carry_out
 from brothline.studies.request import Request
 from brothline.studies.workers import start_workers
-from plantmodel.errors import InputError
 
 _POLICY = "policy."
 

@@ -12,8 +12,8 @@ from typer.core import TyperGroup
 
 from brothline.cli import asking, planning, studying, tools
 from brothline.cli.terminal import echo_err
+from brothline.plantmodel.errors import BrothlineError, BrothlineWarning, InputError
 from brothline.version import __version__
-from plantmodel.errors import BrothlineError, BrothlineWarning, InputError
 
 
 class _Commands(TyperGroup):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from plantmodel.errors import InputError
+from brothline.plantmodel.errors import InputError
 
 Seed = Annotated[int, Option(metavar="N", help="Seeds every random draw.")]
 Out = Annotated[

@@ -12,6 +12,7 @@ import brothline as bl
 from brothline.cli import options
 from brothline.cli.source import Source, with_source
 from brothline.cli.terminal import command_line, echo, echo_err, echo_table, status_line
+from brothline.plantmodel.errors import InputError
 from brothline.reporting.sentences import (
     CHANGE_HEADER,
     change_cells,
@@ -21,7 +22,6 @@ from brothline.reporting.sentences import (
     plan_finding,
     unplannable_lines,
 )
-from plantmodel.errors import InputError
 
 if TYPE_CHECKING:
     from brothline.api.solution import Solution
@@ -306,7 +306,7 @@ def _check_recipes(scenario: "Scenario") -> None:
     """A recipe that can never run is a broken rule if it is ordered, and else worth a note."""
     if scenario.plant.is_flow_shop and not scenario.plant.downtime_cycle:
         return
-    from optimizer.diagnosis import impossible_recipes
+    from brothline.optimizer.diagnosis import impossible_recipes
 
     rushed = [event.new_order for event in scenario.disruptions if event.new_order]
     ordered = {order.recipe for order in (*scenario.orders, *rushed)}
@@ -325,7 +325,7 @@ def _check_recipes(scenario: "Scenario") -> None:
 def _check_pins(scenario: "Scenario") -> None:
     if not any(order.pins for order in scenario.orders):
         return
-    from optimizer.diagnosis import clashing_pins
+    from brothline.optimizer.diagnosis import clashing_pins
 
     if cause := clashing_pins(scenario.problem, with_search=False):
         echo(cause)

@@ -11,8 +11,8 @@ import brothline as bl
 from brothline.cli import options
 from brothline.cli.source import Source, with_source
 from brothline.cli.terminal import echo, echo_err, echo_table, progress_bar
+from brothline.plantmodel.errors import InputError
 from brothline.reporting.sentences import figure
-from plantmodel.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

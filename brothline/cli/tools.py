@@ -10,7 +10,7 @@ import brothline as bl
 from brothline.cli import options
 from brothline.cli.source import Source, with_source
 from brothline.cli.terminal import echo
-from plantmodel.errors import InputError
+from brothline.plantmodel.errors import InputError
 
 Size = Annotated[int | None, typer.Option(metavar="N", help="[default: as in the family]")]
 

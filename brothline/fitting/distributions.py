@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from plantmodel.errors import BrothlineWarning
+from brothline.plantmodel.errors import BrothlineWarning
 
 ENOUGH_RECORDS = 30  # to fit without a warning
 _NO_SPREAD = 1e-9  # a coefficient of variation below this is rounding

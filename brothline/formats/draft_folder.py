@@ -10,8 +10,8 @@ from brothline.inputs import arguments
 from brothline.inputs.faults import first_few
 from brothline.io.disk.output import OVERWRITE, unused, write_file
 from brothline.io.disk.replacing import alone_in, replacing
+from brothline.plantmodel.errors import InputError
 from brothline.results.plan_result import PlanResult
-from plantmodel.errors import InputError
 
 SCENARIO = "scenario.toml"
 _NAMES = (*FILES, SCENARIO)

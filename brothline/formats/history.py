@@ -24,12 +24,12 @@ from brothline.io.tabular.columns import Column
 from brothline.io.tabular.names import match_name
 from brothline.io.tabular.statuses import Statuses
 from brothline.io.tabular.tables import Row, Table, read_table
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.plan import TIME_COLUMNS
+from brothline.plantmodel.plant import Order
 from brothline.scenario.order_list import RECIPE
 from brothline.scenario.scenario import Scenario
 from brothline.scenario.step_names import drop_foreign_steps, step_of_row
-from plantmodel.checker import TOLERANCE
-from plantmodel.plan import TIME_COLUMNS
-from plantmodel.plant import Order
 
 # A missing time or recipe is an error of its own, so a heading that resembles one is no fault.
 COLUMNS = in_sequence(

@@ -5,10 +5,10 @@ from collections import defaultdict
 from brothline.inputs.faults import first_few, undefined
 from brothline.io.tabular.names import match_name
 from brothline.io.tabular.tables import Row, Table
+from brothline.plantmodel.recipe import Recipe
 from brothline.scenario.batches import order_of
 from brothline.scenario.scenario import Scenario
 from brothline.scenario.step_names import AmbiguousStepError, step_named
-from plantmodel.recipe import Recipe
 
 _NAMES_SHOWN = 6
 

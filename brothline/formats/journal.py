@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from brothline.plantmodel.errors import InputError, OutputError
 from brothline.results.run_tables import Rows, Task
-from plantmodel.errors import InputError, OutputError
 
 FILE = "unfinished.sqlite"
 

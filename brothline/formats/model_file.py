@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from brothline.io.disk.output import writing
-from plantmodel.errors import BrothlineWarning, InputError, UnsupportedError
+from brothline.plantmodel.errors import BrothlineWarning, InputError, UnsupportedError
 
 _FORMATS = {".lp": "lp", ".mps": "mps"}
 # CBC takes 100 characters, and Pyomo puts a few around a row's name.
@@ -23,7 +23,7 @@ def write_model(model: Any, path: Path, overwrite: bool) -> None:
     from pyomo.core.base.label import LPFileLabeler, ShortNameLabeler
     from pyomo.opt import WriterFactory
 
-    from optimizer.milp.any_solver import minimising
+    from brothline.optimizer.milp.any_solver import minimising
 
     if (kind := _FORMATS.get(path.suffix.lower())) is None:
         raise InputError(f"{path}: a model's file should end in {' or '.join(_FORMATS)}.")

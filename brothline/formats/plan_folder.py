@@ -20,14 +20,14 @@ from brothline.io.disk.output import new_folder, read_manifest, unused, write_fi
 from brothline.io.disk.replacing import alone_in, discard, recover, replacing
 from brothline.io.spreadsheets.csv_writer import write_csv
 from brothline.io.spreadsheets.excel_writer import write_workbook
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.errors import BrothlineWarning, InputError, OutputError
+from brothline.plantmodel.plan import Status
 from brothline.results.plan_result import ESTIMATES, PlanResult
 from brothline.results.work_list.periods import By
 from brothline.results.work_list.tables import WorkList, saved_work_list
 from brothline.scenario.order_list import Listed
 from brothline.scenario.scenario import saved_scenario
-from plantmodel.checker import TOLERANCE
-from plantmodel.errors import BrothlineWarning, InputError, OutputError
-from plantmodel.plan import Status
 
 FORMAT = 1
 MANIFEST = "plan.json"

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from pydantic import Base64Bytes, BaseModel
 
 from brothline.io.disk.text import FileCopy
-from plantmodel.in_progress.records import UnitDown
+from brothline.plantmodel.in_progress.records import UnitDown
 
 _ZIP_MARK = b"PK"
 COPIES = ("progress.csv", "progress.xlsx")

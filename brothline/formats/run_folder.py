@@ -21,11 +21,11 @@ from brothline.io.disk import output
 from brothline.io.disk.locks import reserved
 from brothline.io.disk.output import write_file, writing
 from brothline.io.disk.replacing import alone_in, discard, recover, replacing
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.plan import Status
 from brothline.results.plan_result import PlanResult
 from brothline.results.run_tables import COLUMNS, HINDSIGHT, Rows, up_to_date
 from brothline.scenario.scenario import saved_scenario
-from plantmodel.errors import InputError
-from plantmodel.plan import Status
 
 FORMAT = 1
 MANIFEST = "run.json"

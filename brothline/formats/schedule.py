@@ -10,6 +10,10 @@ from brothline.inputs.times import Calendar
 from brothline.io.tabular.columns import Column
 from brothline.io.tabular.names import match_name
 from brothline.io.tabular.tables import read_table
+from brothline.plantmodel.checker import TOLERANCE, Breach
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.plan import TIME_COLUMNS, Operation, Plan, labelled
+from brothline.plantmodel.plant import Plant
 from brothline.scenario.order_list import ORDER, RECIPE
 from brothline.scenario.schema import FilesTable
 from brothline.scenario.step_names import (
@@ -19,10 +23,6 @@ from brothline.scenario.step_names import (
     drop_foreign_steps,
     step_named,
 )
-from plantmodel.checker import TOLERANCE, Breach
-from plantmodel.errors import InputError
-from plantmodel.plan import TIME_COLUMNS, Operation, Plan, labelled
-from plantmodel.plant import Plant
 
 if TYPE_CHECKING:
     import pandas as pd

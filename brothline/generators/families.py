@@ -10,8 +10,8 @@ import numpy as np
 from brothline.generators.enzyme_factory import enzyme_factory
 from brothline.inputs import arguments
 from brothline.inputs.limits import MOST_ORDERS, MOST_SCHEDULE_ROWS, MOST_STAGES, MOST_UNITS
+from brothline.plantmodel.errors import InputError
 from brothline.scenario.scenario import Scenario, load
-from plantmodel.errors import InputError
 
 Data = dict[str, Any]
 Random = np.random.Generator

@@ -13,7 +13,7 @@ import numpy as np
 from brothline.inputs.faults import undefined
 from brothline.inputs.limits import SHORTEST
 from brothline.inputs.times import Calendar
-from plantmodel.errors import InputError
+from brothline.plantmodel.errors import InputError
 
 
 def plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from plantmodel.errors import InputError
+from brothline.plantmodel.errors import InputError
 
 Place = tuple[str | int, ...]
 

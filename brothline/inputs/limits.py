@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from plantmodel.errors import InputError
+from brothline.plantmodel.errors import InputError
 
 MOST_BYTES = 20 * 2**20
 MOST_UNPACKED = 200 * 2**20  # of a workbook

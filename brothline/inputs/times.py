@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from brothline.inputs.spoken_dates import spoken_date
-from plantmodel.clock import MAX_TIME
+from brothline.plantmodel.clock import MAX_TIME
 
 SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 SPELLINGS = {

@@ -13,12 +13,12 @@ from brothline.formats.plant_log import PlantLog
 from brothline.formats.schedule import plan_from_frame, read_schedule
 from brothline.inputs import arguments
 from brothline.io.disk.replacing import recover
+from brothline.plantmodel.checker import TOLERANCE, Breach
+from brothline.plantmodel.errors import BrothlineWarning, InputError
+from brothline.plantmodel.plan import Plan, labelled
 from brothline.results.changes import largest_move
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
-from plantmodel.checker import TOLERANCE, Breach
-from plantmodel.errors import BrothlineWarning, InputError
-from plantmodel.plan import Plan, labelled
 
 if TYPE_CHECKING:
     from pandas import DataFrame

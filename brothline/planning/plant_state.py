@@ -13,13 +13,13 @@ from brothline.inputs.times import Calendar
 from brothline.io.disk.text import File, FileCopy
 from brothline.io.tabular.names import match_name
 from brothline.planning.replanning import with_assumed_setups
+from brothline.plantmodel.errors import BrothlineWarning, InputError
+from brothline.plantmodel.in_progress.records import Records, UnitDown
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.shifts import MOST_YEARS
 from brothline.scenario.disruptions.base import in_striking_order
 from brothline.scenario.downtime_ends import FURTHER_NOTICE
 from brothline.scenario.scenario import Scenario, note_running_orders
-from plantmodel.errors import BrothlineWarning, InputError
-from plantmodel.in_progress.records import Records, UnitDown
-from plantmodel.plan import Plan
-from plantmodel.shifts import MOST_YEARS
 
 Time = float | str | date
 Down = Mapping[str, Time | tuple[Time, Time | None] | None]

@@ -8,17 +8,17 @@ from dataclasses import replace
 from brothline.planning.robust import solve_as_asked
 from brothline.planning.solving import Solving
 from brothline.planning.unplannable import with_the_rest
+from brothline.plantmodel.errors import BrothlineWarning, NoPlanError
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.in_progress.out_of_service import without_stranded
+from brothline.plantmodel.in_progress.planned_setups import with_planned_setups
+from brothline.plantmodel.in_progress.records import Records
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.plant import Order, Plant, units_out
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.snapshot import Progress, Snapshot
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
-from plantmodel.errors import BrothlineWarning, NoPlanError
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.in_progress.out_of_service import without_stranded
-from plantmodel.in_progress.planned_setups import with_planned_setups
-from plantmodel.in_progress.records import Records
-from plantmodel.plan import Operation, Plan
-from plantmodel.plant import Order, Plant, units_out
-from plantmodel.problem import Problem
-from plantmodel.snapshot import Progress, Snapshot
 
 
 def replan_records(
@@ -114,9 +114,9 @@ def with_assumed_setups(scenario: Scenario, records: Records, old: Plan | None) 
 def _solve_in_progress(
     scenario: Scenario, snapshot: Snapshot, problem: Problem, how: Solving
 ) -> PlanResult:
-    from optimizer.replan.commitments import with_possible_commitments
-    from optimizer.replan.repair import shared_setups
-    from optimizer.replan.resuming import as_strict_as_possible, with_loads_timed
+    from brothline.optimizer.replan.commitments import with_possible_commitments
+    from brothline.optimizer.replan.repair import shared_setups
+    from brothline.optimizer.replan.resuming import as_strict_as_possible, with_loads_timed
 
     try:
         possible = with_possible_commitments(problem)

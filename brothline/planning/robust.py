@@ -5,13 +5,13 @@ import warnings
 from dataclasses import replace
 
 from brothline.planning.solving import Solving, solve_problem, solve_with_share
+from brothline.plantmodel.checker import TOLERANCE, check
+from brothline.plantmodel.errors import BrothlineWarning
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
-from plantmodel.checker import TOLERANCE, check
-from plantmodel.errors import BrothlineWarning
-from plantmodel.plan import Plan
-from plantmodel.problem import Problem
-from plantmodel.snapshot import Snapshot
 
 _NOMINAL_SHARE = 0.5  # of the limits, at most
 
@@ -26,7 +26,7 @@ def solve_as_asked(
         nominal = solve_problem(scenario, problem, how)
         return replace(nominal, nominal_plan=nominal.plan)
 
-    from optimizer.replan.robust import robust_plan
+    from brothline.optimizer.replan.robust import robust_plan
 
     nominal, budget = solve_with_share(scenario, problem, how, _NOMINAL_SHARE)
     nominal.nominal_plan = nominal.plan

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from brothline.inputs.times import Calendar
-from plantmodel.checker import TOLERANCE, is_valid
-from plantmodel.plan import TIME_COLUMNS, Operation, Plan
-from plantmodel.problem import Problem
+from brothline.plantmodel.checker import TOLERANCE, is_valid
+from brothline.plantmodel.plan import TIME_COLUMNS, Operation, Plan
+from brothline.plantmodel.problem import Problem
 
 _DECIMALS = (0.1, 0.01, 0.001, 0.0001)
 # In steps of the rounding. Half of one is in the file's start, and one in a start that is guessed.
@@ -14,7 +14,7 @@ _MOST_ERROR = 1.5
 
 def with_exact_times(problem: Problem, plan: Plan, calendar: Calendar) -> Plan | None:
     """A valid plan with its units and sequences, that is the same but for rounding; or None."""
-    from optimizer.timing.retiming import planned_starts, retime
+    from brothline.optimizer.timing.retiming import planned_starts, retime
 
     if (step := _rounding_step(plan, calendar)) is None:
         return None

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from brothline.inputs import arguments
+from brothline.plantmodel.costs import Costs
+from brothline.plantmodel.errors import BrothlineWarning
+from brothline.plantmodel.problem import Problem
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
-from plantmodel.costs import Costs
-from plantmodel.errors import BrothlineWarning
-from plantmodel.problem import Problem
 
 if TYPE_CHECKING:
-    from optimizer.runtime.budget import Budget
+    from brothline.optimizer.runtime.budget import Budget
 
 DEFAULT_SECONDS = 60.0
 _MOST_DEFAULT_THREADS = 8  # so that a large machine is not taken over unasked
@@ -43,8 +43,8 @@ def solve_with_share(
     scenario: Scenario, problem: Problem, how: Solving, share: float
 ) -> tuple[PlanResult, "Budget"]:
     """Solve within a share of the limits. The budget that is returned has all that is left."""
-    from optimizer.methods import METHODS, prepare, run_method
-    from optimizer.runtime.budget import Budget
+    from brothline.optimizer.methods import METHODS, prepare, run_method
+    from brothline.optimizer.runtime.budget import Budget
 
     method = arguments.one_of("method", how.method, METHODS)
     arguments.callback("on_progress", how.on_progress)
@@ -96,7 +96,7 @@ def solve_with_share(
 
 def default_change_penalty(method: str, costs: Costs) -> float:
     """The scenario's price of a change, unless the method cannot weigh one."""
-    from optimizer.methods import METHODS
+    from brothline.optimizer.methods import METHODS
 
     takes = METHODS[arguments.one_of("method", method, METHODS)].takes
     if costs.change and "change penalty" not in takes:

@@ -8,17 +8,17 @@ from brothline.inputs.faults import first_few
 from brothline.planning.given_plan import GivenPlan
 from brothline.planning.replanning import running_plant, with_finished_orders
 from brothline.planning.rounded_times import with_exact_times
+from brothline.plantmodel.checker import TOLERANCE, Breach, check
+from brothline.plantmodel.checker.order_rules import coverage_breaches
+from brothline.plantmodel.errors import BrothlineWarning, InputError, NoPlanError
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.in_progress.records import Records
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Problem
 from brothline.results.changes import changes_of, largest_move
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.closed_orders import listing_of
 from brothline.scenario.scenario import Scenario
-from plantmodel.checker import TOLERANCE, Breach, check
-from plantmodel.checker.order_rules import coverage_breaches
-from plantmodel.errors import BrothlineWarning, InputError, NoPlanError
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.in_progress.records import Records
-from plantmodel.plan import Plan
-from plantmodel.problem import Problem
 
 _NAMES_SHOWN = 6
 
@@ -111,9 +111,9 @@ class _Fitting:
 
     def _repaired(self, problem: Problem) -> Plan:
         """As `right_shift` would, but with running steps at their recipe times, as in a replan."""
-        from optimizer.replan.commitments import with_possible_commitments
-        from optimizer.replan.repair import repair
-        from optimizer.timing.retiming import planned_starts
+        from brothline.optimizer.replan.commitments import with_possible_commitments
+        from brothline.optimizer.replan.repair import repair
+        from brothline.optimizer.timing.retiming import planned_starts
 
         old = problem.previous
         try:

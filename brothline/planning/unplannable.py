@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 
+from brothline.plantmodel.problem import Problem
 from brothline.results.plan_result import PlanResult
-from plantmodel.problem import Problem
 
 
 def with_the_rest(
@@ -16,7 +16,7 @@ def with_the_rest(
 
     `stranded` holds the orders, with their causes, that are already left out of the `problem`.
     """
-    from optimizer.diagnosis import impossible_orders
+    from brothline.optimizer.diagnosis import impossible_orders
 
     if result.status != "infeasible":
         return result

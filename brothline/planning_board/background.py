@@ -6,8 +6,8 @@ from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
+from brothline.plantmodel.errors import BrothlineError, WorkerError
 from brothline.studies.workers import LocalPool
-from plantmodel.errors import BrothlineError, WorkerError
 
 Result = TypeVar("Result")
 

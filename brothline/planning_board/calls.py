@@ -13,9 +13,9 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from brothline.api.questions.draft import Draft, draft
 from brothline.api.questions.risk import Risk
+from brothline.plantmodel.errors import BrothlineError, BrothlineWarning, InputError
 from brothline.policies.resolution import Choice
 from brothline.scenario.scenario import Scenario
-from plantmodel.errors import BrothlineError, BrothlineWarning, InputError
 
 Result = TypeVar("Result")
 Method = Literal[
@@ -89,7 +89,7 @@ def simulated(plan: Draft, policy: Choice, replications: range) -> Risk:
 
 def load_solver(scenario: Scenario) -> None:
     """It takes seconds, but minutes where the solver has yet to be compiled."""
-    from optimizer.search.warmup import load_kernels
+    from brothline.optimizer.search.warmup import load_kernels
 
     with suppress(BrothlineError):  # Making the plan will meet the same, and say so.
         load_kernels(scenario.problem)

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from brothline.planning_board.calls import Edit, Method, Version
 from brothline.planning_board.history import History
-from plantmodel.errors import BrothlineError, InputError, OutputError
+from brothline.plantmodel.errors import BrothlineError, InputError, OutputError
 
 SUFFIX = ".sqlite"
 DIGEST_LENGTH = 16  # of what the board was opened on, in a journal's name

@@ -7,7 +7,7 @@ from pathlib import Path
 from brothline.formats.draft_folder import EVERY_NAME
 from brothline.inputs import arguments
 from brothline.io.disk.links import predecessor
-from plantmodel.errors import InputError
+from brothline.plantmodel.errors import InputError
 
 JOURNALS = ".brothline-board"
 _LONGEST_STEM = 40

@@ -7,9 +7,9 @@ from brothline.api.questions.draft import Draft
 from brothline.inputs.faults import first_few
 from brothline.planning_board.calls import Edit, Version
 from brothline.planning_board.history import History
+from brothline.plantmodel.analysis.overhold import overholds
+from brothline.plantmodel.checker import TOLERANCE
 from brothline.reporting.sentences import cost_name, figure
-from plantmodel.analysis.overhold import overholds
-from plantmodel.checker import TOLERANCE
 
 START_AGAIN = "Mend that, and start the board again."
 TURNED_AWAY = "what you asked for meanwhile was not done. Ask again."

@@ -18,10 +18,10 @@ from brothline.planning_board.edit_journal import EditJournal
 from brothline.planning_board.folder import BoardFolder
 from brothline.planning_board.starting_files import StartingFiles
 from brothline.planning_board.state import State
+from brothline.plantmodel.errors import UnsupportedError
 from brothline.policies.resolution import Choice
 from brothline.scenario.scenario import Scenario, as_scenario
 from brothline.studies.questions.sampling import require_one_policy
-from plantmodel.errors import UnsupportedError
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -24,9 +24,9 @@ from brothline.planning_board.guard import HEADERS, LOOPBACK, Guard
 from brothline.planning_board.page.layout import Page
 from brothline.planning_board.page.remote import Remote
 from brothline.planning_board.state import State
+from brothline.plantmodel.errors import InputError
 from brothline.reporting.pages.work_page import work_page
 from brothline.results.work_list.tables import saved_work_list
-from plantmodel.errors import InputError
 
 _MOST_MESSAGE_BYTES = MOST_BYTES * 3 // 2  # an upload grows by a third as text
 _MOST_REQUEST_BYTES = 1 << 16  # uploads come over the page's socket, so no request has a body

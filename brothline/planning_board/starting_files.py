@@ -11,8 +11,8 @@ from brothline.planning.given_plan import read_given, with_saved_progress
 from brothline.planning.plant_state import Down, Time
 from brothline.planning_board.edit_journal import DIGEST_LENGTH, SUFFIX
 from brothline.planning_board.folder import JOURNALS, file_stem
+from brothline.plantmodel.errors import BrothlineError
 from brothline.scenario.scenario import Scenario
-from plantmodel.errors import BrothlineError
 
 
 class StartingFiles(NamedTuple):

@@ -26,9 +26,9 @@ from brothline.planning_board.messages import Message, Offer
 from brothline.planning_board.risks import Risks
 from brothline.planning_board.starting_files import StartingFiles
 from brothline.planning_board.view import View, Work
+from brothline.plantmodel.errors import BrothlineError, InputError, MoveError
 from brothline.policies.resolution import Choice
 from brothline.scenario.scenario import Scenario
-from plantmodel.errors import BrothlineError, InputError, MoveError
 
 _LONGER = 4  # times the time limit, at each new try for a first plan
 

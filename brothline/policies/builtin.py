@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import NamedTuple
 
+from brothline.optimizer.replan.commitments import replan_problem
+from brothline.optimizer.replan.rolling import Replanning, Rolling, keeps_idle_time
+from brothline.optimizer.replan.window.deciding import DelayPrices, search_in_window
+from brothline.plantmodel.plan import Plan, Result
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.scenario.tables.policy_table import PolicyTable
-from optimizer.replan.commitments import replan_problem
-from optimizer.replan.rolling import Replanning, Rolling, keeps_idle_time
-from optimizer.replan.window.deciding import DelayPrices, search_in_window
-from plantmodel.plan import Plan, Result
-from plantmodel.snapshot import Snapshot
 
 
 class Settings(NamedTuple):

@@ -18,9 +18,9 @@ from brothline.inputs import arguments
 from brothline.inputs.arguments import plain
 from brothline.inputs.faults import Layer, report, shape_faults
 from brothline.inputs.times import Calendar
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.scenario.tables.policy_table import PolicyTable
-from plantmodel.errors import InputError
-from plantmodel.snapshot import Snapshot
 
 OwnPolicy = Callable[[Snapshot], Any]
 

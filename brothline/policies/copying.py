@@ -18,9 +18,8 @@ from typing import Any
 
 import cloudpickle
 
-from brothline.importing import PACKAGES, ROOT
+from brothline.plantmodel.policy import Policy
 from brothline.policies.own import Own
-from plantmodel.policy import Policy
 
 _IMPORT_MACHINERY = ("__builtins__", "__loader__", "__spec__")
 _CachedFunction = type(cache(abs))
@@ -42,13 +41,12 @@ def _users_modules(own: Own) -> set[ModuleType]:
     function = own.function.func if isinstance(own.function, partial) else own.function
     package = str(getattr(function, "__module__", "")).partition(".")[0]
     libraries = _library_folders()
-    ours = tuple(f"{ROOT / name}{os.sep}" for name in ("brothline", *PACKAGES))
     found = set()
     for name, module in list(sys.modules.items()):
         # Not `getattr`, which would make a lazy module load.
         file = str(vars(module).get("__file__")) if type(module) is ModuleType else ""
         top = name.partition(".")[0]
-        if not file.endswith(".py") or file.startswith(ours) or module.__name__ != name:
+        if not file.endswith(".py") or top == "brothline" or module.__name__ != name:
             continue
         if top not in sys.stdlib_module_names and (
             top == package or not file.startswith(libraries)

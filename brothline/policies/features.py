@@ -1,7 +1,7 @@
 """A snapshot as a fixed list of numbers from 0 to 1, for an agent that learns."""
 
-from plantmodel.plant import ON_TIME
-from plantmodel.snapshot import Snapshot
+from brothline.plantmodel.plant import ON_TIME
+from brothline.plantmodel.snapshot import Snapshot
 
 _ROUTINE_TRIGGERS = {"start", "periodic", "overrun", "end"}
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from brothline.formats.schedule import plan_from_frame
+from brothline.plantmodel.plan import Operation, Plan, Result, Route, labelled_route, on_units
+from brothline.plantmodel.plant import Order, Plant
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.policies.choice import OwnPolicy
-from plantmodel.plan import Operation, Plan, Result, Route, labelled_route, on_units
-from plantmodel.plant import Order, Plant
-from plantmodel.snapshot import Snapshot
 
 _Operations = tuple[Operation, ...]
 

@@ -12,17 +12,17 @@ from typing import Any, NamedTuple, NoReturn, Self
 
 from brothline.inputs.faults import undefined
 from brothline.inputs.times import SECONDS, Calendar
+from brothline.optimizer.methods import METHODS, require_fit
+from brothline.plantmodel import policy as model
+from brothline.plantmodel.costs import Costs
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.policies import builtin
 from brothline.policies.choice import OwnPolicy, Policy, import_policy, settings_table
 from brothline.policies.own import Own
 from brothline.scenario.scenario import Scenario
 from brothline.scenario.tables.policy_table import POLICY_KINDS, TRIGGER_KEYS, PolicyTable
-from optimizer.methods import METHODS, require_fit
-from plantmodel import policy as model
-from plantmodel.costs import Costs
-from plantmodel.errors import InputError
-from plantmodel.problem import Problem
-from plantmodel.snapshot import Snapshot
 
 Choice = str | Policy | OwnPolicy
 Choices = Choice | Iterable[Choice] | Mapping[str, Choice]

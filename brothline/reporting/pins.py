@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from brothline.plantmodel.plant import Pin
 from brothline.reporting.sentences import moment
 from brothline.results.orders import known_batches
 from brothline.results.phases import Row
 from brothline.scenario.scenario import Scenario
-from plantmodel.plant import Pin
 
 
 class PinnedStep(NamedTuple):

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from brothline.plantmodel.plan import Plan
     from brothline.results.changes import Change
     from brothline.results.plan_result import PlanResult
     from brothline.scenario.scenario import Scenario
-    from plantmodel.plan import Plan
 
 _MOST_UNPLANNABLE = 10  # orders that are named
 _MOST_LIMITS = 10  # broken ones that are named
@@ -138,8 +138,8 @@ def _estimates(solution: "PlanResult") -> str:
 
 
 def _plan_cost(scenario: "Scenario", plan: "Plan", objective: float) -> str:
+    from brothline.plantmodel.costs import penalties_by_batch
     from brothline.results.orders import has_penalties
-    from plantmodel.costs import penalties_by_batch
 
     cost = f"{cost_name(scenario)} of {exact(objective)} {scenario.time_unit}"
     if not has_penalties(scenario) or not objective:

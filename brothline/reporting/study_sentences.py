@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from brothline.plantmodel.checker import TOLERANCE
 from brothline.reporting.sentences import (
     OBJECTIVES,
     TOO_FEW,
@@ -20,7 +21,6 @@ from brothline.results.study_result import MADE_FOR_THE_RUN, StudyResult
 from brothline.scenario.disruptions.base import in_striking_order
 from brothline.scenario.scenario import Scenario
 from brothline.scenario.tables.policy_table import BASELINES
-from plantmodel.checker import TOLERANCE
 
 _SIGNIFICANCE = 0.05  # of the sign test for a plant that is still filling up
 _PART_HEADINGS = {

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.plan import Operation, Plan
 from brothline.results.plan_result import PlanResult
-from plantmodel.checker import TOLERANCE
-from plantmodel.plan import Operation, Plan
 
 
 class Change(NamedTuple):

@@ -6,6 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.plant import Downtime, Plant
+from brothline.plantmodel.recipe import CrewNeed
+from brothline.plantmodel.shifts import Span
 from brothline.results.phases import (
     NO_LENGTH,
     Row,
@@ -15,11 +20,6 @@ from brothline.results.phases import (
     step_of,
     with_units,
 )
-from plantmodel.checker import TOLERANCE
-from plantmodel.plan import Operation, Plan
-from plantmodel.plant import Downtime, Plant
-from plantmodel.recipe import CrewNeed
-from plantmodel.shifts import Span
 
 Members = tuple[float, float, int]  # from, to, how many
 

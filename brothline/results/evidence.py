@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 from brothline.inputs import arguments
+from brothline.plantmodel.clock import to_time
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.uncertainty import Uncertainty
 from brothline.results.crews import short_handed
 from brothline.results.orders import known_batches
 from brothline.results.run_tables import COLUMNS
 from brothline.scenario.checks.prices import idle_prices
 from brothline.scenario.scenario import Scenario
-from plantmodel.clock import to_time
-from plantmodel.errors import InputError
-from plantmodel.plan import Plan
-from plantmodel.plant import Plant
-from plantmodel.uncertainty import Uncertainty
 
 LEAST_REPLICATIONS = 20
 # This many meet, 19 times in 20, whatever happens in one replication of a hundred.

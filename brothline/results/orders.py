@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import TYPE_CHECKING, NamedTuple
 
+from brothline.plantmodel.costs import penalties_by_batch
+from brothline.plantmodel.plan import cost_of
+from brothline.plantmodel.plant import ON_TIME, Order
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
-from plantmodel.costs import penalties_by_batch
-from plantmodel.plan import cost_of
-from plantmodel.plant import ON_TIME, Order
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plan import Operation, Plan
-from plantmodel.plant import Plant
-from plantmodel.recipe import Step
-from plantmodel.shifts import Span
-from plantmodel.working_hours import first_needs, off_hours
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import Step
+from brothline.plantmodel.shifts import Span
+from brothline.plantmodel.working_hours import first_needs, off_hours
 
 Row = dict[str, Any]  # one step on one unit, of a plan or of a run's `operations`
 Kind = Literal[

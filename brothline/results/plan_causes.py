@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from brothline.plantmodel.analysis.critical_path import deciding_path, earliest_completion
+from brothline.plantmodel.in_progress.records import Records
+from brothline.plantmodel.plan import Plan, Route
+from brothline.plantmodel.plant import Order
 from brothline.results.orders import split_orders
 from brothline.results.waits.account import Account, Cause
 from brothline.results.waits.room import Room
 from brothline.scenario.scenario import Scenario
-from plantmodel.analysis.critical_path import deciding_path, earliest_completion
-from plantmodel.in_progress.records import Records
-from plantmodel.plan import Plan, Route
-from plantmodel.plant import Order
 
 # What a run counts as "queue", and only its first plan can tell apart. A pin comes last, as it
 # may take its share from closed hours too.

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from brothline.plantmodel.plan import Plan, Status
 from brothline.results.limits.broken import broken_limits, limit_sentences
 from brothline.scenario.scenario import Scenario
-from plantmodel.plan import Plan, Status
 
 # What simulating a robust plan adds to its outcome.
 ESTIMATES = (

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from plantmodel.plan import TIME_COLUMNS
+from brothline.plantmodel.plan import TIME_COLUMNS
 
 HINDSIGHT = "(hindsight)"  # stands in a policy's place
 

@@ -9,6 +9,8 @@ from typing import Any
 from pandas import DataFrame
 
 from brothline.inputs import arguments
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.plan import Plan
 from brothline.results import summaries
 from brothline.results.evidence import Evidence, evidence_for
 from brothline.results.orders import rolled_up
@@ -16,8 +18,6 @@ from brothline.results.plan_result import PlanResult
 from brothline.results.run_tables import COLUMNS
 from brothline.results.utilisation import utilisation
 from brothline.scenario.tables.policy_table import BASELINES
-from plantmodel.errors import InputError
-from plantmodel.plan import Plan
 
 Filter = tuple[str, str, Any]  # a column, a comparison such as "==", and a value
 MADE_FOR_THE_RUN = "a plan that was made for this run"  # as a `plan_source`

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from brothline.inputs import arguments
+from brothline.plantmodel.costs import PRICED_KPIS, Costs
+from brothline.plantmodel.errors import InputError
 from brothline.results import statistics
 from brothline.results.evidence import Evidence, kpi_rules
 from brothline.results.orders import arrives_at_random, rolled_up, split_orders
 from brothline.scenario.scenario import Scenario
-from plantmodel.costs import PRICED_KPIS, Costs
-from plantmodel.errors import InputError
 
 _MEANS = ["on_time_rate", "lost_batches", "overhold", "nervousness", "unfinished_orders"]
 _MEANS += ["replans", "fallbacks", "solve_seconds"]

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import Step
 from brothline.results.phases import executed_removal_column, stops
-from plantmodel.plant import Plant
-from plantmodel.recipe import Step
 
 _IN_TURN = ["setup", "reserved", "processing", "blocked", "dirty", "removal"]
 _MOMENTS = ["setup_start", "ready", "start", "end", "transfer", "removal_start", "free"]  # around

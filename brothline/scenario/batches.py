@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from brothline.inputs.faults import first_few
+from brothline.plantmodel.plant import Order, Pin
 from brothline.scenario.schema import ArrivalTable, PinTable, ScenarioFile
 from brothline.scenario.tables.shared_tables import OrderTable
-from plantmodel.plant import Order, Pin
 
 Batches = Mapping[str, tuple[Order, ...]]  # by the id of their order
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from brothline.inputs.arguments import plain
 from brothline.inputs.faults import undefined
-from plantmodel.errors import InputError
+from brothline.plantmodel.errors import InputError
 
 _LABELS = ("name", "id", "step", "stage", "unit", "crew", "kind")
 _ARRIVAL_LABELS = ("recipe",)

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from brothline.inputs.times import Calendar, parse_date
-from plantmodel.in_progress.out_of_service import cycle_for
+from brothline.plantmodel.in_progress.out_of_service import cycle_for
 
 FURTHER_NOTICE = ("until further notice", "further notice")
 

@@ -12,7 +12,7 @@ from typing import Any
 from brothline.inputs.faults import Layer
 from brothline.inputs.limits import require_bounded, too_deep
 from brothline.io.disk.text import decode, read_bytes
-from plantmodel.errors import InputError
+from brothline.plantmodel.errors import InputError
 
 TABLE_FILES = ("orders", "pins")  # the keys that may name a CSV or Excel file
 

@@ -10,11 +10,11 @@ from brothline.inputs.limits import MOST_ENTRIES
 from brothline.inputs.times import Calendar
 from brothline.io.tabular.names import match_name, match_names
 from brothline.io.tabular.tables import Row, Table, read_table
+from brothline.plantmodel.plan import TIME_COLUMNS
 from brothline.scenario.checks.pins import PinNames
 from brothline.scenario.order_list import ORDER
 from brothline.scenario.schema import FilesTable, PinTable
 from brothline.scenario.step_names import START, STEP_COLUMNS, drop_foreign_steps, step_of_row
-from plantmodel.plan import TIME_COLUMNS
 
 COLUMNS = {
     "order": ORDER,

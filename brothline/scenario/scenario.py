@@ -15,6 +15,10 @@ from brothline.inputs.faults import Fault, Layer, first_few, located
 from brothline.inputs.times import Calendar
 from brothline.io.disk.output import write_file
 from brothline.io.disk.text import File
+from brothline.plantmodel.costs import Costs
+from brothline.plantmodel.errors import BrothlineWarning
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.scenario import schema, translate
 from brothline.scenario.batches import batches_by_order, counted
 from brothline.scenario.checks.notes import scenario_notes
@@ -22,10 +26,6 @@ from brothline.scenario.dotted_paths import assign
 from brothline.scenario.layers import TABLE_FILES, find, merged, read_layers
 from brothline.scenario.tables.policy_table import POLICY_KINDS
 from brothline.scenario.validation import validate
-from plantmodel.costs import Costs
-from plantmodel.errors import BrothlineWarning
-from plantmodel.problem import Problem
-from plantmodel.snapshot import Snapshot
 
 _MOST_NOTES = 10  # the rest are only counted, so that they do not bury the result
 

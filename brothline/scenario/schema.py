@@ -8,6 +8,9 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, mod
 from brothline.inputs.limits import MOST_CALENDARS, MOST_ORDERS, MOST_STAGES
 from brothline.inputs.times import Calendar
 from brothline.io.tabular.statuses import Status
+from brothline.plantmodel.plant import Objective
+from brothline.plantmodel.recipe import Phase
+from brothline.plantmodel.uncertainty import DistributionName, Effect
 from brothline.scenario.disruptions.kinds import AnyDisruption
 from brothline.scenario.tables.calendar_table import Shifts, StageCalendar, WrittenCalendar
 from brothline.scenario.tables.policy_table import PolicyTable
@@ -35,9 +38,6 @@ from brothline.scenario.tables.values import (
     as_list,
     parse_duration,
 )
-from plantmodel.plant import Objective
-from plantmodel.recipe import Phase
-from plantmodel.uncertainty import DistributionName, Effect
 
 FORMAT = 1
 

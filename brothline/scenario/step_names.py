@@ -7,8 +7,8 @@ from brothline.inputs.faults import undefined
 from brothline.io.tabular.columns import Column
 from brothline.io.tabular.names import match_name
 from brothline.io.tabular.tables import Row, Table
-from plantmodel.plant import Plant
-from plantmodel.recipe import Recipe, Step
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import Recipe, Step
 
 STEP_COLUMNS = {
     "stage": Column(

@@ -6,12 +6,10 @@ from graphlib import TopologicalSorter
 from itertools import pairwise
 
 from brothline.inputs.times import SECONDS
-from brothline.scenario import schema
-from brothline.scenario.tables.weekly_hours import weekly_hours
-from plantmodel.plant import Downtime, Plant, Stage
-from plantmodel.recipe import CrewNeed, Flow, Lag, Recipe, Step
-from plantmodel.shifts import Shift, ShiftCalendar
-from plantmodel.uncertainty import (
+from brothline.plantmodel.plant import Downtime, Plant, Stage
+from brothline.plantmodel.recipe import CrewNeed, Flow, Lag, Recipe, Step
+from brothline.plantmodel.shifts import Shift, ShiftCalendar
+from brothline.plantmodel.uncertainty import (
     Arrivals,
     ContaminationRisk,
     Distribution,
@@ -19,6 +17,8 @@ from plantmodel.uncertainty import (
     Failures,
     Uncertainty,
 )
+from brothline.scenario import schema
+from brothline.scenario.tables.weekly_hours import weekly_hours
 
 Stages = Mapping[str, schema.StageTable]
 Calendars = Mapping[str, ShiftCalendar]

@@ -13,6 +13,8 @@ from brothline.inputs.faults import Fault, Layer, located, report, shape_faults
 from brothline.inputs.limits import require_bounded
 from brothline.inputs.times import Calendar
 from brothline.io.disk.text import FileCopy
+from brothline.plantmodel.errors import BrothlineWarning
+from brothline.plantmodel.plant import Plant
 from brothline.scenario import schema
 from brothline.scenario.checks.arrivals import arrival_size_faults
 from brothline.scenario.checks.calendars import opening_faults
@@ -29,8 +31,6 @@ from brothline.scenario.order_list import Listed, read_orders
 from brothline.scenario.pin_list import read_pins
 from brothline.scenario.tables.values import parse_start, parse_zone
 from brothline.scenario.translate import plant_of
-from plantmodel.errors import BrothlineWarning
-from plantmodel.plant import Plant
 
 
 class Validated(NamedTuple):

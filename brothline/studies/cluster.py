@@ -8,7 +8,7 @@ from concurrent import futures
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from plantmodel.errors import BrothlineWarning, InputError, UnsupportedError, WorkerError
+from brothline.plantmodel.errors import BrothlineWarning, InputError, UnsupportedError, WorkerError
 
 _ANSWER_SECONDS = 15  # that a scheduler may take, before it counts as lost
 _COUNT_SECONDS = 1.0  # between two counts of the workers

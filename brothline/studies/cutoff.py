@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from brothline.inputs import arguments
 from brothline.inputs.times import Calendar
+from brothline.plantmodel.clock import MAX_TIME, NEVER, to_ticks, to_time
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.shifts import ShiftCalendar
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.scenario.scenario import Scenario
-from plantmodel.clock import MAX_TIME, NEVER, to_ticks, to_time
-from plantmodel.errors import InputError
-from plantmodel.plan import Plan
-from plantmodel.shifts import ShiftCalendar
-from plantmodel.snapshot import Snapshot
 
 _MARGIN = 10  # times the known work: generous, so that only a run that is stuck is cut off
 _REPAIRS = 2  # of each kind of random failure, counted as known work

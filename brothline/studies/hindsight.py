@@ -4,23 +4,23 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from brothline.optimizer.auto import is_tiny
+from brothline.optimizer.diagnosis import impossible_order
+from brothline.optimizer.methods import run_inside
+from brothline.optimizer.replan.commitments import with_possible_commitments
+from brothline.optimizer.replan.repair import by_rule
+from brothline.optimizer.runtime.budget import Budget
+from brothline.plantmodel.analysis.link_times import contradiction
+from brothline.plantmodel.clock import NEVER, to_ticks, to_time
+from brothline.plantmodel.errors import NoPlanError
+from brothline.plantmodel.plant import UNUSED, Downtime, Order, Plant
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.recipe import Flow, Phase, Recipe, Step
+from brothline.plantmodel.working_hours import first_fit
 from brothline.scenario.disruptions.base import in_striking_order
 from brothline.scenario.scenario import Scenario
-from optimizer.auto import is_tiny
-from optimizer.diagnosis import impossible_order
-from optimizer.methods import run_inside
-from optimizer.replan.commitments import with_possible_commitments
-from optimizer.replan.repair import by_rule
-from optimizer.runtime.budget import Budget
-from plantmodel.analysis.link_times import contradiction
-from plantmodel.clock import NEVER, to_ticks, to_time
-from plantmodel.errors import NoPlanError
-from plantmodel.plant import UNUSED, Downtime, Order, Plant
-from plantmodel.problem import Problem
-from plantmodel.recipe import Flow, Phase, Recipe, Step
-from plantmodel.working_hours import first_fit
-from simulator.floor.losses import MOST_ATTEMPTS
-from simulator.sample_path import SamplePath, StepRun
+from brothline.simulator.floor.losses import MOST_ATTEMPTS
+from brothline.simulator.sample_path import SamplePath, StepRun
 
 _TINY_WORK = 0.5  # most tiny plants are proven with far less, and then stop
 

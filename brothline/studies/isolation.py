@@ -10,11 +10,11 @@ import cloudpickle
 import numpy as np
 
 from brothline.formats.journal import Packed, pack
+from brothline.plantmodel.errors import BrothlineWarning, InputError, WorkerError
 from brothline.policies.copying import pickle_with_state
 from brothline.results.run_tables import Task
+from brothline.simulator.random_streams import RandomStreams
 from brothline.studies.job import Job
-from plantmodel.errors import BrothlineWarning, InputError, WorkerError
-from simulator.random_streams import RandomStreams
 
 _SEEDS = 2**32  # as many as NumPy's global generator takes
 

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass, field, replace
 
+from brothline.plantmodel.in_progress.records import Records
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.policy import Policy
 from brothline.results.run_tables import HINDSIGHT, Rows
 from brothline.scenario.disruptions.base import in_striking_order
 from brothline.scenario.scenario import Scenario
+from brothline.simulator.random_streams import RandomStreams
+from brothline.simulator.sample_path import SamplePath
+from brothline.simulator.simulation import Simulation
 from brothline.studies.table_rows import tables_of
-from plantmodel.in_progress.records import Records
-from plantmodel.plan import Plan
-from plantmodel.policy import Policy
-from simulator.random_streams import RandomStreams
-from simulator.sample_path import SamplePath
-from simulator.simulation import Simulation
 
 
 @dataclass(frozen=True)

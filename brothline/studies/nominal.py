@@ -4,10 +4,10 @@ from collections import OrderedDict
 
 from brothline.planning.replanning import replan_records
 from brothline.planning.solving import Solving, solve_problem
+from brothline.plantmodel.errors import NoPlanError
+from brothline.plantmodel.in_progress.records import Records
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
-from plantmodel.errors import NoPlanError
-from plantmodel.in_progress.records import Records
 
 # A proof ends the work, so most small plants use a fraction of the least.
 _LEAST_WORK = 5.0

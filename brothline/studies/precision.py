@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from brothline.inputs import arguments
+from brothline.plantmodel.errors import InputError
 from brothline.results.evidence import Evidence
 from brothline.results.statistics import estimate
-from plantmodel.errors import InputError
 
 FIRST_ROUND = 10  # replications, before the first look at the intervals
 USUAL_MOST = 1000  # replications, where the user sets no limit

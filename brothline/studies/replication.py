@@ -15,6 +15,7 @@ from brothline.formats.run_folder import Manifest, Nominal
 from brothline.formats.schedule import plan_of, saved
 from brothline.inputs import arguments
 from brothline.io.disk.output import OVERWRITE, numbered
+from brothline.plantmodel.errors import BrothlineWarning, InputError, OutputError
 from brothline.results.evidence import evidence_for
 from brothline.results.run_tables import COLUMNS, HINDSIGHT, Task, up_to_date
 from brothline.results.study_result import MADE_FOR_THE_RUN
@@ -22,7 +23,6 @@ from brothline.studies.precision import FIRST_ROUND, Precision
 from brothline.studies.request import Request
 from brothline.studies.workers import Workers
 from brothline.version import __version__
-from plantmodel.errors import BrothlineWarning, InputError, OutputError
 
 OnProgress = Callable[[int, int], None]  # hears of the tasks finished, and of those known so far
 

@@ -8,6 +8,9 @@ from brothline.inputs import arguments
 from brothline.inputs.limits import MOST_REPLICATIONS
 from brothline.planning.given_plan import GivenPlan
 from brothline.planning.starting_plan import starting_plan
+from brothline.plantmodel.errors import InputError, UnsupportedError
+from brothline.plantmodel.in_progress.records import Records
+from brothline.plantmodel.plan import Plan
 from brothline.policies.resolution import Choices, resolve
 from brothline.results.plan_result import PlanResult
 from brothline.results.run_tables import HINDSIGHT
@@ -23,9 +26,6 @@ from brothline.studies.workload import (
     require_possible_arrivals,
 )
 from brothline.version import __version__
-from plantmodel.errors import InputError, UnsupportedError
-from plantmodel.in_progress.records import Records
-from plantmodel.plan import Plan
 
 DEFAULT_REPLICATIONS = 20
 

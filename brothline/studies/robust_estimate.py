@@ -9,6 +9,9 @@ from typing import Any
 from brothline.inputs import arguments
 from brothline.inputs.limits import MOST_REPLICATIONS
 from brothline.planning.replanning import without_orders
+from brothline.plantmodel.errors import BrothlineWarning, InputError
+from brothline.plantmodel.in_progress.records import Records
+from brothline.plantmodel.plan import Plan
 from brothline.policies.resolution import resolve
 from brothline.results.evidence import AMPLE_REPLICATIONS, Evidence, evidence_for
 from brothline.results.plan_result import PlanResult
@@ -18,9 +21,6 @@ from brothline.scenario.scenario import Scenario
 from brothline.studies.cutoff import default_cutoff
 from brothline.studies.job import Job
 from brothline.studies.workload import require_bearable
-from plantmodel.errors import BrothlineWarning, InputError
-from plantmodel.in_progress.records import Records
-from plantmodel.plan import Plan
 
 _RECOURSE = "right_shift"
 _USUAL_REPLICATIONS = 50

@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.costs import penalties_by_batch
+from brothline.plantmodel.plan import cost_of
+from brothline.plantmodel.plant import ON_TIME
 from brothline.results.run_tables import COLUMNS, Rows
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.costs import penalties_by_batch
-from plantmodel.plan import cost_of
-from plantmodel.plant import ON_TIME
-from simulator.floor.state import Batch
-from simulator.lateness import causes
-from simulator.simulation import Simulation
+from brothline.simulator.floor.state import Batch
+from brothline.simulator.lateness import causes
+from brothline.simulator.simulation import Simulation
 
 
 def tables_of(simulation: Simulation, keep_plans: bool, warm_up: float = 0.0) -> dict[str, Rows]:

@@ -14,11 +14,11 @@ from typing import Any, Self
 
 from brothline.formats.journal import Packed
 from brothline.inputs import arguments
+from brothline.plantmodel.errors import InputError, WorkerError
 from brothline.results.run_tables import Task
 from brothline.studies.cluster import Cluster
 from brothline.studies.isolation import pickle_policies, run_isolated
 from brothline.studies.job import Job
-from plantmodel.errors import InputError, WorkerError
 
 _MOST_CRASHES = 3  # in a row with no task finished; one alone may be bad luck
 _MOST_WORKERS = 512  # more is surely a slip

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 
 from brothline.inputs.limits import MOST_TIMES
+from brothline.plantmodel.analysis.steady_load import heaviest_load
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.policy import Policy
 from brothline.scenario.disruptions.base import in_striking_order
 from brothline.scenario.scenario import Scenario
-from plantmodel.analysis.steady_load import heaviest_load
-from plantmodel.errors import InputError
-from plantmodel.plan import Plan
-from plantmodel.policy import Policy
-from simulator.simulation import MOST_EVENTS, MOST_REPLANS
+from brothline.simulator.simulation import MOST_EVENTS, MOST_REPLANS
 
 # Arrivals that reach both of these are taken for a slip. A short burst or a busy season does not.
 _FLOOD_LOAD = 50  # times what a stage or a crew can do
@@ -62,7 +62,7 @@ def require_possible_arrivals(scenario: Scenario) -> None:
             coming.append((release, order.recipe, f"the rush order {order.placed_as}"))
     if not coming:
         return
-    from optimizer.diagnosis import impossible_recipes
+    from brothline.optimizer.diagnosis import impossible_recipes
 
     # A later release can only make it harder, so the last order of each recipe stands for all.
     releases = {recipe: release for release, recipe, _ in sorted(coming)}

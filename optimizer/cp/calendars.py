@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 from ortools.sat.python.cp_model import Domain
 
-from optimizer.cp.variables import Occupation, TaskVariables, Variables
-from optimizer.instance.instance import Instance
-from optimizer.instance.pauses import start_ranges
-from optimizer.instance.tasks import Mode, Use
-from plantmodel.shifts import ShiftCalendar
+from brothline.optimizer.cp.variables import Occupation, TaskVariables, Variables
+from brothline.optimizer.instance.instance import Instance
+from brothline.optimizer.instance.pauses import start_ranges
+from brothline.optimizer.instance.tasks import Mode, Use
+from brothline.plantmodel.shifts import ShiftCalendar
 
 
 class _Stretch(NamedTuple):

@@ -7,11 +7,11 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import Any
 
-from optimizer.cp.calendars import WorkingHours
-from optimizer.cp.variables import Occupation, Origin, TaskVariables, Variables
-from optimizer.instance.instance import Resource
-from optimizer.instance.tasks import Use
-from plantmodel.clock import NEVER
+from brothline.optimizer.cp.calendars import WorkingHours
+from brothline.optimizer.cp.variables import Occupation, Origin, TaskVariables, Variables
+from brothline.optimizer.instance.instance import Resource
+from brothline.optimizer.instance.tasks import Use
+from brothline.plantmodel.clock import NEVER
 
 StageLoads = dict[str, list[tuple[Any, int]]]  # By stage: each task's interval and count of units.
 

@@ -2,13 +2,13 @@
 
 import math
 
-from optimizer.cp.horizons import Horizon, horizons
-from optimizer.cp.model import build_model
-from optimizer.cp.objective import Objective
-from optimizer.instance.horizon import deadlines, sufficient_horizon
-from optimizer.instance.instance import Instance
-from optimizer.instance.pauses import cost_of_grid
-from optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.cp.horizons import Horizon, horizons
+from brothline.optimizer.cp.model import build_model
+from brothline.optimizer.cp.objective import Objective
+from brothline.optimizer.instance.horizon import deadlines, sufficient_horizon
+from brothline.optimizer.instance.instance import Instance
+from brothline.optimizer.instance.pauses import cost_of_grid
+from brothline.optimizer.runtime.incumbent import Incumbent
 
 
 class CostModel:

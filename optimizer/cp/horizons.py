@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from optimizer.instance.horizon import horizon_if_open, likely_horizon, sufficient_horizon
-from optimizer.instance.instance import Instance, Timetable
-from plantmodel.clock import NEVER
+from brothline.optimizer.instance.horizon import horizon_if_open, likely_horizon, sufficient_horizon
+from brothline.optimizer.instance.instance import Instance, Timetable
+from brothline.plantmodel.clock import NEVER
 
 _LONGEST_IN_STEPS = 2**48  # Of the grid. Sums of such times stay within 64 bits.
 _MOST_OUTAGES = 20_000  # Each window of recurring downtime is an interval in the model.

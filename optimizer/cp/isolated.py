@@ -20,7 +20,7 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
-from optimizer.cp import solver_process
+from brothline.optimizer.cp import solver_process
 
 _GRACE_SECONDS = 1.0  # How long a solve may go on past its limit, or after a stop.
 _POLL_SECONDS = 0.02  # How soon a stop is passed on.

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from optimizer.cp.variables import Occupation, TaskVariables, Variables
+from brothline.optimizer.cp.variables import Occupation, TaskVariables, Variables
 
 
 class _Member(NamedTuple):

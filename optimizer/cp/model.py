@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 
-from optimizer.cp import constraints
-from optimizer.cp.calendars import WorkingHours
-from optimizer.cp.loads import add_loads
-from optimizer.cp.variables import Variables
-from optimizer.instance.instance import Instance
-from plantmodel.clock import NEVER
+from brothline.optimizer.cp import constraints
+from brothline.optimizer.cp.calendars import WorkingHours
+from brothline.optimizer.cp.loads import add_loads
+from brothline.optimizer.cp.variables import Variables
+from brothline.optimizer.instance.instance import Instance
+from brothline.plantmodel.clock import NEVER
 
 
 def build_model(

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from ortools.sat.python import cp_model
 
-from optimizer.cp.cost_model import CostModel, horizons_for
-from optimizer.cp.horizons import Horizon
-from optimizer.cp.solving import new_solver, proven_bound, solve_until_stopped, work_done
-from optimizer.cp.strategies import for_neighbourhoods
-from optimizer.cp.variables import Occupation
-from optimizer.instance.pauses import by_the_minute
-from optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.cp.cost_model import CostModel, horizons_for
+from brothline.optimizer.cp.horizons import Horizon
+from brothline.optimizer.cp.solving import new_solver, proven_bound, solve_until_stopped, work_done
+from brothline.optimizer.cp.strategies import for_neighbourhoods
+from brothline.optimizer.cp.variables import Occupation
+from brothline.optimizer.instance.pauses import by_the_minute
+from brothline.optimizer.runtime.incumbent import Incumbent
 
 TaskMask = NDArray[np.bool_]  # By batch and task.
 

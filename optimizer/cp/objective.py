@@ -8,9 +8,9 @@ import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from optimizer.cp.variables import Variables
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plant import ON_TIME
+from brothline.optimizer.cp.variables import Variables
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plant import ON_TIME
 
 _LARGEST_OBJECTIVE = 2**52  # CP-SAT reports a float, which holds every whole number up to here.
 _LARGEST_PRODUCT = 2**56  # In a constraint, this leaves room below CP-SAT's 64 bits.

@@ -7,24 +7,24 @@ from typing import Any, NamedTuple
 
 from ortools.sat.python import cp_model
 
-from optimizer.cp.cost_model import CostModel, horizons_for
-from optimizer.cp.horizons import Horizon, horizons
-from optimizer.cp.isolated import IsolatedSolver
-from optimizer.cp.model import build_model
-from optimizer.cp.objective import minimize_overhold
-from optimizer.cp.strategies import (
+from brothline.optimizer.cp.cost_model import CostModel, horizons_for
+from brothline.optimizer.cp.horizons import Horizon, horizons
+from brothline.optimizer.cp.isolated import IsolatedSolver
+from brothline.optimizer.cp.model import build_model
+from brothline.optimizer.cp.objective import minimize_overhold
+from brothline.optimizer.cp.strategies import (
     Parameters,
     for_neighbourhoods,
     has_fine_grid,
     strategies,
     while_no_timetable,
 )
-from optimizer.cp.variables import Variables
-from optimizer.instance.horizon import sufficient_horizon
-from optimizer.instance.instance import Instance, Timetable
-from optimizer.instance.pauses import by_the_minute, cost_of_grid, pauses_hold
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.cp.variables import Variables
+from brothline.optimizer.instance.horizon import sufficient_horizon
+from brothline.optimizer.instance.instance import Instance, Timetable
+from brothline.optimizer.instance.pauses import by_the_minute, cost_of_grid, pauses_hold
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
 
 _DETERMINISTIC_TIME_PER_WORK = 0.3  # CP-SAT's own count of effort, in about a second.
 _MORE_WORK_TO_FIND_ONE = 10  # Having no timetable at all is far worse than having a poor one.

@@ -4,7 +4,7 @@ import sys
 from importlib import metadata
 from typing import NamedTuple
 
-from optimizer.instance.instance import Instance
+from brothline.optimizer.instance.instance import Instance
 
 # On macOS, the wheel of OR-Tools 9.15 is reported to hang for good with two or more workers once
 # PyArrow is loaded, since both bring a copy of Abseil and the loader mixes the two

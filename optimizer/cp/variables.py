@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from ortools.sat.python import cp_model
 
-from optimizer.instance.instance import Instance, Timetable
-from optimizer.instance.tasks import Task, Use
-from plantmodel.clock import NEVER
+from brothline.optimizer.instance.instance import Instance, Timetable
+from brothline.optimizer.instance.tasks import Task, Use
+from brothline.plantmodel.clock import NEVER
 
 
 class TaskVariables(NamedTuple):

@@ -4,13 +4,13 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from optimizer.diagnosis.one_batch import Trial
-from optimizer.diagnosis.pins import clashing_pins
-from optimizer.diagnosis.refuting import Refuter
-from plantmodel.analysis.link_times import contradiction
-from plantmodel.in_progress.out_of_service import held_up_by
-from plantmodel.plant import Order, Plant
-from plantmodel.problem import Problem
+from brothline.optimizer.diagnosis.one_batch import Trial
+from brothline.optimizer.diagnosis.pins import clashing_pins
+from brothline.optimizer.diagnosis.refuting import Refuter
+from brothline.plantmodel.analysis.link_times import contradiction
+from brothline.plantmodel.in_progress.out_of_service import held_up_by
+from brothline.plantmodel.plant import Order, Plant
+from brothline.plantmodel.problem import Problem
 
 __all__ = ["clashing_pins", "impossible_order", "impossible_orders", "impossible_recipes"]
 

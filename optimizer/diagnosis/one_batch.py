@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from optimizer.diagnosis.refuting import (
+from brothline.optimizer.diagnosis.refuting import (
     Refuter,
     always_open,
     calendars_of,
@@ -12,9 +12,9 @@ from optimizer.diagnosis.refuting import (
     without_calendars,
     without_crews,
 )
-from plantmodel.clock import to_time
-from plantmodel.plant import Order, Plant, units_out
-from plantmodel.recipe import Recipe, Step
+from brothline.plantmodel.clock import to_time
+from brothline.plantmodel.plant import Order, Plant, units_out
+from brothline.plantmodel.recipe import Recipe, Step
 
 _LONGEST_STAY = 2  # Weeks. A batch that may wait without limit has met every opening by then.
 

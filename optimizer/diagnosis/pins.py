@@ -6,16 +6,16 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
-from optimizer.diagnosis.refuting import (
+from brothline.optimizer.diagnosis.refuting import (
     Refuter,
     calendars_of,
     crews_of,
     without_calendars,
     without_crews,
 )
-from plantmodel.plant import Order, Pin, Plant
-from plantmodel.problem import Problem
-from plantmodel.recipe import Recipe, Step
+from brothline.plantmodel.plant import Order, Pin, Plant
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.recipe import Recipe, Step
 
 _MOST_SUBSETS = 60  # that are tried in the look for a smaller clash elsewhere
 _PINS_NAMED = 12

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from optimizer.instance.instance import Instance
-from optimizer.instance.lowering import lower
-from plantmodel.plant import UNUSED, Order, Plant
-from plantmodel.problem import Problem
-from plantmodel.recipe import Recipe, Step
+from brothline.optimizer.instance.instance import Instance
+from brothline.optimizer.instance.lowering import lower
+from brothline.plantmodel.plant import UNUSED, Order, Plant
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.recipe import Recipe, Step
 
 _WORK = 0.1  # For CP-SAT on a few batches. A proof may take ten times as much.
 
@@ -44,7 +44,7 @@ class Refuter:
         instance = lower(Problem(alone, tuple(orders), now=self.now))
         if self._is_placed(instance):
             return False
-        from optimizer.cp.solving import any_timetable
+        from brothline.optimizer.cp.solving import any_timetable
 
         _, is_refuted = any_timetable(instance, _WORK)
         return is_refuted and instance.complete
@@ -53,7 +53,7 @@ class Refuter:
         # Part of a network can be a chain, whose kernels would have to be compiled too.
         if instance.is_flow_shop != self.searches_chains:
             return False
-        from optimizer.search.engine import Engine
+        from brothline.optimizer.search.engine import Engine
 
         return Engine(instance).decode(range(len(instance.batches)), aided=False) is not None
 

@@ -6,25 +6,25 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.auto import solve_search
-from optimizer.editing.least_change import least_changes
-from optimizer.editing.restoring import SMALL_GAIN, keeps_pins, restored, total_overhold
-from optimizer.instance.assignment import to_timetable
-from optimizer.instance.instance import NO_MODE, Instance, Timetable
-from optimizer.instance.lowering import lower
-from optimizer.replan.repair import repair
-from optimizer.replan.rolling import effort_by_size
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.search.compiling.jit import generator
-from optimizer.search.engine import Candidate, Engine, Preferences
-from optimizer.search.priorities import in_progress_first
-from optimizer.timing.retiming import planned_starts
-from plantmodel.checker import TOLERANCE, is_valid
-from plantmodel.clock import to_time
-from plantmodel.errors import NoPlanError
-from plantmodel.plan import Plan, Result
-from plantmodel.problem import Problem
+from brothline.optimizer.auto import solve_search
+from brothline.optimizer.editing.least_change import least_changes
+from brothline.optimizer.editing.restoring import SMALL_GAIN, keeps_pins, restored, total_overhold
+from brothline.optimizer.instance.assignment import to_timetable
+from brothline.optimizer.instance.instance import NO_MODE, Instance, Timetable
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.replan.repair import repair
+from brothline.optimizer.replan.rolling import effort_by_size
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.search.compiling.jit import generator
+from brothline.optimizer.search.engine import Candidate, Engine, Preferences
+from brothline.optimizer.search.priorities import in_progress_first
+from brothline.optimizer.timing.retiming import planned_starts
+from brothline.plantmodel.checker import TOLERANCE, is_valid
+from brothline.plantmodel.clock import to_time
+from brothline.plantmodel.errors import NoPlanError
+from brothline.plantmodel.plan import Plan, Result
+from brothline.plantmodel.problem import Problem
 
 _MOST_SET_ASIDE = 8  # Batches that are tried in later gaps, so that they push no others on.
 _MOVES_PER_BATCH = 100  # A planner is waiting, and a long search would move much for little.

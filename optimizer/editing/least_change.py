@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from optimizer.instance.pools import clean_hold, dirty_hold
-from optimizer.instance.routes import Slot, StepKey, build_plan, by_step, holds_of
-from optimizer.timing.retiming import planned_starts, retime
-from plantmodel.clock import to_ticks
-from plantmodel.plan import Operation, Plan
-from plantmodel.plant import Pin
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.pools import clean_hold, dirty_hold
+from brothline.optimizer.instance.routes import Slot, StepKey, build_plan, by_step, holds_of
+from brothline.optimizer.timing.retiming import planned_starts, retime
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.plant import Pin
+from brothline.plantmodel.problem import Problem
 
 
 class Change(NamedTuple):

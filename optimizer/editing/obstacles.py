@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from optimizer.diagnosis.pins import Decision, PinClash, pin_clash, without_each_rule
-from optimizer.instance.routes import StepKey
-from optimizer.replan.commitments import keeps_all_pins
-from plantmodel.problem import Problem
+from brothline.optimizer.diagnosis.pins import Decision, PinClash, pin_clash, without_each_rule
+from brothline.optimizer.instance.routes import StepKey
+from brothline.optimizer.replan.commitments import keeps_all_pins
+from brothline.plantmodel.problem import Problem
 
 
 def obstacle(problem: Problem, key: StepKey) -> PinClash:

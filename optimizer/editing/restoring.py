@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from plantmodel.analysis.overhold import overholds
-from plantmodel.checker import TOLERANCE, is_valid
-from plantmodel.plan import Operation, Plan, as_route
-from plantmodel.plant import ON_TIME, Order
-from plantmodel.problem import Problem
+from brothline.plantmodel.analysis.overhold import overholds
+from brothline.plantmodel.checker import TOLERANCE, is_valid
+from brothline.plantmodel.plan import Operation, Plan, as_route
+from brothline.plantmodel.plant import ON_TIME, Order
+from brothline.plantmodel.problem import Problem
 
 SMALL_GAIN = 0.02  # of a batch's lead time; finishing that much sooner is not worth a move
 _MOST_STEPS_CHECKED = 20_000  # over all tries, which is a fraction of a second

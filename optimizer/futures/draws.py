@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.futures.kernels.lanes import WIDTH, lanes_table
-from optimizer.futures.kernels.rows import Draw, Draws
-from optimizer.futures.tables import OpenStep
-from optimizer.instance.instance import Floats
-from plantmodel.clock import TICKS_PER_UNIT
-from plantmodel.in_progress.forecast import overdue_remainder
-from plantmodel.recipe import Phase
-from plantmodel.uncertainty import Distribution, Failures, Uncertainty
+from brothline.optimizer.futures.kernels.lanes import WIDTH, lanes_table
+from brothline.optimizer.futures.kernels.rows import Draw, Draws
+from brothline.optimizer.futures.tables import OpenStep
+from brothline.optimizer.instance.instance import Floats
+from brothline.plantmodel.clock import TICKS_PER_UNIT
+from brothline.plantmodel.in_progress.forecast import overdue_remainder
+from brothline.plantmodel.recipe import Phase
+from brothline.plantmodel.uncertainty import Distribution, Failures, Uncertainty
 
 
 class _Drawn(NamedTuple):

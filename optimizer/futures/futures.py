@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optimizer.futures.draws import draw_futures
-from optimizer.futures.kernels.execution import follow_plan
-from optimizer.futures.kernels.lanes import WIDTH, lanes_table
-from optimizer.futures.kernels.rows import (
+from brothline.optimizer.futures.draws import draw_futures
+from brothline.optimizer.futures.kernels.execution import follow_plan
+from brothline.optimizer.futures.kernels.lanes import WIDTH, lanes_table
+from brothline.optimizer.futures.kernels.rows import (
     FEED,
     LEFT,
     NONE,
@@ -30,14 +30,14 @@ from optimizer.futures.kernels.rows import (
     UnitState,
     UnitTimes,
 )
-from optimizer.futures.tables import Outlook, build_model, open_steps
-from optimizer.instance.instance import Floats
-from optimizer.instance.routes import Units, holds_of
-from optimizer.search.compiling.record_arrays import zeroed_table
-from plantmodel.clock import to_ticks
-from plantmodel.plan import Plan
-from plantmodel.problem import Problem
-from plantmodel.snapshot import Snapshot
+from brothline.optimizer.futures.tables import Outlook, build_model, open_steps
+from brothline.optimizer.instance.instance import Floats
+from brothline.optimizer.instance.routes import Units, holds_of
+from brothline.optimizer.search.compiling.record_arrays import zeroed_table
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.snapshot import Snapshot
 
 _REACH = 2  # Calendars and downtime are kept for so many times the plan's length.
 _SPARE_TASKS = 4  # A crew remembers one task for each member, and so many more.

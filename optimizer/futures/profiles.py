@@ -5,10 +5,10 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from optimizer.futures.kernels.rows import NONE, Profiles
-from plantmodel.clock import NEVER, to_ticks, to_time
-from plantmodel.problem import Problem
-from plantmodel.shifts import ShiftCalendar
+from brothline.optimizer.futures.kernels.rows import NONE, Profiles
+from brothline.plantmodel.clock import NEVER, to_ticks, to_time
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.shifts import ShiftCalendar
 
 Absence = tuple[int, int, int]  # its start and its end in ticks, and its size
 

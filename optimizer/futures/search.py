@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.futures.futures import Execution
-from optimizer.futures.kernels.annealing import Settings, Trials, anneal_on_futures
-from optimizer.futures.kernels.listing import Listing
-from optimizer.futures.kernels.rows import LEFT, NONE, Draws
-from optimizer.instance.instance import Instance, Ints
-from optimizer.search.compiling.jit import Generator
-from optimizer.search.engine import Candidate, Engine
-from plantmodel.clock import to_time
+from brothline.optimizer.futures.futures import Execution
+from brothline.optimizer.futures.kernels.annealing import Settings, Trials, anneal_on_futures
+from brothline.optimizer.futures.kernels.listing import Listing
+from brothline.optimizer.futures.kernels.rows import LEFT, NONE, Draws
+from brothline.optimizer.instance.instance import Instance, Ints
+from brothline.optimizer.search.compiling.jit import Generator
+from brothline.optimizer.search.engine import Candidate, Engine
+from brothline.plantmodel.clock import to_time
 
 # These are shares of the cost of delaying a batch of mean weight by one place.
 _HOT = 0.05  # It is low, since the starts are nearly right. Three times as much did no better.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.futures.kernels.rows import (
+from brothline.optimizer.futures.kernels.rows import (
     LEFT,
     NONE,
     SET_UP,
@@ -22,15 +22,15 @@ from optimizer.futures.kernels.rows import (
     StepRow,
     UnitRow,
 )
-from optimizer.futures.profiles import ProfileBuilder
-from optimizer.instance.instance import Floats
-from optimizer.instance.routes import Units
-from optimizer.search.compiling.record_arrays import table_of
-from plantmodel.clock import TICKS_PER_UNIT, to_ticks
-from plantmodel.plant import UNUSED, Order
-from plantmodel.problem import Problem
-from plantmodel.recipe import Phase, Recipe, Step
-from plantmodel.snapshot import Progress, Snapshot
+from brothline.optimizer.futures.profiles import ProfileBuilder
+from brothline.optimizer.instance.instance import Floats
+from brothline.optimizer.instance.routes import Units
+from brothline.optimizer.search.compiling.record_arrays import table_of
+from brothline.plantmodel.clock import TICKS_PER_UNIT, to_ticks
+from brothline.plantmodel.plant import UNUSED, Order
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.recipe import Phase, Recipe, Step
+from brothline.plantmodel.snapshot import Progress, Snapshot
 
 _WAIT_FOR_REMAKE = 0.2  # A share of the lead time: for setups, and for units to come free.
 

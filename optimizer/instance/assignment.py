@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from optimizer.instance.instance import NO_MODE, Instance, Timetable
-from optimizer.instance.routes import Slot, StepKey, Units, build_plan, holds_of
-from plantmodel.clock import NEVER, to_ticks
-from plantmodel.plan import Plan
+from brothline.optimizer.instance.instance import NO_MODE, Instance, Timetable
+from brothline.optimizer.instance.routes import Slot, StepKey, Units, build_plan, holds_of
+from brothline.plantmodel.clock import NEVER, to_ticks
+from brothline.plantmodel.plan import Plan
 
 
 class _Request(NamedTuple):

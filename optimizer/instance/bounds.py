@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 
-from optimizer.instance.instance import Instance
-from plantmodel.clock import to_time
-from plantmodel.plant import ON_TIME
+from brothline.optimizer.instance.instance import Instance
+from brothline.plantmodel.clock import to_time
+from brothline.plantmodel.plant import ON_TIME
 
 
 def simple_bound(instance: Instance) -> float:

@@ -2,8 +2,8 @@
 
 import math
 
-from plantmodel.plant import Plant
-from plantmodel.problem import Problem
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.problem import Problem
 
 # This counts as a rule, so that a method made for that one shape of plant can refuse all others.
 NOT_TWO_STAGES = "any plant but two stages with loads only at the second"

@@ -2,10 +2,10 @@
 
 import math
 
-from optimizer.instance.instance import Batch, Instance
-from optimizer.instance.tasks import Task
-from plantmodel.clock import NEVER, to_ticks
-from plantmodel.plant import ON_TIME
+from brothline.optimizer.instance.instance import Batch, Instance
+from brothline.optimizer.instance.tasks import Task
+from brothline.plantmodel.clock import NEVER, to_ticks
+from brothline.plantmodel.plant import ON_TIME
 
 _WEEKS_A_YEAR = 53
 _COST_ERROR = 1e-9  # The share by which a sum of floats may fall short.

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from optimizer.instance.tasks import Task, Tasks, Times, Use
-from plantmodel.clock import NEVER, TICKS_PER_UNIT, to_ticks, to_time
-from plantmodel.plan import cost_of
-from plantmodel.plant import Order
-from plantmodel.problem import Problem
-from plantmodel.recipe import Step
-from plantmodel.shifts import ShiftCalendar
+from brothline.optimizer.instance.tasks import Task, Tasks, Times, Use
+from brothline.plantmodel.clock import NEVER, TICKS_PER_UNIT, to_ticks, to_time
+from brothline.plantmodel.plan import cost_of
+from brothline.plantmodel.plant import Order
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.recipe import Step
+from brothline.plantmodel.shifts import ShiftCalendar
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from optimizer.instance.pools import Pools
-from optimizer.instance.routes import Units
-from optimizer.instance.tasks import Holder, Link, Mode, Pairing, Task
-from plantmodel.clock import NEVER, to_ticks
-from plantmodel.problem import Begun
-from plantmodel.recipe import Flow, Step
+from brothline.optimizer.instance.pools import Pools
+from brothline.optimizer.instance.routes import Units
+from brothline.optimizer.instance.tasks import Holder, Link, Mode, Pairing, Task
+from brothline.plantmodel.clock import NEVER, to_ticks
+from brothline.plantmodel.problem import Begun
+from brothline.plantmodel.recipe import Flow, Step
 
 
 class _UnitRule(NamedTuple):

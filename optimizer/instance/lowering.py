@@ -4,16 +4,16 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
-from optimizer.instance.instance import Batch, Instance, Span
-from optimizer.instance.linking import Draft, Linking
-from optimizer.instance.pools import Pools, clean_hold, dirty_hold, ends_open
-from optimizer.instance.routes import StepKey, Units, holds_of
-from optimizer.instance.tasks import Mode, Task, Tasks, Use
-from plantmodel.clock import NEVER, to_ticks
-from plantmodel.plan import Operation
-from plantmodel.plant import Order, Pin
-from plantmodel.problem import Begun, Problem
-from plantmodel.recipe import Recipe, Step
+from brothline.optimizer.instance.instance import Batch, Instance, Span
+from brothline.optimizer.instance.linking import Draft, Linking
+from brothline.optimizer.instance.pools import Pools, clean_hold, dirty_hold, ends_open
+from brothline.optimizer.instance.routes import StepKey, Units, holds_of
+from brothline.optimizer.instance.tasks import Mode, Task, Tasks, Use
+from brothline.plantmodel.clock import NEVER, to_ticks
+from brothline.plantmodel.plan import Operation
+from brothline.plantmodel.plant import Order, Pin
+from brothline.plantmodel.problem import Begun, Problem
+from brothline.plantmodel.recipe import Recipe, Step
 
 Frozen = Mapping[StepKey, Operation]
 

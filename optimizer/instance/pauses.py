@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from optimizer.instance.instance import Instance, Timetable
-from plantmodel.clock import NEVER, to_ticks, to_time
+from brothline.optimizer.instance.instance import Instance, Timetable
+from brothline.plantmodel.clock import NEVER, to_ticks, to_time
 
 _LEAST_STRETCH = to_ticks(2e-4)  # Of work next to a pause. A checker takes less for rounding.
 _LEAST_PARTS = 3  # Of a step of the grid: a start may move up by one, and the next back by one.

@@ -6,14 +6,14 @@ from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
 
-from optimizer.instance.instance import Outage, Resource, Span
-from optimizer.instance.routes import Units
-from optimizer.instance.tasks import Mode, Use
-from plantmodel.clock import to_ticks
-from plantmodel.plant import UNUSED
-from plantmodel.problem import Problem
-from plantmodel.recipe import Phase, Step
-from plantmodel.shifts import ShiftCalendar, always_open
+from brothline.optimizer.instance.instance import Outage, Resource, Span
+from brothline.optimizer.instance.routes import Units
+from brothline.optimizer.instance.tasks import Mode, Use
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.plant import UNUSED
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.recipe import Phase, Step
+from brothline.plantmodel.shifts import ShiftCalendar, always_open
 
 # A multi-unit step on many unlike units has too many combinations to list.
 _MOST_MODES = 256

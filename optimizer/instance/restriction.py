@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from optimizer.instance.instance import Instance, Ints, Span, Timetable
+from brothline.optimizer.instance.instance import Instance, Ints, Span, Timetable
 
 
 class Booking(NamedTuple):

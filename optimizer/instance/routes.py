@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plan import Operation, Plan, Route
-from plantmodel.plant import Order
-from plantmodel.problem import Begun, Problem
-from plantmodel.recipe import Step
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plan import Operation, Plan, Route
+from brothline.plantmodel.plant import Order
+from brothline.plantmodel.problem import Begun, Problem
+from brothline.plantmodel.recipe import Step
 
 StepKey = tuple[str, str]  # An order's id, and the name of one of its steps.
 Units = tuple[str, ...]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from plantmodel.clock import NEVER
+from brothline.plantmodel.clock import NEVER
 
 Gap = tuple[int, int, int]  # Two tasks, and the least time from one's start to the other's.
 

@@ -15,14 +15,14 @@ import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError, InfeasibleConstraintException, PyomoException
 from pyomo.common.log import LoggingIntercept
 
-from optimizer.instance.instance import Floats
-from optimizer.milp.cumulative.model import CumulativeModel
-from optimizer.milp.edited import solve_edited
-from optimizer.milp.highs import Ending, Outcome, Solver
-from optimizer.milp.program import Program
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.threads import run_all
-from plantmodel.errors import InputError, UnsupportedError
+from brothline.optimizer.instance.instance import Floats
+from brothline.optimizer.milp.cumulative.model import CumulativeModel
+from brothline.optimizer.milp.edited import solve_edited
+from brothline.optimizer.milp.highs import Ending, Outcome, Solver
+from brothline.optimizer.milp.program import Program
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.threads import run_all
+from brothline.plantmodel.errors import InputError, UnsupportedError
 
 HIGHS = "highs"
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Floats, Ints
-from optimizer.milp.cumulative.model import CumulativeModel
+from brothline.optimizer.instance.instance import Floats, Ints
+from brothline.optimizer.milp.cumulative.model import CumulativeModel
 
 # Scores and priorities are logarithms.
 _CLASS_GAP = 1000.0  # Between launches, later starts and the rest. No pseudo-cost outweighs it.

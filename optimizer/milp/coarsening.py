@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
-from optimizer.milp.sizing import MOST_PERIODS_PER_BATCH
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plan import Plan
-from plantmodel.plant import Downtime, Order, Plant
-from plantmodel.problem import Begun, Problem
-from plantmodel.recipe import CrewNeed, Flow, Lag, Recipe, Step
-from plantmodel.shifts import ShiftCalendar
+from brothline.optimizer.milp.sizing import MOST_PERIODS_PER_BATCH
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.plant import Downtime, Order, Plant
+from brothline.plantmodel.problem import Begun, Problem
+from brothline.plantmodel.recipe import CrewNeed, Flow, Lag, Recipe, Step
+from brothline.plantmodel.shifts import ShiftCalendar
 
 _PERIODS_PER_BATCH = 24  # From launch to completion: enough to tell sequences apart, and small.
 

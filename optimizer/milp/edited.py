@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.instance.instance import Floats
-from optimizer.milp.cumulative.model import CumulativeModel
-from optimizer.milp.highs import Outcome, Solver, Watch
-from optimizer.milp.tree import Tree
-from optimizer.runtime.budget import Budget
+from brothline.optimizer.instance.instance import Floats
+from brothline.optimizer.milp.cumulative.model import CumulativeModel
+from brothline.optimizer.milp.highs import Outcome, Solver, Watch
+from brothline.optimizer.milp.tree import Tree
+from brothline.optimizer.runtime.budget import Budget
 
 _TREE_SHARE = 0.7  # Of the time limit.
 _LEAST_GAIN = 1e-7  # A share of the objective. A smaller gain is rounding.

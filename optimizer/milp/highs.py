@@ -13,8 +13,8 @@ import highspy
 import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-from optimizer.instance.instance import Floats
-from optimizer.milp.program import Program, Terms, without_collections
+from brothline.optimizer.instance.instance import Floats
+from brothline.optimizer.milp.program import Program, Terms, without_collections
 
 Options = Mapping[str, bool | int | float | str]
 Ending = Literal["optimal", "infeasible", "limit", "error"]

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Floats, Instance, Ints, Timetable
-from optimizer.instance.tasks import Task
-from optimizer.milp.program import Label, Program, Terms
-from plantmodel.clock import NEVER, to_ticks, to_time
+from brothline.optimizer.instance.instance import Floats, Instance, Ints, Timetable
+from brothline.optimizer.instance.tasks import Task
+from brothline.optimizer.milp.program import Label, Program, Terms
+from brothline.plantmodel.clock import NEVER, to_ticks, to_time
 
 _ROUNDING = 1e-9  # A detour that saves less is no quicker.
 

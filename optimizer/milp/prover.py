@@ -6,15 +6,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from optimizer.instance.assignment import to_plan
-from optimizer.instance.instance import Floats, Timetable
-from optimizer.milp.cumulative.groups import Horizon
-from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
-from optimizer.milp.sizing import lead_periods, longest_horizon, next_horizon
-from optimizer.milp.tree import Tree
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.search.engine import Engine
-from plantmodel.checker import is_valid
+from brothline.optimizer.instance.assignment import to_plan
+from brothline.optimizer.instance.instance import Floats, Timetable
+from brothline.optimizer.milp.cumulative.groups import Horizon
+from brothline.optimizer.milp.cumulative.model import CumulativeModel, horizon_of
+from brothline.optimizer.milp.sizing import lead_periods, longest_horizon, next_horizon
+from brothline.optimizer.milp.tree import Tree
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.search.engine import Engine
+from brothline.plantmodel.checker import is_valid
 
 _MARGIN = 0.4  # Of the longest lead time. It leaves room for better plans that end later.
 _LEAD_TIMES_WITHOUT_PLAN = 2  # The first horizon, where no plan suggests one.

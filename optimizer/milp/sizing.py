@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
-from optimizer.instance.instance import Instance
-from optimizer.instance.tasks import Task, Tasks
+from brothline.optimizer.instance.instance import Instance
+from brothline.optimizer.instance.tasks import Task, Tasks
 
 MOST_COLUMNS = 60_000  # Beyond that, a single relaxation takes too long to branch on.
 MOST_PERIODS_PER_BATCH = 160  # From launch to completion. On finer grids, CP-SAT proves instead.

@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from optimizer.instance.instance import Floats
-from optimizer.milp.branching import Branch, Brancher
-from optimizer.milp.cumulative.model import CumulativeModel
-from optimizer.milp.highs import Solver
-from optimizer.runtime.budget import PIVOTS_PER_WORK, Budget
+from brothline.optimizer.instance.instance import Floats
+from brothline.optimizer.milp.branching import Branch, Brancher
+from brothline.optimizer.milp.cumulative.model import CumulativeModel
+from brothline.optimizer.milp.highs import Solver
+from brothline.optimizer.runtime.budget import PIVOTS_PER_WORK, Budget
 
 _STATUS = highspy.HighsModelStatus
 _INTEGER_TOLERANCE = 1e-5  # Above the error that HiGHS allows in a relaxation.

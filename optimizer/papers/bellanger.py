@@ -10,16 +10,16 @@ from itertools import combinations
 
 import numpy as np
 
-from optimizer.instance.instance import Instance, Ints, Timetable
-from optimizer.instance.lowering import lower
-from optimizer.papers.bellanger_tree import ALL_RULES, Shop, Stack, explore, new_stack
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.runtime.threads import run_all
-from plantmodel.clock import to_time
-from plantmodel.errors import UnsupportedError
-from plantmodel.plan import Result
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.instance import Instance, Ints, Timetable
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.papers.bellanger_tree import ALL_RULES, Shop, Stack, explore, new_stack
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.runtime.threads import run_all
+from brothline.plantmodel.clock import to_time
+from brothline.plantmodel.errors import UnsupportedError
+from brothline.plantmodel.plan import Result
+from brothline.plantmodel.problem import Problem
 
 MOST_JOBS = 60  # A set of jobs must fit in the bits of one integer.
 _MOST_LOADS = 50_000  # Every possible load is listed, and tried at each node of step two.

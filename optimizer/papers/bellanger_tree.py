@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import helper, kernel, routine
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import helper, kernel, routine
 
 # The bounds and dominance rules, each a bit of `Shop.rules`.
 JOB_BOUND = 1  # Each job alone must be able to finish in time.

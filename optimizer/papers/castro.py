@@ -9,22 +9,22 @@ from typing import Literal
 
 import numpy as np
 
-from optimizer.instance.assignment import to_plan, to_timetable
-from optimizer.instance.horizon import deadlines, sufficient_horizon
-from optimizer.instance.instance import Floats, Instance, Timetable
-from optimizer.instance.lowering import lower
-from optimizer.instance.restriction import Booking, bookings, restrict
-from optimizer.milp.highs import Outcome, Solver, Watch
-from optimizer.milp.precedence import PrecedenceModel, changeovers_are_direct
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.runtime.threads import run_all
-from optimizer.search.engine import Engine
-from optimizer.search.priorities import first_candidate
-from optimizer.timing.retiming import planned_starts, retime
-from plantmodel.errors import UnsupportedError
-from plantmodel.plan import Result
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.assignment import to_plan, to_timetable
+from brothline.optimizer.instance.horizon import deadlines, sufficient_horizon
+from brothline.optimizer.instance.instance import Floats, Instance, Timetable
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.instance.restriction import Booking, bookings, restrict
+from brothline.optimizer.milp.highs import Outcome, Solver, Watch
+from brothline.optimizer.milp.precedence import PrecedenceModel, changeovers_are_direct
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.runtime.threads import run_all
+from brothline.optimizer.search.engine import Engine
+from brothline.optimizer.search.priorities import first_candidate
+from brothline.optimizer.timing.retiming import planned_starts, retime
+from brothline.plantmodel.errors import UnsupportedError
+from brothline.plantmodel.plan import Result
+from brothline.plantmodel.problem import Problem
 
 _CONSIDERED = 10  # The orders that a round of AP1 chooses among. This is the paper's NPD.
 _SELECTED = 5  # The orders that it schedules. This is NPS; in AP2 it is 1.

@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Instance, Ints, Timetable
-from optimizer.instance.lowering import lower
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.runtime.threads import run_all
-from optimizer.search.searcher import Searcher
-from plantmodel.clock import NEVER
-from plantmodel.plan import Result
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.instance import Instance, Ints, Timetable
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.runtime.threads import run_all
+from brothline.optimizer.search.searcher import Searcher
+from brothline.plantmodel.clock import NEVER
+from brothline.plantmodel.plan import Result
+from brothline.plantmodel.problem import Problem
 
 _PATIENCE = 20  # The method stops once so many cycles have gained too little.
 _LEAST_GAIN = 0.005  # As a share of the cost.

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Floats, Instance, Ints, Timetable
-from optimizer.instance.tasks import pushed
-from optimizer.milp.cumulative.groups import Horizon
-from optimizer.milp.cumulative.model import pool_names, unavailable
-from optimizer.milp.highs import Solver
-from optimizer.milp.program import Index, Program, Terms
-from optimizer.runtime.budget import Budget, OutOfTimeError
-from plantmodel.clock import NEVER, to_time
+from brothline.optimizer.instance.instance import Floats, Instance, Ints, Timetable
+from brothline.optimizer.instance.tasks import pushed
+from brothline.optimizer.milp.cumulative.groups import Horizon
+from brothline.optimizer.milp.cumulative.model import pool_names, unavailable
+from brothline.optimizer.milp.highs import Solver
+from brothline.optimizer.milp.program import Index, Program, Terms
+from brothline.optimizer.runtime.budget import Budget, OutOfTimeError
+from brothline.plantmodel.clock import NEVER, to_time
 
 CUTS_PER_ROUND = 10  # For each batch and stage. This is the paper's K, of which it prints no value.
 _VIOLATED = 1 + 1e-4  # A clique's limit, and a margin for the solver's rounding.

@@ -9,19 +9,19 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
-from optimizer.instance.instance import Batch, Instance, Timetable
-from optimizer.instance.lowering import lower, waiting_setups
-from optimizer.instance.routes import StepKey
-from optimizer.instance.tasks import Tasks
-from optimizer.search.engine import Engine, around_pins
-from optimizer.search.networks.patterns import CP_WORK
-from optimizer.search.priorities import in_progress_first
-from plantmodel.checker import is_valid
-from plantmodel.clock import NEVER, to_ticks, to_time
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.plant import Order, Pin, units_out
-from plantmodel.problem import Problem
-from plantmodel.snapshot import Snapshot
+from brothline.optimizer.instance.instance import Batch, Instance, Timetable
+from brothline.optimizer.instance.lowering import lower, waiting_setups
+from brothline.optimizer.instance.routes import StepKey
+from brothline.optimizer.instance.tasks import Tasks
+from brothline.optimizer.search.engine import Engine, around_pins
+from brothline.optimizer.search.networks.patterns import CP_WORK
+from brothline.optimizer.search.priorities import in_progress_first
+from brothline.plantmodel.checker import is_valid
+from brothline.plantmodel.clock import NEVER, to_ticks, to_time
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.plant import Order, Pin, units_out
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.snapshot import Snapshot
 
 
 class Deadline(NamedTuple):
@@ -193,7 +193,7 @@ def _earliest_start(problem: Problem, deadlines: Collection[Deadline], key: Step
     index = next(index for index, task in enumerate(batch.tasks) if task.step == step)
     found = [_timetable(instance)]
     if found[0] is None or found[0].starts[row, index] > batch.earliest_starts()[index]:
-        from optimizer.cp.solving import any_timetable
+        from brothline.optimizer.cp.solving import any_timetable
 
         found += around_pins(instance)
         found.append(any_timetable(instance, CP_WORK, earliest=(row, index))[0])

@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.futures.futures import Execution
-from optimizer.futures.kernels.lanes import WIDTH
-from optimizer.futures.search import Found, search_futures
-from optimizer.futures.tables import Outlook
-from optimizer.instance.assignment import to_plan, to_timetable
-from optimizer.instance.instance import Floats, Ints
-from optimizer.instance.lowering import lower
-from optimizer.replan.margins import completion_spreads, padded
-from optimizer.replan.rolling import Replanning, first_list
-from optimizer.search.compiling.jit import generator
-from optimizer.search.engine import NO_STOP, Candidate, Preferences
-from plantmodel.clock import to_time
-from plantmodel.plan import Plan
-from plantmodel.snapshot import Snapshot
+from brothline.optimizer.futures.futures import Execution
+from brothline.optimizer.futures.kernels.lanes import WIDTH
+from brothline.optimizer.futures.search import Found, search_futures
+from brothline.optimizer.futures.tables import Outlook
+from brothline.optimizer.instance.assignment import to_plan, to_timetable
+from brothline.optimizer.instance.instance import Floats, Ints
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.replan.margins import completion_spreads, padded
+from brothline.optimizer.replan.rolling import Replanning, first_list
+from brothline.optimizer.search.compiling.jit import generator
+from brothline.optimizer.search.engine import NO_STOP, Candidate, Preferences
+from brothline.plantmodel.clock import to_time
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.snapshot import Snapshot
 
 _SMOOTHING = 1.5  # Standard deviations of a completion, in the cost that screens the moves.
 _LEAST_PENALTY = 1e-9  # With any, the lists keep the plan's launches, and so its slack.

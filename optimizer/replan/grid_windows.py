@@ -5,19 +5,26 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
-from optimizer.instance.assignment import to_plan, to_timetable
-from optimizer.instance.instance import NO_MODE, Batch, Instance, Ints, Resource, Timetable
-from optimizer.instance.lowering import lower
-from optimizer.instance.restriction import Booking, bookings, restrict
-from optimizer.instance.routes import by_step
-from optimizer.instance.tasks import Tasks
-from optimizer.milp.coarsening import Grid
-from optimizer.replan.rolling import Replanning
-from optimizer.search.engine import Engine
-from optimizer.search.priorities import in_progress_first
-from optimizer.timing.retiming import planned_starts, retime
-from plantmodel.clock import to_ticks
-from plantmodel.plan import Plan
+from brothline.optimizer.instance.assignment import to_plan, to_timetable
+from brothline.optimizer.instance.instance import (
+    NO_MODE,
+    Batch,
+    Instance,
+    Ints,
+    Resource,
+    Timetable,
+)
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.instance.restriction import Booking, bookings, restrict
+from brothline.optimizer.instance.routes import by_step
+from brothline.optimizer.instance.tasks import Tasks
+from brothline.optimizer.milp.coarsening import Grid
+from brothline.optimizer.replan.rolling import Replanning
+from brothline.optimizer.search.engine import Engine
+from brothline.optimizer.search.priorities import in_progress_first
+from brothline.optimizer.timing.retiming import planned_starts, retime
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.plan import Plan
 
 
 class GridWindow(NamedTuple):

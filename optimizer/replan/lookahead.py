@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimizer.futures.tables import Outlook
-from optimizer.replan.expected_search import ExpectedSearch, Margins
-from optimizer.replan.margins import displacement_price, mean_weight, usual_period
-from optimizer.replan.robust import START_EFFORT, best_of_margins
-from optimizer.replan.rolling import Replanning, effort_by_size
-from optimizer.runtime.budget import Budget
-from plantmodel.plan import KEPT, Plan
-from plantmodel.problem import Problem
-from plantmodel.snapshot import Snapshot
-from plantmodel.uncertainty import Uncertainty
+from brothline.optimizer.futures.tables import Outlook
+from brothline.optimizer.replan.expected_search import ExpectedSearch, Margins
+from brothline.optimizer.replan.margins import displacement_price, mean_weight, usual_period
+from brothline.optimizer.replan.robust import START_EFFORT, best_of_margins
+from brothline.optimizer.replan.rolling import Replanning, effort_by_size
+from brothline.optimizer.runtime.budget import Budget
+from brothline.plantmodel.plan import KEPT, Plan
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.snapshot import Snapshot
+from brothline.plantmodel.uncertainty import Uncertainty
 
 # Evaluations for each batch, at an effort of 1. More buy little, since the forecast soon changes.
 _ROUTINE_EVALUATIONS = 8

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimizer.instance.instance import Floats
-from plantmodel.clock import TICKS_PER_UNIT
-from plantmodel.plan import Plan
-from plantmodel.policy import REPLANS_PER_LEAD_TIME
-from plantmodel.problem import Problem
-from plantmodel.recipe import Recipe, Step
-from plantmodel.uncertainty import Uncertainty
+from brothline.optimizer.instance.instance import Floats
+from brothline.plantmodel.clock import TICKS_PER_UNIT
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.policy import REPLANS_PER_LEAD_TIME
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.recipe import Recipe, Step
+from brothline.plantmodel.uncertainty import Uncertainty
 
 
 def usual_period(problem: Problem) -> float:

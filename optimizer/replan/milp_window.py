@@ -5,16 +5,16 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from optimizer.instance.instance import Floats, Timetable
-from optimizer.milp.cumulative.groups import Horizon
-from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
-from optimizer.milp.sizing import MOST_COLUMNS, Grouping, columns_per_period
-from optimizer.milp.tree import Tree
-from optimizer.replan.grid_windows import GridWindow, rounded_window
-from optimizer.replan.rolling import Replanning
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from plantmodel.plan import Plan, Status
+from brothline.optimizer.instance.instance import Floats, Timetable
+from brothline.optimizer.milp.cumulative.groups import Horizon
+from brothline.optimizer.milp.cumulative.model import CumulativeModel, horizon_of
+from brothline.optimizer.milp.sizing import MOST_COLUMNS, Grouping, columns_per_period
+from brothline.optimizer.milp.tree import Tree
+from brothline.optimizer.replan.grid_windows import GridWindow, rounded_window
+from brothline.optimizer.replan.rolling import Replanning
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.plantmodel.plan import Plan, Status
 
 _DEFAULT_LAUNCHES = 8  # In the window, where no horizon is given. More make each replan slower.
 _HORIZON_MARGIN = 1 / 8  # Of the longest lead time, so that a better plan may end a little later.

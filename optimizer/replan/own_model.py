@@ -4,25 +4,35 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 
-from optimizer.instance.assignment import to_plan
-from optimizer.instance.instance import Floats
-from optimizer.instance.lowering import lower
-from optimizer.instance.routes import by_step
-from optimizer.milp.coarsening import usable_period
-from optimizer.milp.cumulative.groups import Horizon
-from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
-from optimizer.milp.cumulative.totals import add_totals
-from optimizer.milp.sizing import MOST_COLUMNS, Grouping, columns_per_period, fits_exact_grid
-from optimizer.replan.grid_windows import empty_window, exact_window, placed_after, rounded_window
-from optimizer.replan.repair import append_new, in_order
-from optimizer.replan.rolling import Replanning, Rolling
-from optimizer.search.engine import Engine
-from optimizer.search.priorities import first_candidate
-from plantmodel.checker import check, is_valid
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.errors import InputError, NoPlanError
-from plantmodel.plan import Plan
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.assignment import to_plan
+from brothline.optimizer.instance.instance import Floats
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.instance.routes import by_step
+from brothline.optimizer.milp.coarsening import usable_period
+from brothline.optimizer.milp.cumulative.groups import Horizon
+from brothline.optimizer.milp.cumulative.model import CumulativeModel, horizon_of
+from brothline.optimizer.milp.cumulative.totals import add_totals
+from brothline.optimizer.milp.sizing import (
+    MOST_COLUMNS,
+    Grouping,
+    columns_per_period,
+    fits_exact_grid,
+)
+from brothline.optimizer.replan.grid_windows import (
+    empty_window,
+    exact_window,
+    placed_after,
+    rounded_window,
+)
+from brothline.optimizer.replan.repair import append_new, in_order
+from brothline.optimizer.replan.rolling import Replanning, Rolling
+from brothline.optimizer.search.engine import Engine
+from brothline.optimizer.search.priorities import first_candidate
+from brothline.plantmodel.checker import check, is_valid
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.errors import InputError, NoPlanError
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Problem
 
 _HORIZON_MARGIN = 1.0  # Longest lead times past the first plan: room for a user's constraints.
 _MOST_COLUMNS_ASKED = 500_000  # More is surely a slip in the period.

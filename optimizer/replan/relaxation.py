@@ -8,17 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimizer.instance.assignment import to_plan
-from optimizer.instance.instance import Floats, Instance
-from optimizer.instance.lowering import lower
-from optimizer.milp.highs import Solver
-from optimizer.milp.sizing import Grouping
-from optimizer.replan.grid_windows import rounded_window
-from optimizer.replan.milp_window import window_model
-from optimizer.replan.rolling import Replanning
-from optimizer.search.engine import Engine, Preferences
-from optimizer.search.priorities import in_progress_first
-from plantmodel.plan import Plan
+from brothline.optimizer.instance.assignment import to_plan
+from brothline.optimizer.instance.instance import Floats, Instance
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.milp.highs import Solver
+from brothline.optimizer.milp.sizing import Grouping
+from brothline.optimizer.replan.grid_windows import rounded_window
+from brothline.optimizer.replan.milp_window import window_model
+from brothline.optimizer.replan.rolling import Replanning
+from brothline.optimizer.search.engine import Engine, Preferences
+from brothline.optimizer.search.priorities import in_progress_first
+from brothline.plantmodel.plan import Plan
 
 _MOST_COLUMNS = 12_000  # A relaxation of this size takes a few seconds.
 _ROUNDINGS = 24

@@ -4,22 +4,22 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 
-from optimizer.instance.assignment import to_plan, to_timetable
-from optimizer.instance.instance import Batch, Instance
-from optimizer.instance.lowering import Frozen, lower, waiting_setups
-from optimizer.instance.routes import StepKey, Units, by_step
-from optimizer.instance.tasks import Tasks
-from optimizer.replan.commitments import with_possible_commitments
-from optimizer.search.engine import Engine
-from optimizer.search.priorities import RULES, in_progress_first
-from optimizer.timing.retiming import planned_starts, retime
-from optimizer.timing.time_graph import Floors
-from plantmodel.checker import is_valid
-from plantmodel.clock import to_ticks
-from plantmodel.errors import DeadlockError, NoPlanError
-from plantmodel.in_progress.amendment import additions
-from plantmodel.plan import Plan
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.assignment import to_plan, to_timetable
+from brothline.optimizer.instance.instance import Batch, Instance
+from brothline.optimizer.instance.lowering import Frozen, lower, waiting_setups
+from brothline.optimizer.instance.routes import StepKey, Units, by_step
+from brothline.optimizer.instance.tasks import Tasks
+from brothline.optimizer.replan.commitments import with_possible_commitments
+from brothline.optimizer.search.engine import Engine
+from brothline.optimizer.search.priorities import RULES, in_progress_first
+from brothline.optimizer.timing.retiming import planned_starts, retime
+from brothline.optimizer.timing.time_graph import Floors
+from brothline.plantmodel.checker import is_valid
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.errors import DeadlockError, NoPlanError
+from brothline.plantmodel.in_progress.amendment import additions
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Problem
 
 _MOST_FROZEN_SLIP = 0.1  # A share of the lead time. Work that slips further is no longer frozen.
 _ROUNDS_PER_MEMBER = 4  # Of pushing loads later. One load can push another, so allow several.

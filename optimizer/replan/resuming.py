@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from optimizer.instance.assignment import to_timetable
-from optimizer.instance.lowering import lower
-from optimizer.replan.repair import in_order, repair, shared_setups
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.search.searcher import Searcher
-from optimizer.timing.retiming import planned_starts
-from plantmodel.checker import is_valid
-from plantmodel.errors import NoPlanError
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.assignment import to_timetable
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.replan.repair import in_order, repair, shared_setups
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.search.searcher import Searcher
+from brothline.optimizer.timing.retiming import planned_starts
+from brothline.plantmodel.checker import is_valid
+from brothline.plantmodel.errors import NoPlanError
+from brothline.plantmodel.problem import Problem
 
 # Limits on the look for a plan that keeps every rule. It comes before the solve proper.
 _MOST_BATCHES_FOR_CP = 60
@@ -57,7 +57,7 @@ def _has_plan_without_overhold(problem: Problem) -> bool:
     offer_previous(incumbent)
     is_found = Searcher(incumbent).begin() and not incumbent.overhold
     if not is_found and len(problem.orders) <= _MOST_BATCHES_FOR_CP:
-        from optimizer.cp.solving import run_cp
+        from brothline.optimizer.cp.solving import run_cp
 
         run_cp(incumbent, 1)
     return incumbent.timetable is not None and not incumbent.overhold

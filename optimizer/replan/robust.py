@@ -6,15 +6,15 @@ import time
 from dataclasses import replace
 from itertools import cycle, islice
 
-from optimizer.futures.tables import Outlook
-from optimizer.replan.expected_search import ExpectedSearch, Margins
-from optimizer.replan.margins import displacement_price, usual_period
-from optimizer.replan.rolling import Replanning, Rolling
-from optimizer.runtime.budget import Budget
-from plantmodel.checker import is_valid
-from plantmodel.plan import Plan
-from plantmodel.problem import Problem
-from plantmodel.snapshot import Snapshot
+from brothline.optimizer.futures.tables import Outlook
+from brothline.optimizer.replan.expected_search import ExpectedSearch, Margins
+from brothline.optimizer.replan.margins import displacement_price, usual_period
+from brothline.optimizer.replan.rolling import Replanning, Rolling
+from brothline.optimizer.runtime.budget import Budget
+from brothline.plantmodel.checker import is_valid
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.snapshot import Snapshot
 
 # No one margin suits every plant, so these run from none to wide. The likeliest come first.
 _MARGINS = [

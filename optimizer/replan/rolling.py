@@ -8,28 +8,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.assignment import to_plan, to_timetable
-from optimizer.instance.instance import NO_MODE, Floats, Instance, Timetable
-from optimizer.instance.lowering import Frozen, lower
-from optimizer.instance.routes import by_step
-from optimizer.replan.margins import completion_spreads, smoothing_cost
-from optimizer.replan.repair import frozen_work, repair, shared_setups
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.search.compiling.jit import generator
-from optimizer.search.engine import Candidate, Engine, Preferences
-from optimizer.search.priorities import in_progress_first
-from optimizer.search.searcher import MOST_AT_ONCE, Searcher
-from optimizer.timing.retiming import planned_starts, retime
-from optimizer.timing.time_graph import Floors
-from plantmodel.analysis.overhold import overholds
-from plantmodel.checker import is_valid
-from plantmodel.clock import to_ticks
-from plantmodel.errors import NoPlanError
-from plantmodel.plan import Plan
-from plantmodel.plant import Objective
-from plantmodel.problem import Problem
-from plantmodel.uncertainty import Uncertainty
+from brothline.optimizer.instance.assignment import to_plan, to_timetable
+from brothline.optimizer.instance.instance import NO_MODE, Floats, Instance, Timetable
+from brothline.optimizer.instance.lowering import Frozen, lower
+from brothline.optimizer.instance.routes import by_step
+from brothline.optimizer.replan.margins import completion_spreads, smoothing_cost
+from brothline.optimizer.replan.repair import frozen_work, repair, shared_setups
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.search.compiling.jit import generator
+from brothline.optimizer.search.engine import Candidate, Engine, Preferences
+from brothline.optimizer.search.priorities import in_progress_first
+from brothline.optimizer.search.searcher import MOST_AT_ONCE, Searcher
+from brothline.optimizer.timing.retiming import planned_starts, retime
+from brothline.optimizer.timing.time_graph import Floors
+from brothline.plantmodel.analysis.overhold import overholds
+from brothline.plantmodel.checker import is_valid
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.errors import NoPlanError
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.plant import Objective
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.uncertainty import Uncertainty
 
 _MOVES_PER_BATCH = 250  # At an effort of 1. More buys little, since the forecast is uncertain.
 _TASKS_AT_FULL_EFFORT = 5  # A network with more gets fewer moves, and so about the same time.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from optimizer.instance.instance import Ints
+from brothline.optimizer.instance.instance import Ints
 
 # One unit of work is roughly a second on one core.
 PLACEMENTS_PER_WORK = 2_000_000  # Each is one batch placed by the search.

@@ -3,13 +3,13 @@
 import math
 import threading
 
-from optimizer.instance.assignment import to_plan
-from optimizer.instance.bounds import simple_bound
-from optimizer.instance.instance import Instance, Timetable
-from optimizer.runtime.budget import Budget
-from optimizer.timing.retiming import retime
-from plantmodel.checker import is_valid
-from plantmodel.plan import Plan, Result
+from brothline.optimizer.instance.assignment import to_plan
+from brothline.optimizer.instance.bounds import simple_bound
+from brothline.optimizer.instance.instance import Instance, Timetable
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.timing.retiming import retime
+from brothline.plantmodel.checker import is_valid
+from brothline.plantmodel.plan import Plan, Result
 
 # Longer plans are not retimed at the end: they come from the search, which packs them itself.
 _MOST_BATCHES_TO_RETIME = 500

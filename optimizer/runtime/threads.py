@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 
-from optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.budget import Budget
 
 _GRACE_SECONDS = 0.25  # How long to wait for a worker that cannot be interrupted at once.
 _POLL_SECONDS = 0.02  # How soon a stop or Ctrl-C is noticed.

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optimizer.instance.instance import Floats, Instance, Timetable
-from optimizer.instance.tasks import Tasks
-from plantmodel.clock import NEVER, TICKS_PER_UNIT
+from brothline.optimizer.instance.instance import Floats, Instance, Timetable
+from brothline.optimizer.instance.tasks import Tasks
+from brothline.plantmodel.clock import NEVER, TICKS_PER_UNIT
 
 # Of an hour that a bottleneck loses, about this share reaches each late batch behind it.
 _PASSED_ON = 0.3

@@ -6,9 +6,9 @@ force its mode, so that every timetable can be reached.
 
 from typing import NamedTuple
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import helper
-from optimizer.search.compiling.record_arrays import Table
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import helper
+from brothline.optimizer.search.compiling.record_arrays import Table
 
 ANY_MODE = -1  # The task takes whichever mode ends first.
 SAME_COST = 1e-9  # Costs that differ by less count as equal.

@@ -9,11 +9,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from optimizer.instance.assignment import to_timetable
-from optimizer.instance.instance import NO_MODE, Floats, Instance, Ints, Timetable
-from optimizer.search.compiling.jit import Generator
-from optimizer.search.compiling.record_arrays import Table, zeroed_table
-from optimizer.search.encoding import (
+from brothline.optimizer.instance.assignment import to_timetable
+from brothline.optimizer.instance.instance import NO_MODE, Floats, Instance, Ints, Timetable
+from brothline.optimizer.search.compiling.jit import Generator
+from brothline.optimizer.search.compiling.record_arrays import Table, zeroed_table
+from brothline.optimizer.search.encoding import (
     ANY_MODE,
     SAME_COST,
     BatchList,
@@ -22,15 +22,15 @@ from optimizer.search.encoding import (
     Placement,
     Placements,
 )
-from optimizer.search.horizon import first_horizon, longer_horizon
-from optimizer.search.initial_profiles import initial_profiles
-from optimizer.search.lists.annealing import Settings, anneal
-from optimizer.search.lists.decoding import decode
-from optimizer.search.lists.sweep import Workspace
-from optimizer.search.networks.network_tables import Pattern, placements_of, with_networks
-from optimizer.search.networks.patterns import CP_WORK, pattern_by_constraints
-from optimizer.search.tables import Tables, build_tables
-from plantmodel.clock import TICKS_PER_UNIT, to_time
+from brothline.optimizer.search.horizon import first_horizon, longer_horizon
+from brothline.optimizer.search.initial_profiles import initial_profiles
+from brothline.optimizer.search.lists.annealing import Settings, anneal
+from brothline.optimizer.search.lists.decoding import decode
+from brothline.optimizer.search.lists.sweep import Workspace
+from brothline.optimizer.search.networks.network_tables import Pattern, placements_of, with_networks
+from brothline.optimizer.search.networks.patterns import CP_WORK, pattern_by_constraints
+from brothline.optimizer.search.tables import Tables, build_tables
+from brothline.plantmodel.clock import TICKS_PER_UNIT, to_time
 
 _MOST_BY_CONSTRAINTS = 20  # batches, for CP-SAT to time them all where no list finds a place
 _STEPS_PER_PACE = 5  # A lag much finer than the time between completions seldom changes anything.
@@ -273,7 +273,7 @@ class Engine:
 
     def _by_constraints(self, rows: Sequence[int]) -> Timetable | None:
         """A timetable in which only these batches have modes."""
-        from optimizer.cp.solving import any_timetable
+        from brothline.optimizer.cp.solving import any_timetable
 
         part = self._part(rows)
         found, is_refuted = any_timetable(part, CP_WORK)

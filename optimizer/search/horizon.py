@@ -5,9 +5,9 @@ Every listed window is copied at every move, so the horizon starts short and dou
 
 import math
 
-from optimizer.instance.horizon import longest_changeover, longest_elapsed
-from optimizer.instance.instance import Instance
-from plantmodel.clock import NEVER
+from brothline.optimizer.instance.horizon import longest_changeover, longest_elapsed
+from brothline.optimizer.instance.instance import Instance
+from brothline.plantmodel.clock import NEVER
 
 _BATCHES_AT_ONCE = 3  # a cautious guess at how many are in the plant together
 _MOST_PERIODS = 64  # of the slowest downtime, where periods have no small common multiple

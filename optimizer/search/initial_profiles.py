@@ -6,10 +6,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from optimizer.instance.instance import Instance, Ints, Resource, Timetable
-from optimizer.instance.restriction import Booking, bookings
-from optimizer.search.profiles import CURSOR, DOWN, END_OF_TIME, LAST, NOBODY
-from plantmodel.clock import NEVER
+from brothline.optimizer.instance.instance import Instance, Ints, Resource, Timetable
+from brothline.optimizer.instance.restriction import Booking, bookings
+from brothline.optimizer.search.profiles import CURSOR, DOWN, END_OF_TIME, LAST, NOBODY
+from brothline.plantmodel.clock import NEVER
 
 _CLOSED = DOWN**2  # what the time after the horizon takes of a resource: more than all else can
 # Kernels cannot allocate, so each profile gets room for all that placing can add to it.

@@ -1,10 +1,10 @@
 """What chains and networks both ask about a load, which is several batches on one unit at once."""
 
-from optimizer.search.compiling.jit import helper
-from optimizer.search.compiling.record_arrays import Table
-from optimizer.search.encoding import Placement
-from optimizer.search.tables import ModeRow, TaskRow, UseRow
-from plantmodel.clock import NEVER
+from brothline.optimizer.search.compiling.jit import helper
+from brothline.optimizer.search.compiling.record_arrays import Table
+from brothline.optimizer.search.encoding import Placement
+from brothline.optimizer.search.tables import ModeRow, TaskRow, UseRow
+from brothline.plantmodel.clock import NEVER
 
 
 @helper

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from optimizer.instance.instance import Batch, Instance
-from optimizer.search.engine import Candidate, Engine
+from brothline.optimizer.instance.instance import Batch, Instance
+from brothline.optimizer.search.engine import Candidate, Engine
 
 _LOOK_AHEAD = 3.0  # batches' worth of slack, over which the ATC rule discounts a priority
 _LEAST_WEIGHT = 1e-9  # in place of none, which has no logarithm

@@ -4,10 +4,10 @@
 changeovers). Row 0 holds the index of the closing sentinel and a cursor near the last look-up.
 """
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import helper, routine
-from optimizer.search.tables import UseRow
-from plantmodel.clock import NEVER
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import helper, routine
+from brothline.optimizer.search.tables import UseRow
+from brothline.plantmodel.clock import NEVER
 
 TIME, LEVEL, RECIPE = range(3)  # the columns of a segment
 LAST, CURSOR = range(2)  # the columns of row 0

@@ -8,17 +8,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from optimizer.instance.assignment import to_plan, to_timetable
-from optimizer.instance.instance import Timetable
-from optimizer.runtime.budget import PLACEMENTS_PER_WORK
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.search import windows
-from optimizer.search.bottlenecks import Bottlenecks
-from optimizer.search.compiling.jit import generator
-from optimizer.search.engine import Candidate, Engine, Preferences
-from optimizer.search.priorities import first_candidate, in_progress_first
-from optimizer.search.specialists import specialist_for
-from optimizer.timing.idle_time import best_idle_time
+from brothline.optimizer.instance.assignment import to_plan, to_timetable
+from brothline.optimizer.instance.instance import Timetable
+from brothline.optimizer.runtime.budget import PLACEMENTS_PER_WORK
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.search import windows
+from brothline.optimizer.search.bottlenecks import Bottlenecks
+from brothline.optimizer.search.compiling.jit import generator
+from brothline.optimizer.search.engine import Candidate, Engine, Preferences
+from brothline.optimizer.search.priorities import first_candidate, in_progress_first
+from brothline.optimizer.search.specialists import specialist_for
+from brothline.optimizer.timing.idle_time import best_idle_time
 
 Found = TypeVar("Found")
 

@@ -2,12 +2,12 @@
 
 from typing import Protocol
 
-from optimizer.instance.features import ORDER_RULES, features
-from optimizer.instance.instance import Instance, Ints, Timetable
-from optimizer.search.compiling.jit import Generator
-from optimizer.search.sequences.no_wait import NoWaitSearch
-from optimizer.search.sequences.permutation import PermutationSearch
-from optimizer.search.sequences.stages import StageSearch
+from brothline.optimizer.instance.features import ORDER_RULES, features
+from brothline.optimizer.instance.instance import Instance, Ints, Timetable
+from brothline.optimizer.search.compiling.jit import Generator
+from brothline.optimizer.search.sequences.no_wait import NoWaitSearch
+from brothline.optimizer.search.sequences.permutation import PermutationSearch
+from brothline.optimizer.search.sequences.stages import StageSearch
 
 MOST_BATCHES = 500  # a move costs time in proportion, so longer lists go by windows
 

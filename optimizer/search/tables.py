@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Batch, Instance, Ints
-from optimizer.instance.tasks import Mode, Task, Tasks
-from optimizer.search.compiling.record_arrays import Table, table_of
-from plantmodel.clock import NEVER, TICKS_PER_UNIT, to_ticks
+from brothline.optimizer.instance.instance import Batch, Instance, Ints
+from brothline.optimizer.instance.tasks import Mode, Task, Tasks
+from brothline.optimizer.search.compiling.record_arrays import Table, table_of
+from brothline.plantmodel.clock import NEVER, TICKS_PER_UNIT, to_ticks
 
 _OVERHOLD_FACTOR = 100  # times all other prices together, so that the least overhold comes first
 _BACKOFFS_PER_LEAD = 16  # More keep a pinned batch nearer to just in time, by more tries.

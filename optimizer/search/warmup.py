@@ -4,15 +4,15 @@ from functools import cache
 
 import numpy as np
 
-from optimizer.instance.features import features
-from optimizer.instance.instance import Instance
-from optimizer.instance.lowering import lower
-from optimizer.search.compiling.jit import generator
-from optimizer.search.engine import Engine
-from optimizer.search.specialists import MOST_BATCHES, specialist_for
-from plantmodel.plant import Order, Plant, Stage
-from plantmodel.problem import Problem
-from plantmodel.recipe import Recipe, Step
+from brothline.optimizer.instance.features import features
+from brothline.optimizer.instance.instance import Instance
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.search.compiling.jit import generator
+from brothline.optimizer.search.engine import Engine
+from brothline.optimizer.search.specialists import MOST_BATCHES, specialist_for
+from brothline.plantmodel.plant import Order, Plant, Stage
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.recipe import Recipe, Step
 
 
 def load_kernels(problem: Problem) -> None:

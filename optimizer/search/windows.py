@@ -6,12 +6,12 @@ Each window costs the same however long the order book is.
 import math
 from collections.abc import Callable
 
-from optimizer.instance.instance import Batch, Instance, Timetable
-from optimizer.instance.restriction import Booking, bookings, restrict
-from optimizer.runtime.budget import Budget
-from optimizer.search.bottlenecks import Bottlenecks
-from optimizer.search.engine import Candidate, Engine, Preferences
-from optimizer.search.priorities import in_progress_first
+from brothline.optimizer.instance.instance import Batch, Instance, Timetable
+from brothline.optimizer.instance.restriction import Booking, bookings, restrict
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.search.bottlenecks import Bottlenecks
+from brothline.optimizer.search.engine import Candidate, Engine, Preferences
+from brothline.optimizer.search.priorities import in_progress_first
 
 _WIDTH = 24  # batches; few enough to anneal well in a window's share of the time
 _STRIDE = 8  # batches kept of each window; the others show what these do to those behind them

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optimizer.timing.settling import Point, fixed
-from optimizer.timing.time_graph import TimeGraph
-from plantmodel.checker import is_valid
-from plantmodel.clock import TICKS_PER_UNIT, to_ticks
-from plantmodel.plan import Plan
-from plantmodel.problem import Problem
+from brothline.optimizer.timing.settling import Point, fixed
+from brothline.optimizer.timing.time_graph import TimeGraph
+from brothline.plantmodel.checker import is_valid
+from brothline.plantmodel.clock import TICKS_PER_UNIT, to_ticks
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Problem
 
 # Each need of a crew stays ahead of this many later ones. All pairs would make the program
 # quadratic, and the checker catches the rare clash that this lets through.

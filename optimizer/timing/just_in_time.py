@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from optimizer.instance.routes import StepKey
-from optimizer.timing.open_hours import next_staffed
-from optimizer.timing.time_graph import TimeGraph
-from plantmodel.clock import to_ticks
+from brothline.optimizer.instance.routes import StepKey
+from brothline.optimizer.timing.open_hours import next_staffed
+from brothline.optimizer.timing.time_graph import TimeGraph
+from brothline.plantmodel.clock import to_ticks
 
 _TRIES = 8  # Starts to try for a step, from the latest back. It bounds the time of a replan.
 

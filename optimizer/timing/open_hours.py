@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optimizer.instance.instance import Floats
-from plantmodel.clock import NEVER, TICKS_PER_UNIT, to_ticks
-from plantmodel.shifts import Shift, ShiftCalendar
+from brothline.optimizer.instance.instance import Floats
+from brothline.plantmodel.clock import NEVER, TICKS_PER_UNIT, to_ticks
+from brothline.plantmodel.shifts import Shift, ShiftCalendar
 
 _ROUNDING = 1e-9  # time units
 

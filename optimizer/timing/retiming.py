@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Iterable
 
-from optimizer.instance.routes import StepKey
-from optimizer.timing.just_in_time import make_just_in_time
-from optimizer.timing.time_graph import Floors, TimeGraph
-from plantmodel.plan import Operation, Plan
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.routes import StepKey
+from brothline.optimizer.timing.just_in_time import make_just_in_time
+from brothline.optimizer.timing.time_graph import Floors, TimeGraph
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.problem import Problem
 
 
 def retime(

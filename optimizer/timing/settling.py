@@ -4,11 +4,11 @@ from collections import defaultdict
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from optimizer.timing.open_hours import next_staffed
-from plantmodel.clock import NEVER, to_ticks, to_time
-from plantmodel.plant import Downtime
-from plantmodel.problem import Problem
-from plantmodel.shifts import Shift, ShiftCalendar
+from brothline.optimizer.timing.open_hours import next_staffed
+from brothline.plantmodel.clock import NEVER, to_ticks, to_time
+from brothline.plantmodel.plant import Downtime
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.shifts import Shift, ShiftCalendar
 
 _SPARE_ROUNDS = 200  # Beyond one for each node. Recurring downtime could push work on for ever.
 _CALENDAR_ROUNDS = 4  # Times as many where there are calendars, which stop work every night.

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from optimizer.instance.pools import clean_hold, dirty_hold
-from optimizer.instance.routes import Slot, StepKey, Units, build_plan
-from optimizer.timing.settling import (
+from brothline.optimizer.instance.pools import clean_hold, dirty_hold
+from brothline.optimizer.instance.routes import Slot, StepKey, Units, build_plan
+from brothline.optimizer.timing.settling import (
     TIME_ZERO,
     AttendedChangeover,
     InHours,
@@ -20,12 +20,12 @@ from optimizer.timing.settling import (
     Starts,
     fixed,
 )
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plan import Operation, Plan
-from plantmodel.plant import UNUSED, Order
-from plantmodel.problem import Begun, Problem
-from plantmodel.recipe import Flow, Lag, Phase, Recipe, Step
-from plantmodel.shifts import Shift, ShiftCalendar
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.plant import UNUSED, Order
+from brothline.plantmodel.problem import Begun, Problem
+from brothline.plantmodel.recipe import Flow, Lag, Phase, Recipe, Step
+from brothline.plantmodel.shifts import Shift, ShiftCalendar
 
 Floors = Mapping[StepKey, float]  # For some steps, a time before which they do not start.
 

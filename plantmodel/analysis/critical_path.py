@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from plantmodel.plan import Operation
-from plantmodel.recipe import Recipe
+from brothline.plantmodel.plan import Operation
+from brothline.plantmodel.recipe import Recipe
 
 
 def earliest_completion(steps: Recipe, route: Sequence[Operation], known_from: float) -> float:

@@ -2,8 +2,8 @@
 
 import math
 
-from plantmodel.clock import to_ticks
-from plantmodel.recipe import Recipe
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.recipe import Recipe
 
 Moment = tuple[str, str]  # a step, and its "start", "end" or "transfer"
 Gap = tuple[Moment, Moment, int]  # the second moment comes at least so many ticks after the first

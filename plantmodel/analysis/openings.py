@@ -11,11 +11,11 @@ from dataclasses import replace
 from itertools import accumulate, combinations, islice, pairwise
 from typing import NamedTuple
 
-from plantmodel.checker import TOLERANCE
-from plantmodel.clock import NEVER, to_ticks, to_time
-from plantmodel.plant import Plant
-from plantmodel.recipe import CrewNeed, Phase, Step
-from plantmodel.shifts import ShiftCalendar
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.clock import NEVER, to_ticks, to_time
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import CrewNeed, Phase, Step
+from brothline.plantmodel.shifts import ShiftCalendar
 
 Spans = list[tuple[int, int]]  # in ticks and in order, with both ends included
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from plantmodel.plan import Operation
-from plantmodel.problem import Begun
-from plantmodel.recipe import Recipe
+from brothline.plantmodel.plan import Operation
+from brothline.plantmodel.problem import Begun
+from brothline.plantmodel.recipe import Recipe
 
 
 class Overhold(NamedTuple):

@@ -10,10 +10,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plant import Downtime, Plant
-from plantmodel.recipe import Step
-from plantmodel.shifts import Ticks, joined
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plant import Downtime, Plant
+from brothline.plantmodel.recipe import Step
+from brothline.plantmodel.shifts import Ticks, joined
 
 _MOST_OUTAGES = 1_000  # of one downtime that are counted; fewer only understate the load
 

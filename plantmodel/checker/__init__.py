@@ -1,9 +1,9 @@
 """The plan checker. It reads the rules off the plant and shares no logic with any solver."""
 
-from plantmodel.checker.all_rules import breaches
-from plantmodel.checker.entry import TOLERANCE, Breach
-from plantmodel.plan import Plan
-from plantmodel.problem import Problem
+from brothline.plantmodel.checker.all_rules import breaches
+from brothline.plantmodel.checker.entry import TOLERANCE, Breach
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Problem
 
 __all__ = ["TOLERANCE", "Breach", "check", "is_valid"]
 

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 
-from plantmodel.checker.entry import Breach, Entry, differ
-from plantmodel.checker.order_rules import after_breaches, coverage_breaches, pin_breaches
-from plantmodel.checker.route_rules import route_breaches
-from plantmodel.checker.shift_rules import calendar_breaches, crew_breaches
-from plantmodel.checker.unit_rules import unit_breaches
-from plantmodel.plan import Plan
-from plantmodel.problem import Problem
+from brothline.plantmodel.checker.entry import Breach, Entry, differ
+from brothline.plantmodel.checker.order_rules import after_breaches, coverage_breaches, pin_breaches
+from brothline.plantmodel.checker.route_rules import route_breaches
+from brothline.plantmodel.checker.shift_rules import calendar_breaches, crew_breaches
+from brothline.plantmodel.checker.unit_rules import unit_breaches
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Problem
 
 
 def breaches(

@@ -5,11 +5,11 @@ from bisect import bisect_left
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
-from plantmodel.checker.all_rules import breaches
-from plantmodel.checker.entry import TOLERANCE, Entry
-from plantmodel.plan import Operation, Plan, Route, as_route
-from plantmodel.plant import Order
-from plantmodel.problem import Problem
+from brothline.plantmodel.checker.all_rules import breaches
+from brothline.plantmodel.checker.entry import TOLERANCE, Entry
+from brothline.plantmodel.plan import Operation, Plan, Route, as_route
+from brothline.plantmodel.plant import Order
+from brothline.plantmodel.problem import Problem
 
 Period = tuple[float, float]
 

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from plantmodel.plan import Operation
-from plantmodel.plant import Plant
-from plantmodel.problem import Begun
-from plantmodel.recipe import Phase, Step
+from brothline.plantmodel.plan import Operation
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.problem import Begun
+from brothline.plantmodel.recipe import Phase, Step
 
 TOLERANCE = 1e-5
 

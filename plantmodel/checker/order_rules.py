@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from plantmodel.checker.entry import TOLERANCE, Breach, Entry, differ, place_of
-from plantmodel.plan import Plan
-from plantmodel.plant import Order, units_out
-from plantmodel.problem import Problem
+from brothline.plantmodel.checker.entry import TOLERANCE, Breach, Entry, differ, place_of
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.plant import Order, units_out
+from brothline.plantmodel.problem import Problem
 
 
 def coverage_breaches(problem: Problem, plan: Plan) -> Iterator[Breach]:

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from plantmodel.checker.entry import TOLERANCE, Breach, Entry, differ, place_of
-from plantmodel.plan import TIME_COLUMNS, Operation
-from plantmodel.plant import Order
-from plantmodel.problem import Begun, Problem
-from plantmodel.recipe import Flow, Lag, Step
+from brothline.plantmodel.checker.entry import TOLERANCE, Breach, Entry, differ, place_of
+from brothline.plantmodel.plan import TIME_COLUMNS, Operation
+from brothline.plantmodel.plant import Order
+from brothline.plantmodel.problem import Begun, Problem
+from brothline.plantmodel.recipe import Flow, Lag, Step
 
 
 def route_breaches(problem: Problem, order: Order, route: list[Entry]) -> Iterator[Breach]:

@@ -4,10 +4,17 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from plantmodel.checker.entry import TOLERANCE, Breach, Entry, differ, open_phases, place_of
-from plantmodel.plant import Plant
-from plantmodel.problem import Problem
-from plantmodel.shifts import ShiftCalendar
+from brothline.plantmodel.checker.entry import (
+    TOLERANCE,
+    Breach,
+    Entry,
+    differ,
+    open_phases,
+    place_of,
+)
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.shifts import ShiftCalendar
 
 
 def calendar_breaches(plant: Plant, entry: Entry, calendar: ShiftCalendar) -> Iterator[Breach]:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 
-from plantmodel.checker.entry import TOLERANCE, Breach, Entry, differ, place_of
-from plantmodel.plan import Operation
-from plantmodel.plant import UNUSED
-from plantmodel.problem import Problem
-from plantmodel.shifts import ShiftCalendar
+from brothline.plantmodel.checker.entry import TOLERANCE, Breach, Entry, differ, place_of
+from brothline.plantmodel.plan import Operation
+from brothline.plantmodel.plant import UNUSED
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.shifts import ShiftCalendar
 
 
 def unit_breaches(

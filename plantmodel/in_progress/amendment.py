@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from operator import attrgetter
 
-from plantmodel.plan import Operation, Plan, as_route
-from plantmodel.plant import Order
-from plantmodel.problem import Begun, CrewWork, Problem
-from plantmodel.recipe import Phase, Step
+from brothline.plantmodel.plan import Operation, Plan, as_route
+from brothline.plantmodel.plant import Order
+from brothline.plantmodel.problem import Begun, CrewWork, Problem
+from brothline.plantmodel.recipe import Phase, Step
 
 
 def followers_of(orders: Collection[str], waiting: Iterable[Order]) -> list[str]:

@@ -6,12 +6,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from plantmodel.checker import TOLERANCE
-from plantmodel.clock import NEVER, to_ticks, to_time
-from plantmodel.problem import Awaited, Begun, CrewWork, Draining, Problem
-from plantmodel.recipe import Phase, Recipe, Step
-from plantmodel.snapshot import Progress, Snapshot
-from plantmodel.working_hours import first_begin, first_fit, paused_processing, removal_due
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.clock import NEVER, to_ticks, to_time
+from brothline.plantmodel.problem import Awaited, Begun, CrewWork, Draining, Problem
+from brothline.plantmodel.recipe import Phase, Recipe, Step
+from brothline.plantmodel.snapshot import Progress, Snapshot
+from brothline.plantmodel.working_hours import (
+    first_begin,
+    first_fit,
+    paused_processing,
+    removal_due,
+)
 
 # With no distribution to go by, late work is expected to take half its overrun again,
 # and at least this share of its recipe time. So estimates grow, and replans thin out.

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from plantmodel.checker import TOLERANCE
-from plantmodel.in_progress.stops import Span
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.in_progress.stops import Span
 
 # A long shift. Work that stopped on Sunday noon has hardly gone on since Friday evening.
 LONGEST_OVERTIME_HOURS = 12

@@ -6,10 +6,10 @@ Such an outage is downtime that recurs with no gap, so every solver and the simu
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
-from plantmodel.in_progress.amendment import followers_of
-from plantmodel.plant import Downtime, Order, Plant, units_out
-from plantmodel.recipe import Step
-from plantmodel.snapshot import Progress, Snapshot
+from brothline.plantmodel.in_progress.amendment import followers_of
+from brothline.plantmodel.plant import Downtime, Order, Plant, units_out
+from brothline.plantmodel.recipe import Step
+from brothline.plantmodel.snapshot import Progress, Snapshot
 
 
 def cycle_for(everys: Iterable[float | None], week: float) -> float:

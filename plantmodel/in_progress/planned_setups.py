@@ -6,12 +6,12 @@ Otherwise each replan would begin them again, and push their batches back.
 from collections import defaultdict
 from dataclasses import replace
 
-from plantmodel.checker import TOLERANCE
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plan import Operation
-from plantmodel.plant import UNUSED
-from plantmodel.snapshot import Progress, Snapshot
-from plantmodel.working_hours import first_begin
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plan import Operation
+from brothline.plantmodel.plant import UNUSED
+from brothline.plantmodel.snapshot import Progress, Snapshot
+from brothline.plantmodel.working_hours import first_begin
 
 
 def with_planned_setups(snapshot: Snapshot) -> tuple[Snapshot, list[Progress]]:

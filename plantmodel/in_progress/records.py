@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from plantmodel.costs import without_paid_penalties
-from plantmodel.plant import Downtime, Plant
-from plantmodel.snapshot import Progress, Snapshot
+from brothline.plantmodel.costs import without_paid_penalties
+from brothline.plantmodel.plant import Downtime, Plant
+from brothline.plantmodel.snapshot import Progress, Snapshot
 
 
 class Attempt(NamedTuple):

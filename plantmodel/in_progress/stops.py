@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Iterable
 
-from plantmodel.checker import TOLERANCE
-from plantmodel.clock import MAX_TIME
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.clock import MAX_TIME
 
 Span = tuple[float, float]
 

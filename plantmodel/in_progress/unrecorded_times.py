@@ -7,11 +7,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plant import Plant
-from plantmodel.recipe import Phase, Step
-from plantmodel.shifts import Span
-from plantmodel.working_hours import (
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import Phase, Step
+from brothline.plantmodel.shifts import Span
+from brothline.plantmodel.working_hours import (
     first_begin,
     first_fit,
     first_needs,

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from plantmodel.working_hours import first_needs
-from simulator.floor.state import Work
+from brothline.plantmodel.working_hours import first_needs
+from brothline.simulator.floor.state import Work
 
 
 def demand(*works: Work) -> dict[str, int]:

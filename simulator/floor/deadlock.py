@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from plantmodel.clock import NEVER
-from simulator.floor.floor import Floor
-from simulator.floor.losses import lose_batch
-from simulator.floor.state import Batch, LastUse, Load, Loss, Visit
-from simulator.floor.timing.followers import awaited_batches
-from simulator.floor.units import changeover_end
+from brothline.plantmodel.clock import NEVER
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.losses import lose_batch
+from brothline.simulator.floor.state import Batch, LastUse, Load, Loss, Visit
+from brothline.simulator.floor.timing.followers import awaited_batches
+from brothline.simulator.floor.units import changeover_end
 
 Moment = tuple[Load, Literal["start", "end", "free"]]
 

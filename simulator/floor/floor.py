@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Literal
 
-from plantmodel.clock import NEVER, to_time
-from plantmodel.costs import without_paid_penalties
-from plantmodel.plant import Downtime, Order, Plant
-from plantmodel.snapshot import Event
-from simulator.environment import Environment
-from simulator.floor.crews import Crews
-from simulator.floor.state import Batch, Feed, Load, Unit, Visit, Work
-from simulator.sample_path import SamplePath
+from brothline.plantmodel.clock import NEVER, to_time
+from brothline.plantmodel.costs import without_paid_penalties
+from brothline.plantmodel.plant import Downtime, Order, Plant
+from brothline.plantmodel.snapshot import Event
+from brothline.simulator.environment import Environment
+from brothline.simulator.floor.crews import Crews
+from brothline.simulator.floor.state import Batch, Feed, Load, Unit, Visit, Work
+from brothline.simulator.sample_path import SamplePath
 
 ReplanRequest = Literal["invited", "required"]
 

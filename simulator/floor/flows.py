@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from plantmodel.clock import NEVER, to_ticks, to_time
-from simulator.floor.floor import Floor
-from simulator.floor.state import Feed, Load, Visit, Work
-from simulator.floor.units import is_broken, leave_units
+from brothline.plantmodel.clock import NEVER, to_ticks, to_time
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.state import Feed, Load, Visit, Work
+from brothline.simulator.floor.units import is_broken, leave_units
 
 
 def supply(floor: Floor, work: Work) -> None:

@@ -1,11 +1,11 @@
 """Losing a batch, or only its medium or buffer, and making it again."""
 
-from simulator.floor.floor import Floor
-from simulator.floor.flows import end_waits
-from simulator.floor.queues import queue_loads
-from simulator.floor.state import Batch, Loss, Outcome, Visit
-from simulator.floor.timing.followers import drop_setups_of_followers
-from simulator.floor.units import leave_units, unqueue
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.flows import end_waits
+from brothline.simulator.floor.queues import queue_loads
+from brothline.simulator.floor.state import Batch, Loss, Outcome, Visit
+from brothline.simulator.floor.timing.followers import drop_setups_of_followers
+from brothline.simulator.floor.units import leave_units, unqueue
 
 MOST_ATTEMPTS = 200  # an order that is lost this often will never be made, so the run gives up
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.in_progress.forecast import overdue_remainder
-from plantmodel.snapshot import Progress, Snapshot
-from simulator.floor.floor import Floor
-from simulator.floor.state import Repair, Visit
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.in_progress.forecast import overdue_remainder
+from brothline.plantmodel.snapshot import Progress, Snapshot
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.state import Repair, Visit
 
 
 def observe(floor: Floor, start: Snapshot) -> Snapshot:

@@ -2,14 +2,14 @@
 
 import simpy
 
-from simulator.floor.floor import Floor
-from simulator.floor.flows import begin_wait, end_finished_flows, leave_if_drained, supply
-from simulator.floor.losses import lose
-from simulator.floor.state import Load, Loss, Visit, Work
-from simulator.floor.timing.dirty_holds import is_held_back, log_dirty_overhold
-from simulator.floor.timing.hours import is_closed
-from simulator.floor.units import is_broken, release_units
-from simulator.floor.work import next_milestone, stop_clock
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.flows import begin_wait, end_finished_flows, leave_if_drained, supply
+from brothline.simulator.floor.losses import lose
+from brothline.simulator.floor.state import Load, Loss, Visit, Work
+from brothline.simulator.floor.timing.dirty_holds import is_held_back, log_dirty_overhold
+from brothline.simulator.floor.timing.hours import is_closed
+from brothline.simulator.floor.units import is_broken, release_units
+from brothline.simulator.floor.work import next_milestone, stop_clock
 
 
 def try_run(floor: Floor, work: Work) -> bool:

@@ -2,11 +2,11 @@
 
 import math
 
-from plantmodel.clock import NEVER, to_ticks, to_time
-from plantmodel.plan import Operation
-from plantmodel.recipe import Step
-from simulator.floor.floor import Floor
-from simulator.floor.state import Batch, Load
+from brothline.plantmodel.clock import NEVER, to_ticks, to_time
+from brothline.plantmodel.plan import Operation
+from brothline.plantmodel.recipe import Step
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.state import Batch, Load
 
 # Batches that may begin before the queues are filled anew. They change the speed, and no result.
 _BATCHES_AHEAD = 8

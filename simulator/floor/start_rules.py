@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from plantmodel.clock import NEVER, to_ticks
-from simulator.floor.state import Load, Unit, Visit
-from simulator.floor.units import is_turn_of
+from brothline.plantmodel.clock import NEVER, to_ticks
+from brothline.simulator.floor.state import Load, Unit, Visit
+from brothline.simulator.floor.units import is_turn_of
 
 
 class _Link(NamedTuple):

@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator
 
-from simulator.floor.floor import Floor
-from simulator.floor.flows import log_overhold, start_flow
-from simulator.floor.phases import resume_waiting, try_run
-from simulator.floor.start_rules import lag_overhold, start_group, start_time, unfinished_source
-from simulator.floor.state import LastUse, Load, Visit
-from simulator.floor.timing.clean_holds import log_clean_overhold, setup_time
-from simulator.floor.timing.followers import awaited_batches
-from simulator.floor.timing.hours import is_closed
-from simulator.floor.timing.pins import log_moved_pin
-from simulator.floor.units import changeover_end, is_broken, is_turn_of, take_units
-from simulator.floor.work import new_work
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.flows import log_overhold, start_flow
+from brothline.simulator.floor.phases import resume_waiting, try_run
+from brothline.simulator.floor.start_rules import (
+    lag_overhold,
+    start_group,
+    start_time,
+    unfinished_source,
+)
+from brothline.simulator.floor.state import LastUse, Load, Visit
+from brothline.simulator.floor.timing.clean_holds import log_clean_overhold, setup_time
+from brothline.simulator.floor.timing.followers import awaited_batches
+from brothline.simulator.floor.timing.hours import is_closed
+from brothline.simulator.floor.timing.pins import log_moved_pin
+from brothline.simulator.floor.units import changeover_end, is_broken, is_turn_of, take_units
+from brothline.simulator.floor.work import new_work
 
 
 def start_what_can(floor: Floor) -> None:

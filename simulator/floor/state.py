@@ -6,10 +6,10 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from plantmodel.clock import to_ticks
-from plantmodel.plan import Operation, Route
-from plantmodel.plant import Order, Pin
-from plantmodel.recipe import Flow, Phase, Recipe, Step
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.plan import Operation, Route
+from brothline.plantmodel.plant import Order, Pin
+from brothline.plantmodel.recipe import Flow, Phase, Recipe, Step
 
 Outcome = Literal["done", "lost", "cancelled"]
 

@@ -1,10 +1,10 @@
 """Waiting for units, taking them, and giving them back."""
 
-from plantmodel.clock import to_ticks
-from plantmodel.plant import UNUSED
-from simulator.floor.floor import Floor
-from simulator.floor.state import LastUse, Load, Unit, Visit
-from simulator.floor.work import abandon, new_work
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.plant import UNUSED
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.state import LastUse, Load, Unit, Visit
+from brothline.simulator.floor.work import abandon, new_work
 
 
 def unqueue(floor: Floor, visit: Visit, load: Load) -> None:

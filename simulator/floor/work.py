@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from plantmodel.clock import to_ticks
-from plantmodel.recipe import Phase, Step
-from simulator.floor.floor import Floor
-from simulator.floor.state import CrewSpan, FeedSpan, Load, Visit, Work
-from simulator.sample_path import StepRun
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.recipe import Phase, Step
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.state import CrewSpan, FeedSpan, Load, Visit, Work
+from brothline.simulator.sample_path import StepRun
 
 
 def new_work(floor: Floor, load: Load, phase: Phase, done: int = 0) -> Work:

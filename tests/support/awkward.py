@@ -3,7 +3,7 @@
 import random
 
 import brothline as bl
-from optimizer.methods import METHODS, missing_rules
+from brothline.optimizer.methods import METHODS, missing_rules
 from support.drawn.random_plants import off_the_grid, random_plant
 
 PROVERS = ("auto", "cp", "milp", "gicquel-initial", "gicquel-cpa", "castro-milp", "bellanger")

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from itertools import combinations, product
 
-from plantmodel.checker import is_valid
-from plantmodel.plan import Operation, Plan
+from brothline.plantmodel.checker import is_valid
+from brothline.plantmodel.plan import Operation, Plan
 
 
 def _routes(problem, order, horizon):

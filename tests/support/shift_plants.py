@@ -1,7 +1,7 @@
 """Plants with calendars and holds that are small enough to work out by hand."""
 
 import brothline as bl
-from plantmodel.plan import Operation, Plan
+from brothline.plantmodel.plan import Operation, Plan
 from support.small import network
 
 MONDAY = "2027-06-07T00:00"

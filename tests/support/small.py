@@ -1,7 +1,7 @@
 """Plants small enough to work out by hand."""
 
 import brothline as bl
-from plantmodel.plan import Operation, Plan
+from brothline.plantmodel.plan import Operation, Plan
 from support.invariants import assert_physical, simulate
 
 

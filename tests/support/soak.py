@@ -12,19 +12,19 @@ from unittest.mock import patch
 from pytest import approx
 
 import brothline as bl
+from brothline.optimizer.replan.window import deciding, far_orders, selection
+from brothline.optimizer.replan.window.joining import Joining
+from brothline.optimizer.replan.window.shifting import Reach
 from brothline.planning.plant_state import read_records
+from brothline.plantmodel.checker import check
+from brothline.plantmodel.checker.changes import ChangeChecker
+from brothline.plantmodel.clock import MAX_TIME, to_ticks
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.plan import TIME_COLUMNS
 from brothline.policies.resolution import resolve
+from brothline.simulator.floor import queues
 from brothline.studies.hindsight import look_back
 from brothline.studies.job import Job
-from optimizer.replan.window import deciding, far_orders, selection
-from optimizer.replan.window.joining import Joining
-from optimizer.replan.window.shifting import Reach
-from plantmodel.checker import check
-from plantmodel.checker.changes import ChangeChecker
-from plantmodel.clock import MAX_TIME, to_ticks
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.plan import TIME_COLUMNS
-from simulator.floor import queues
 from support.drawn.random_exceptions import random_exceptions
 from support.drawn.random_networks import random_network
 from support.drawn.random_plants import off_the_grid, random_plant, with_trouble

@@ -6,7 +6,7 @@ import pytest
 from support.small import line, network
 
 import brothline as bl
-from optimizer.diagnosis import clashing_pins, impossible_orders, impossible_recipes
+from brothline.optimizer.diagnosis import clashing_pins, impossible_orders, impossible_recipes
 
 DAYS = {"start": "2027-03-01", "calendars": {"days": {"hours": "6-18"}}}
 TEAM = {"crews": {"team": 1}, "grow": {"crew": [{"name": "team", "phase": "process"}]}}

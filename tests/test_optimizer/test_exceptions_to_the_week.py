@@ -10,16 +10,16 @@ from support.paths import CASES
 from support.soak import assert_plan_stays_valid, assert_replayed
 
 import brothline as bl
-from optimizer.cp.solving import run_cp
-from optimizer.instance.assignment import to_plan
-from optimizer.instance.lowering import lower
-from optimizer.methods import missing_rules
-from optimizer.milp.cumulative.groups import Horizon
-from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
-from optimizer.milp.highs import Solver
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from plantmodel.checker import check
+from brothline.optimizer.cp.solving import run_cp
+from brothline.optimizer.instance.assignment import to_plan
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.methods import missing_rules
+from brothline.optimizer.milp.cumulative.groups import Horizon
+from brothline.optimizer.milp.cumulative.model import CumulativeModel, horizon_of
+from brothline.optimizer.milp.highs import Solver
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.plantmodel.checker import check
 
 pytestmark = pytest.mark.slow
 

@@ -4,13 +4,13 @@ import pytest
 from support.small import line, network
 
 import brothline as bl
-from optimizer import auto
-from optimizer.instance.features import only
-from optimizer.methods import METHODS, Method
-from optimizer.portfolio import Portfolio
-from optimizer.replan.repair import by_rule
-from optimizer.runtime.budget import Budget
-from plantmodel.plan import Result
+from brothline.optimizer import auto
+from brothline.optimizer.instance.features import only
+from brothline.optimizer.methods import METHODS, Method
+from brothline.optimizer.portfolio import Portfolio
+from brothline.optimizer.replan.repair import by_rule
+from brothline.optimizer.runtime.budget import Budget
+from brothline.plantmodel.plan import Result
 
 CHANGEOVERS = {"grow": {"P": {"P": 1}}}
 LOOSE = {"a": {"process": 2}, "b": {"process": 3}, "c": {"process": 1, "after": ["a", "b"]}}

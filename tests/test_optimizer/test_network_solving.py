@@ -7,22 +7,22 @@ from support.drawn.random_plants import GRID_RULES
 from support.small import best_plan, network
 
 import brothline as bl
-from optimizer.cp.neighbourhoods import Neighbourhoods
-from optimizer.diagnosis import impossible_order
-from optimizer.instance.assignment import to_plan, to_timetable
-from optimizer.instance.lowering import lower
-from optimizer.milp.cumulative.groups import Horizon
-from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
-from optimizer.milp.highs import Solver
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.search.bottlenecks import Bottlenecks
-from optimizer.search.compiling.jit import generator
-from optimizer.search.engine import Engine
-from optimizer.search.priorities import dispatch
-from optimizer.search.searcher import Searcher
-from plantmodel.checker import check
-from plantmodel.plan import Plan
+from brothline.optimizer.cp.neighbourhoods import Neighbourhoods
+from brothline.optimizer.diagnosis import impossible_order
+from brothline.optimizer.instance.assignment import to_plan, to_timetable
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.milp.cumulative.groups import Horizon
+from brothline.optimizer.milp.cumulative.model import CumulativeModel, horizon_of
+from brothline.optimizer.milp.highs import Solver
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.search.bottlenecks import Bottlenecks
+from brothline.optimizer.search.compiling.jit import generator
+from brothline.optimizer.search.engine import Engine
+from brothline.optimizer.search.priorities import dispatch
+from brothline.optimizer.search.searcher import Searcher
+from brothline.plantmodel.checker import check
+from brothline.plantmodel.plan import Plan
 
 SUITE = {
     "media": {"stage": "prep", "process": 2, "support": True, "max_wait": 5},

@@ -12,12 +12,12 @@ from support.paths import CASES
 from support.small import line
 
 import brothline as bl
-from optimizer.cp import strategies
-from optimizer.cp.solving import proven_bound
-from optimizer.instance.lowering import lower
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from plantmodel.clock import TICKS_PER_UNIT
+from brothline.optimizer.cp import strategies
+from brothline.optimizer.cp.solving import proven_bound
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.plantmodel.clock import TICKS_PER_UNIT
 
 
 def case(name):

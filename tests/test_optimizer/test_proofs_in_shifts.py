@@ -11,20 +11,20 @@ from support.drawn.random_plants import GRID_RULES
 from support.drawn.random_shifts import random_shifts
 
 import brothline as bl
-from optimizer.cp.model import build_model
-from optimizer.cp.neighbourhoods import Neighbourhoods
-from optimizer.cp.solving import any_timetable, run_cp
-from optimizer.instance.assignment import to_plan
-from optimizer.instance.lowering import lower
-from optimizer.methods import METHODS, missing_rules
-from optimizer.milp.cumulative.groups import Horizon
-from optimizer.milp.cumulative.model import CumulativeModel, horizon_of
-from optimizer.milp.highs import Solver
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from plantmodel.checker import check
-from plantmodel.clock import to_ticks
-from plantmodel.plant import Pin
+from brothline.optimizer.cp.model import build_model
+from brothline.optimizer.cp.neighbourhoods import Neighbourhoods
+from brothline.optimizer.cp.solving import any_timetable, run_cp
+from brothline.optimizer.instance.assignment import to_plan
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.methods import METHODS, missing_rules
+from brothline.optimizer.milp.cumulative.groups import Horizon
+from brothline.optimizer.milp.cumulative.model import CumulativeModel, horizon_of
+from brothline.optimizer.milp.highs import Solver
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.plantmodel.checker import check
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.plant import Pin
 
 HOURS = {"days": ["Mon-Fri 08:00-16:00"], "late": ["Mon-Fri 12:00-20:00"]}
 MINUTE = 1 / 60

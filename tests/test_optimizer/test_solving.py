@@ -8,16 +8,16 @@ from support.drawn.random_plants import ALL_RULES, GRID_RULES, random_plant
 from support.small import line
 
 import brothline as bl
-from optimizer.instance.lowering import lower
-from optimizer.milp.cumulative.groups import Horizon
-from optimizer.milp.cumulative.model import CumulativeModel
-from optimizer.milp.highs import Solver
-from optimizer.milp.prover import Prover
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.search.engine import Engine
-from plantmodel.checker import check
-from plantmodel.clock import to_ticks
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.milp.cumulative.groups import Horizon
+from brothline.optimizer.milp.cumulative.model import CumulativeModel
+from brothline.optimizer.milp.highs import Solver
+from brothline.optimizer.milp.prover import Prover
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.search.engine import Engine
+from brothline.plantmodel.checker import check
+from brothline.plantmodel.clock import to_ticks
 
 
 def tiny(seed, rules):

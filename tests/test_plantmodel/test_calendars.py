@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 import pytest
 
-from plantmodel.shifts import MOST_YEARS, ShiftCalendar, WeeklyHours
+from brothline.plantmodel.shifts import MOST_YEARS, ShiftCalendar, WeeklyHours
 
 FRI, SAT, SUN = 4, 5, 6
 # The Saturday before a change, at 00:00; and by how many hours the clock then jumps.

@@ -5,9 +5,9 @@ import pytest
 from support.small import by_hand
 
 import brothline as bl
-from plantmodel.checker import check
-from plantmodel.plan import Plan
-from plantmodel.problem import Begun
+from brothline.plantmodel.checker import check
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Begun
 
 SCENARIO = bl.Scenario(
     {

@@ -6,8 +6,8 @@ import pytest
 from support.notes import recorded_notes
 
 import brothline as bl
-from plantmodel.clock import NEVER, to_ticks
-from plantmodel.shifts import common_hours
+from brothline.plantmodel.clock import NEVER, to_ticks
+from brothline.plantmodel.shifts import common_hours
 
 WEEK = 168
 

@@ -6,8 +6,8 @@ import pytest
 from support.small import by_hand
 
 import brothline as bl
-from plantmodel.checker import check
-from plantmodel.plan import Plan
+from brothline.plantmodel.checker import check
+from brothline.plantmodel.plan import Plan
 
 SCENARIO = bl.Scenario(
     {

@@ -14,11 +14,11 @@ from support.paths import FIXTURES
 
 import brothline as bl
 from brothline.cli import app
+from brothline.optimizer.methods import METHODS
 from brothline.planning_board.calls import unpacked
 from brothline.planning_board.edit_journal import EditJournal
 from brothline.results.run_tables import COLUMNS
 from brothline.scenario.tables.policy_table import POLICY_KINDS
-from optimizer.methods import METHODS
 
 FORMAT_1 = FIXTURES / "format-1"
 # By the release that brought the board. It has shifts, a network, and a split order with a penalty.
@@ -159,7 +159,7 @@ def test_a_newer_run_folder_is_refused(tmp_path):
 @pytest.mark.slow
 def test_a_kernel_runs_where_no_cache_can_be_written(tmp_path):
     """Files stand where the cache folders would go, which stops even the superuser."""
-    source = "from optimizer.search.compiling.jit import kernel\n"
+    source = "from brothline.optimizer.search.compiling.jit import kernel\n"
     source += "@kernel\ndef twice(x):\n    return 2 * x\nprint(twice(21))"
     (tmp_path / "example.py").write_text(source)
     (tmp_path / "__pycache__").touch()

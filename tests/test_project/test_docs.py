@@ -8,8 +8,8 @@ import pytest
 from support.paths import ROOT
 
 import brothline as bl
+from brothline.optimizer.methods import METHODS
 from brothline.results.run_tables import COLUMNS
-from optimizer.methods import METHODS
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -2,8 +2,8 @@
 
 import math
 
-from plantmodel.clock import NEVER
-from simulator.environment import Environment, Priority
+from brothline.plantmodel.clock import NEVER
+from brothline.simulator.environment import Environment, Priority
 
 
 def test_within_an_instant_what_ends_goes_first_and_the_rest_by_priority():

@@ -9,11 +9,11 @@ from support.drawn.random_plants import random_plant
 from support.small import line
 
 import brothline as bl
+from brothline.plantmodel.checker import check
+from brothline.plantmodel.checker.changes import ChangeChecker
+from brothline.plantmodel.plan import TIME_COLUMNS, as_route
 from brothline.policies.resolution import resolve
 from brothline.studies.job import Job
-from plantmodel.checker import check
-from plantmodel.checker.changes import ChangeChecker
-from plantmodel.plan import TIME_COLUMNS, as_route
 
 TRADE = {"grow-1": "grow-2", "grow-2": "grow-1"}
 

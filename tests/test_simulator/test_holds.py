@@ -7,9 +7,9 @@ from support.shift_plants import breakdown, delay, logged, planned, plant, scale
 from support.small import Recorder, play, times
 
 import brothline as bl
-from plantmodel.in_progress.amendment import additions
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.snapshot import Progress
+from brothline.plantmodel.in_progress.amendment import additions
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.snapshot import Progress
 
 POLICIES = ["static", "right_shift", bl.Policy("search", effort=0.05)]
 GROWN = ("A", "grow", "grow-1", 0, 0, 10, 10, 10)

@@ -8,7 +8,7 @@ from support.small import Recorder, network, play, times
 
 import brothline as bl
 from brothline.planning.plant_state import read_records
-from plantmodel.plan import TIME_COLUMNS
+from brothline.plantmodel.plan import TIME_COLUMNS
 
 POLICIES = ["static", "right_shift", "dispatch", "search", "milp", "lookahead"]
 BUFFERED = {

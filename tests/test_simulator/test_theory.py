@@ -9,7 +9,7 @@ from support.invariants import simulate
 from support.small import by_hand
 
 import brothline as bl
-from simulator.random_streams import RandomStreams
+from brothline.simulator.random_streams import RandomStreams
 
 
 def one_unit(arrivals, **uncertainty):

@@ -5,10 +5,10 @@ from support.shift_plants import breakdown, causes, delay, logged, planned, plan
 from support.small import Recorder, play, times
 
 import brothline as bl
+from brothline.plantmodel.in_progress.forecast import forecast
 from brothline.studies.cutoff import default_cutoff
 from brothline.studies.hindsight import look_back
 from brothline.studies.job import Job
-from plantmodel.in_progress.forecast import forecast
 
 DAYS = {"pack": "days"}
 CREW = [{"name": "team", "phase": "process"}]

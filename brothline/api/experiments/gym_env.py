@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from brothline.plantmodel.errors import UnsupportedError
 from brothline.policies.resolution import Choices
 from brothline.scenario.scenario import Scenario, as_scenario
-from plantmodel.errors import UnsupportedError
 
 _DEFAULT_ACTIONS = ("static", "right_shift", "search")
 

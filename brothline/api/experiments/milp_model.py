@@ -15,16 +15,16 @@ from brothline.formats.model_file import write_model
 from brothline.inputs import arguments
 from brothline.inputs.faults import first_few
 from brothline.inputs.times import Calendar
+from brothline.optimizer.instance.features import features
+from brothline.optimizer.milp.any_solver import HIGHS, solve_with
+from brothline.optimizer.replan.commitments import replan_problem
+from brothline.optimizer.replan.own_model import OwnModel
 from brothline.planning.solving import DEFAULT_SECONDS
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.errors import BrothlineWarning, InputError, NoPlanError, UnsupportedError
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.scenario.scenario import Scenario, as_scenario, note_running_orders
-from optimizer.instance.features import features
-from optimizer.milp.any_solver import HIGHS, solve_with
-from optimizer.replan.commitments import replan_problem
-from optimizer.replan.own_model import OwnModel
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.errors import BrothlineWarning, InputError, NoPlanError, UnsupportedError
-from plantmodel.plan import Plan
-from plantmodel.snapshot import Snapshot
 
 _ORDERS_NAMED = 4
 

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from brothline.api.experiments.simulation import Simulation
 from brothline.inputs import arguments
+from brothline.plantmodel.errors import InputError
 from brothline.policies.choice import Policy
 from brothline.policies.copying import pickle_with_state
 from brothline.policies.features import features
 from brothline.policies.own import Own
 from brothline.policies.resolution import Choices, Setting, as_policies, step_policy
 from brothline.scenario.scenario import Scenario
-from plantmodel.errors import InputError
 
 Observation = NDArray[np.float32]
 

@@ -14,19 +14,19 @@ from brothline.inputs import arguments
 from brothline.inputs.limits import MOST_REPLICATIONS
 from brothline.planning.given_plan import read_given
 from brothline.planning.plant_state import Down, Time, starting_records
+from brothline.plantmodel import policy as model
+from brothline.plantmodel.clock import to_time
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.policies.choice import Policy
 from brothline.policies.own import Copies
 from brothline.policies.resolution import Choice, Setting, asked_by_caller, resolve, step_policy
 from brothline.scenario.scenario import Scenario, as_scenario
+from brothline.simulator import branching
 from brothline.studies.cutoff import cutoff_after, given_cutoff
 from brothline.studies.request import Request
 from brothline.studies.table_rows import kpis_of, tables_of
-from plantmodel import policy as model
-from plantmodel.clock import to_time
-from plantmodel.errors import InputError
-from plantmodel.plan import Plan
-from plantmodel.snapshot import Snapshot
-from simulator import branching
 
 _NAME = "stepped"  # in the `policy` column of its tables
 

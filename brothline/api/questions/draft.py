@@ -23,6 +23,8 @@ from brothline.planning.editing.situation import Situation, Upload, records_agai
 from brothline.planning.given_plan import read_given, with_saved_progress
 from brothline.planning.plant_state import Down, Time
 from brothline.planning.solving import Solving
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.plant import ON_TIME
 from brothline.policies.resolution import Choice
 from brothline.reporting.pages.reasons import reasons
 from brothline.results.plan_causes import plan_causes
@@ -31,8 +33,6 @@ from brothline.scenario.scenario import Scenario, as_scenario
 from brothline.studies.nominal import nominal_solution
 from brothline.studies.questions import sampling
 from brothline.studies.workers import start_workers
-from plantmodel.errors import InputError
-from plantmodel.plant import ON_TIME
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -7,6 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from brothline.inputs import arguments
+from brothline.plantmodel.errors import InputError
 from brothline.reporting.pages.reasons import reasons
 from brothline.reporting.sentences import figure
 from brothline.results.evidence import Evidence
@@ -17,7 +18,6 @@ from brothline.results.summaries import forecast
 from brothline.scenario.scenario import Scenario
 from brothline.studies.questions.paired import differences, known, largest_surprise, mean_difference
 from brothline.studies.questions.sampling import Sample
-from plantmodel.errors import InputError
 
 _LEAST_RISK = 0.1  # An order that is late in a smaller share of the runs is not at risk.
 

@@ -12,10 +12,10 @@ from brothline.formats.progress.resuming import Resuming
 from brothline.formats.progress.unit_uses import share_units
 from brothline.inputs.times import Calendar
 from brothline.io.tabular.tables import Table
-from plantmodel.checker import TOLERANCE
-from plantmodel.in_progress.records import Attempt, UnitDown
-from plantmodel.in_progress.unrecorded_times import setup_begin
-from plantmodel.plant import Plant
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.in_progress.records import Attempt, UnitDown
+from brothline.plantmodel.in_progress.unrecorded_times import setup_begin
+from brothline.plantmodel.plant import Plant
 
 
 @dataclass

@@ -4,8 +4,8 @@ from brothline.formats.progress.implied_steps import overlaps
 from brothline.formats.progress.logged_step import LoggedStep
 from brothline.formats.progress.rows import UNFINISHED
 from brothline.io.tabular.tables import Table
-from plantmodel.checker import TOLERANCE
-from plantmodel.recipe import Recipe, Step
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.recipe import Recipe, Step
 
 
 def is_done_without_times(rows: list[LoggedStep], recipe: Recipe) -> bool:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from brothline.formats.progress.logged_step import LoggedStep
 from brothline.io.tabular.tables import Table
-from plantmodel.plant import Plant
-from plantmodel.recipe import Recipe, Step
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import Recipe, Step
 
 
 def imply_steps(

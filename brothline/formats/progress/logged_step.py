@@ -6,11 +6,11 @@ from itertools import chain
 from typing import Literal
 
 from brothline.io.tabular.statuses import Status
-from plantmodel.in_progress.stops import Span, Stops, StopsAndClosures
-from plantmodel.in_progress.unrecorded_times import idle_spans
-from plantmodel.plan import Operation
-from plantmodel.plant import Order, Plant
-from plantmodel.recipe import Step
+from brothline.plantmodel.in_progress.stops import Span, Stops, StopsAndClosures
+from brothline.plantmodel.in_progress.unrecorded_times import idle_spans
+from brothline.plantmodel.plan import Operation
+from brothline.plantmodel.plant import Order, Plant
+from brothline.plantmodel.recipe import Step
 
 Ending = Literal["lost", "cancelled"]
 

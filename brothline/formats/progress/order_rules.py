@@ -7,13 +7,13 @@ from brothline.formats.progress.clashes import last_steps
 from brothline.formats.progress.logged_step import LoggedStep
 from brothline.io.tabular.statuses import Status
 from brothline.io.tabular.tables import Row, Table
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.in_progress.records import Attempt
+from brothline.plantmodel.plan import TIME_COLUMNS
+from brothline.plantmodel.plant import Order, Plant
+from brothline.plantmodel.recipe import Recipe
 from brothline.scenario.batches import choose_a_batch
 from brothline.scenario.step_names import step_named
-from plantmodel.checker import TOLERANCE
-from plantmodel.in_progress.records import Attempt
-from plantmodel.plan import TIME_COLUMNS
-from plantmodel.plant import Order, Plant
-from plantmodel.recipe import Recipe
 
 Rows = list[tuple[Row, Status | None]]
 

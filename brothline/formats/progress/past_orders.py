@@ -8,12 +8,12 @@ from brothline.inputs.faults import undefined
 from brothline.io.tabular.names import match_name
 from brothline.io.tabular.statuses import Status
 from brothline.io.tabular.tables import Row, Table
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.in_progress.unrecorded_times import removal_begin
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import Step
 from brothline.scenario.order_list import Listed
 from brothline.scenario.step_names import step_named
-from plantmodel.checker import TOLERANCE
-from plantmodel.in_progress.unrecorded_times import removal_begin
-from plantmodel.plant import Plant
-from plantmodel.recipe import Step
 
 
 class Entry(NamedTuple):

@@ -7,9 +7,9 @@ from itertools import pairwise
 from brothline.formats.progress.logged_step import LoggedStep
 from brothline.io.tabular.columns import Column
 from brothline.io.tabular.tables import Row, Table
-from plantmodel.checker import TOLERANCE
-from plantmodel.in_progress.logged_overtime import LONGEST_OVERTIME_HOURS, overtime_in
-from plantmodel.in_progress.stops import Stops
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.in_progress.logged_overtime import LONGEST_OVERTIME_HOURS, overtime_in
+from brothline.plantmodel.in_progress.stops import Stops
 
 COLUMNS = {
     "paused": Column("moment", "paused since, pause start, stopped at", matters=False),

@@ -28,13 +28,13 @@ from brothline.io.tabular.columns import Column
 from brothline.io.tabular.names import match_name
 from brothline.io.tabular.statuses import Statuses
 from brothline.io.tabular.tables import Row, Table, read_table
+from brothline.plantmodel.in_progress.out_of_service import cycle_for, until_further_notice
+from brothline.plantmodel.in_progress.records import Records, UnitDown
+from brothline.plantmodel.plan import TIME_COLUMNS, Plan
+from brothline.plantmodel.plant import Downtime, Order
 from brothline.scenario.closed_orders import listing_of
 from brothline.scenario.scenario import Scenario
 from brothline.scenario.step_names import drop_foreign_steps
-from plantmodel.in_progress.out_of_service import cycle_for, until_further_notice
-from plantmodel.in_progress.records import Records, UnitDown
-from plantmodel.plan import TIME_COLUMNS, Plan
-from plantmodel.plant import Downtime, Order
 
 COLUMNS = in_sequence(
     {

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from brothline.formats.progress.logged_step import LoggedStep
-from plantmodel.checker import TOLERANCE
-from plantmodel.recipe import Flow, Recipe
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.recipe import Flow, Recipe
 
 
 class _Times(NamedTuple):

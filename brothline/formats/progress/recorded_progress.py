@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from brothline.formats.progress.logged_step import LoggedStep
 from brothline.io.tabular.tables import Table
-from plantmodel.checker import TOLERANCE
-from plantmodel.in_progress.records import UnitDown
-from plantmodel.snapshot import Progress
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.in_progress.records import UnitDown
+from brothline.plantmodel.snapshot import Progress
 
 
 def progress_of(

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, replace
 from brothline.formats.progress.logged_step import LoggedStep
 from brothline.inputs.times import Calendar
 from brothline.io.tabular.tables import Table
-from plantmodel.checker import TOLERANCE
-from plantmodel.clock import MAX_TIME, to_ticks, to_time
-from plantmodel.in_progress.forecast import overdue_remainder
-from plantmodel.in_progress.records import UnitDown
-from plantmodel.in_progress.stops import Stops
-from plantmodel.plant import Plant
-from plantmodel.problem import CrewWork
-from plantmodel.recipe import Step
-from plantmodel.working_hours import first_begin, first_fit, off_hours
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.clock import MAX_TIME, to_ticks, to_time
+from brothline.plantmodel.in_progress.forecast import overdue_remainder
+from brothline.plantmodel.in_progress.records import UnitDown
+from brothline.plantmodel.in_progress.stops import Stops
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.problem import CrewWork
+from brothline.plantmodel.recipe import Step
+from brothline.plantmodel.working_hours import first_begin, first_fit, off_hours
 
 
 @dataclass

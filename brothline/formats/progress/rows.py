@@ -12,11 +12,11 @@ from brothline.io.tabular.columns import Column
 from brothline.io.tabular.names import match_name
 from brothline.io.tabular.statuses import Status, Statuses, strongest, unknown_status
 from brothline.io.tabular.tables import Row, Table
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.plan import TIME_COLUMNS
+from brothline.plantmodel.plant import Order, Plant
 from brothline.scenario.order_list import STATUS
 from brothline.scenario.step_names import step_of_row
-from plantmodel.checker import TOLERANCE
-from plantmodel.plan import TIME_COLUMNS
-from plantmodel.plant import Order, Plant
 
 STATUS_COLUMNS = {"outcome": Column("name", "result"), "status": STATUS}
 ENDINGS: dict[Status | None, Ending] = {"lost": "lost", "cancelled": "cancelled"}

@@ -5,9 +5,9 @@ from collections import defaultdict
 
 from brothline.formats.progress.logged_step import LoggedStep
 from brothline.io.tabular.tables import Table
-from plantmodel.checker import TOLERANCE
-from plantmodel.in_progress.unrecorded_times import removal_begin
-from plantmodel.plant import Plant
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.in_progress.unrecorded_times import removal_begin
+from brothline.plantmodel.plant import Plant
 
 
 def share_units(table: Table, plant: Plant, steps: list[LoggedStep], now: float) -> None:

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from plantmodel.errors import InputError, OutputError
+from brothline.plantmodel.errors import InputError, OutputError
 
 _SAVING = ".saving.lock"
 _RUNNING = ".running.lock"

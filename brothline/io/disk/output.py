@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from brothline.io.disk import links
 from brothline.io.disk.locks import locked
-from plantmodel.errors import InputError, OutputError
+from brothline.plantmodel.errors import InputError, OutputError
 
 OVERWRITE = "overwrite it (--overwrite, or overwrite=True)"
 Model = TypeVar("Model", bound=BaseModel)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from brothline.io.disk import links
 from brothline.io.disk.locks import locked
 from brothline.io.disk.output import move, not_written, unused
-from plantmodel.errors import OutputError
+from brothline.plantmodel.errors import OutputError
 
 _WORK_FOLDER = re.compile(r"\.new-\d+(-\d+)?")
 # What a work folder holds.

@@ -7,7 +7,7 @@ from io import BytesIO
 from pathlib import Path
 
 from brothline.inputs.limits import MOST_BYTES
-from plantmodel.errors import BrothlineWarning, InputError
+from brothline.plantmodel.errors import BrothlineWarning, InputError
 
 _SAMPLE_BYTES = 400  # from the start of a file, to tell its encoding
 _MARKS = (

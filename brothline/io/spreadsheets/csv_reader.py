@@ -8,7 +8,7 @@ from typing import Any
 
 from brothline.io.disk.text import File, decode
 from brothline.io.spreadsheets.sheets import Sheet
-from plantmodel.errors import InputError
+from brothline.plantmodel.errors import InputError
 
 _SEPARATORS = ",;\t|"
 

@@ -24,7 +24,7 @@ from brothline.io.spreadsheets.sheets import (
     Unreadable,
 )
 from brothline.io.spreadsheets.xml_text import unescape
-from plantmodel.errors import InputError
+from brothline.plantmodel.errors import InputError
 
 # openpyxl's streaming mode passes over merges and hidden rows, and takes every workbook to ask
 # for a recalculation. So these three are read from the XML.

@@ -16,7 +16,7 @@ from brothline.io.tabular.cells import CellError, Cells, ColumnReader
 from brothline.io.tabular.columns import Column, Layout, Renames
 from brothline.io.tabular.spellings import Spellings
 from brothline.io.tabular.yes_no import yes_no_headings
-from plantmodel.errors import BrothlineWarning, InputError
+from brothline.plantmodel.errors import BrothlineWarning, InputError
 
 _HEADER_WITHIN = 30  # rows
 _MOST_FAULTS = 200

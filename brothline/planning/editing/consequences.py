@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from brothline.inputs.times import Calendar
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.plant import Order, Pin, units_out
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.recipe import Phase, Recipe, Step
 from brothline.results.crews import absences, levels
-from plantmodel.checker import TOLERANCE
-from plantmodel.plant import Order, Pin, units_out
-from plantmodel.problem import Problem
-from plantmodel.recipe import Phase, Recipe, Step
 
 Moment = tuple[str, Literal["setup", "process", "end", "transfer", "removal"]]  # of a step
 Gap = tuple[Moment, Moment, float]  # the second comes at least so long after the first

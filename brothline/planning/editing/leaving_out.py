@@ -9,13 +9,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from brothline.planning.replanning import without_orders
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.in_progress.out_of_service import (
+    cycle_for,
+    held_up_by,
+    until_further_notice,
+)
+from brothline.plantmodel.in_progress.records import Records
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.plant import units_out
+from brothline.plantmodel.problem import Problem
 from brothline.scenario.scenario import Scenario
-from plantmodel.checker import TOLERANCE
-from plantmodel.in_progress.out_of_service import cycle_for, held_up_by, until_further_notice
-from plantmodel.in_progress.records import Records
-from plantmodel.plan import Plan
-from plantmodel.plant import units_out
-from plantmodel.problem import Problem
 
 
 def too_late(scenario: Scenario, problem: Problem, old: Plan) -> dict[str, str]:

@@ -20,10 +20,10 @@ from brothline.planning.editing.situation import (
     without_notes,
 )
 from brothline.planning.plant_state import Time, units_down
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.errors import InputError, NoPlanError
 from brothline.scenario.downtime_ends import FURTHER_NOTICE
 from brothline.scenario.scenario import Scenario, note_running_orders, with_order_file
-from plantmodel.checker import TOLERANCE
-from plantmodel.errors import InputError, NoPlanError
 
 _NAMES_SHOWN = 8
 
@@ -111,7 +111,7 @@ def _can_be_ended(outage: Entry, now: float) -> bool:
 
 def with_order(situation: Situation, order: Mapping[str, Any]) -> Situation:
     """`order` has the keys of one of a scenario's `orders`."""
-    from optimizer.diagnosis import impossible_recipes
+    from brothline.optimizer.diagnosis import impossible_recipes
 
     scenario, orders = situation.scenario, orders_with(situation, order)
     # A replan would find this too, but only after its whole search.
@@ -246,7 +246,7 @@ def _still_to_come(situation: Situation, scenario: Scenario, entries: list[Entry
 
 
 def _hold(situation: Situation, bare: Scenario, entries: list[Entry]) -> bool:
-    from optimizer.replan.commitments import keeps_all_pins
+    from brothline.optimizer.replan.commitments import keeps_all_pins
 
     try:
         with without_notes():

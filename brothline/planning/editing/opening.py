@@ -19,9 +19,9 @@ from brothline.planning.replanning import replan_records, running_plant
 from brothline.planning.solving import Solving, solve_problem
 from brothline.planning.starting_plan import starting_plan
 from brothline.planning.unplannable import with_the_rest
+from brothline.plantmodel.in_progress.records import Records
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario, note_running_orders
-from plantmodel.in_progress.records import Records
 
 _NAMES_SHOWN = 6
 

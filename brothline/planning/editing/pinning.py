@@ -9,14 +9,14 @@ from brothline.inputs import arguments
 from brothline.planning.editing.consequences import consequence
 from brothline.planning.editing.situation import Situation, without_notes
 from brothline.planning.plant_state import Time
+from brothline.plantmodel.analysis.overhold import Overhold, overholds
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.errors import InputError, MoveError, NoPlanError
+from brothline.plantmodel.plan import Operation
+from brothline.plantmodel.plant import Pin, units_out
+from brothline.plantmodel.problem import Problem
 from brothline.scenario.batches import choose_a_batch
 from brothline.scenario.scenario import Scenario
-from plantmodel.analysis.overhold import Overhold, overholds
-from plantmodel.checker import TOLERANCE
-from plantmodel.errors import InputError, MoveError, NoPlanError
-from plantmodel.plan import Operation
-from plantmodel.plant import Pin, units_out
-from plantmodel.problem import Problem
 
 Entry = dict[str, Any]  # one of a scenario's `pins`
 
@@ -84,7 +84,7 @@ class _Move:
         self.problem = _with_pin(self.before, order, pin)
 
     def made(self) -> Situation:
-        from optimizer.replan.commitments import keeps_all_pins
+        from brothline.optimizer.replan.commitments import keeps_all_pins
 
         self.require_open()
         try:
@@ -111,7 +111,7 @@ class _Move:
 
     def obstacle(self) -> str:
         """The rules and other pins that leave no plan, where no single step shows it."""
-        from optimizer.editing.obstacles import obstacle
+        from brothline.optimizer.editing.obstacles import obstacle
 
         others, _, rules = obstacle(self.problem, (self.order, self.pin.step))
         if not others:
@@ -202,7 +202,7 @@ class _Move:
         return error
 
     def _next_start(self) -> float | None:
-        from optimizer.replan.commitments import next_possible_start
+        from brothline.optimizer.replan.commitments import next_possible_start
 
         if self.pin.start is None:
             return None

@@ -15,13 +15,13 @@ from brothline.planning.given_plan import GivenPlan
 from brothline.planning.plant_state import Down, Time, read_records, units_down
 from brothline.planning.replanning import replan_records, running_plant, with_finished_orders
 from brothline.planning.solving import Solving
+from brothline.plantmodel.errors import BrothlineWarning, InputError, NoPlanError
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.in_progress.records import Records
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Problem
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
-from plantmodel.errors import BrothlineWarning, InputError, NoPlanError
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.in_progress.records import Records
-from plantmodel.plan import Plan
-from plantmodel.problem import Problem
 
 Upload = str | Path | tuple[str, bytes]  # a file, or its name and content
 
@@ -73,9 +73,9 @@ class Situation:
 
     def with_gaps_filled(self, scenario: Scenario) -> "Situation":
         """The scenario's new batches take the earliest gaps, and nothing else moves."""
-        from optimizer.replan.commitments import with_possible_commitments
-        from optimizer.replan.repair import repair
-        from optimizer.timing.retiming import planned_starts
+        from brothline.optimizer.replan.commitments import with_possible_commitments
+        from brothline.optimizer.replan.repair import repair
+        from brothline.optimizer.timing.retiming import planned_starts
 
         unmade = self.result.unplannable
         problem = self.problem(scenario).without(set(unmade))

@@ -3,8 +3,8 @@
 from brothline.inputs import arguments
 from brothline.inputs.times import Calendar
 from brothline.planning.plant_state import Time
+from brothline.plantmodel.errors import InputError
 from brothline.scenario.downtime_ends import FURTHER_NOTICE
-from plantmodel.errors import InputError
 
 _END_OF = "at the end of "  # as the board speaks of a due date that is a whole day
 

@@ -5,9 +5,9 @@ from brothline.api.questions.risk import Risk
 from brothline.planning_board.messages import counted
 from brothline.planning_board.page.controls import Line, Table
 from brothline.planning_board.view import KnownRisks
+from brothline.plantmodel.errors import InputError
 from brothline.reporting.sentences import cost_meaning, cost_name, figure, run_cost_name
 from brothline.results.orders import planned_orders
-from plantmodel.errors import InputError
 
 
 def figures(plans: dict[str, Draft], risks: KnownRisks) -> list[Line | Table | None]:

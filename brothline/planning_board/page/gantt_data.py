@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 from brothline.api.questions.draft import Draft
 from brothline.planning_board.page.clock import place
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.shifts import Span
 from brothline.reporting.charts.shading import Closed, closed_areas
 from brothline.reporting.charts.style import PALETTE
 from brothline.scenario.scenario import Scenario
-from plantmodel.plan import Operation, Plan
-from plantmodel.shifts import Span
 
 _BAR_HEIGHT = 0.8  # of a row
 _MARGIN = 0.25  # of the plan's length: how far past its end the calendar is drawn

@@ -1,12 +1,12 @@
 """Place the batches anew by a priority rule."""
 
+from brothline.optimizer.replan.repair import by_rule, ranked
+from brothline.optimizer.replan.window.deciding import list_in_window
+from brothline.optimizer.replan.window.selection import Book
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.policies.builtin import Settings
-from optimizer.replan.repair import by_rule, ranked
-from optimizer.replan.window.deciding import list_in_window
-from optimizer.replan.window.selection import Book
-from plantmodel.plan import Plan
-from plantmodel.problem import Problem
-from plantmodel.snapshot import Snapshot
 
 
 def decide(snapshot: Snapshot, settings: Settings) -> Plan:

@@ -2,14 +2,14 @@
 
 import math
 
+from brothline.optimizer.replan.repair import in_order
+from brothline.optimizer.replan.window.deciding import list_in_window
+from brothline.optimizer.replan.window.selection import Book
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.plant import Order
+from brothline.plantmodel.problem import Problem
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.policies.builtin import Settings
-from optimizer.replan.repair import in_order
-from optimizer.replan.window.deciding import list_in_window
-from optimizer.replan.window.selection import Book
-from plantmodel.plan import Plan
-from plantmodel.plant import Order
-from plantmodel.problem import Problem
-from plantmodel.snapshot import Snapshot
 
 
 def decide(snapshot: Snapshot, settings: Settings) -> Plan:

@@ -1,9 +1,9 @@
 """Search for the plan with the least mean cost over simulated futures."""
 
+from brothline.optimizer.replan.lookahead import look_ahead
+from brothline.plantmodel.plan import Result
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.policies.builtin import Settings
-from optimizer.replan.lookahead import look_ahead
-from plantmodel.plan import Result
-from plantmodel.snapshot import Snapshot
 
 
 def decide(snapshot: Snapshot, settings: Settings) -> Result:

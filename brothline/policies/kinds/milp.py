@@ -1,12 +1,12 @@
 """Search, or with no effort round the MILP's relaxation; then solve it for the near batches."""
 
+from brothline.optimizer.milp.coarsening import usable_period
+from brothline.optimizer.replan.milp_window import reoptimize
+from brothline.optimizer.replan.relaxation import relaxed
+from brothline.plantmodel.plan import Result
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.policies.builtin import Settings
 from brothline.policies.kinds.search import searched
-from optimizer.milp.coarsening import usable_period
-from optimizer.replan.milp_window import reoptimize
-from optimizer.replan.relaxation import relaxed
-from plantmodel.plan import Result
-from plantmodel.snapshot import Snapshot
 
 
 def decide(snapshot: Snapshot, settings: Settings) -> Result:

@@ -1,14 +1,14 @@
 """Keep units and sequences, and move the times."""
 
+from brothline.optimizer.replan.commitments import replan_problem
+from brothline.optimizer.replan.repair import repair
+from brothline.optimizer.replan.window.selection import may_have_used_window, may_use_window
+from brothline.optimizer.replan.window.shifting import shift_right
+from brothline.optimizer.timing.retiming import planned_starts
+from brothline.plantmodel.checker import is_valid
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.policies.builtin import Settings
-from optimizer.replan.commitments import replan_problem
-from optimizer.replan.repair import repair
-from optimizer.replan.window.selection import may_have_used_window, may_use_window
-from optimizer.replan.window.shifting import shift_right
-from optimizer.timing.retiming import planned_starts
-from plantmodel.checker import is_valid
-from plantmodel.plan import Plan
-from plantmodel.snapshot import Snapshot
 
 
 def decide(snapshot: Snapshot, settings: Settings) -> Plan:

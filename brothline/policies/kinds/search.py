@@ -1,12 +1,12 @@
 """Repair the plan, then improve all that has not begun."""
 
+from brothline.optimizer.methods import run_inside
+from brothline.optimizer.replan.resuming import with_loads_timed
+from brothline.optimizer.replan.rolling import Replanning
+from brothline.optimizer.runtime.budget import Budget
+from brothline.plantmodel.plan import Plan, Result
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.policies.builtin import Settings
-from optimizer.methods import run_inside
-from optimizer.replan.resuming import with_loads_timed
-from optimizer.replan.rolling import Replanning
-from optimizer.runtime.budget import Budget
-from plantmodel.plan import Plan, Result
-from plantmodel.snapshot import Snapshot
 
 _METHOD_WORK = 0.3  # for each replan: about as many seconds
 

@@ -1,12 +1,12 @@
 """Keep the first plan, and add new batches at its end."""
 
+from brothline.optimizer.replan.commitments import replan_problem
+from brothline.optimizer.replan.repair import append_new, repair
+from brothline.optimizer.timing.retiming import planned_starts
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.snapshot import Snapshot
 from brothline.policies.builtin import Settings
-from optimizer.replan.commitments import replan_problem
-from optimizer.replan.repair import append_new, repair
-from optimizer.timing.retiming import planned_starts
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.plan import Plan
-from plantmodel.snapshot import Snapshot
 
 
 def decide(snapshot: Snapshot, settings: Settings) -> Plan:

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from brothline.plantmodel.recipe import Recipe, Step
 from brothline.reporting.charts import style
 from brothline.results.phases import Row
-from plantmodel.recipe import Recipe, Step
 
 _DASHES = {"flow": "solid", "lag": "dot", "continues": "dash"}
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from brothline.inputs.faults import first_few
+from brothline.plantmodel.plant import ON_TIME
 from brothline.reporting.charts import style
 from brothline.reporting.charts.arrows import link_traces
 from brothline.reporting.charts.bars import FADED, LOOKS, Bar
@@ -15,7 +16,6 @@ from brothline.reporting.sentences import moment
 from brothline.results.orders import split_orders
 from brothline.results.phases import Row
 from brothline.scenario.scenario import Scenario
-from plantmodel.plant import ON_TIME
 
 Dues = Mapping[str, float | None]
 

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from itertools import accumulate, groupby
 from typing import TYPE_CHECKING, NamedTuple
 
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.shifts import Span
 from brothline.reporting.charts import style
 from brothline.reporting.charts.style import Chart, Trace
 from brothline.reporting.charts.time_axis import SLIDER_HEIGHT, now_line, position, time_axis
@@ -14,8 +16,6 @@ from brothline.results.crews import Level, absences, executed_work, levels, plan
 from brothline.results.phases import Row, plan_rows
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
-from plantmodel.plan import Plan
-from plantmodel.shifts import Span
 
 if TYPE_CHECKING:  # it loads pandas, which the chart of a plan does not need
     from brothline.results.study_result import StudyResult

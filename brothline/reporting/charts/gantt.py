@@ -6,6 +6,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
 from brothline.inputs import arguments
+from brothline.plantmodel.plan import Plan
 from brothline.reporting.charts import style
 from brothline.reporting.charts.bars import LOOKS, Bar, bar_trace, phase_bars, without_pauses
 from brothline.reporting.charts.batches import (
@@ -25,7 +26,6 @@ from brothline.results.orders import split_orders
 from brothline.results.phases import Row, plan_rows
 from brothline.results.plan_result import PlanResult
 from brothline.scenario.scenario import Scenario
-from plantmodel.plan import Plan
 
 if TYPE_CHECKING:  # it loads pandas, which the chart of a plan does not need
     from brothline.results.study_result import StudyResult

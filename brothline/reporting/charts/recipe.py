@@ -2,16 +2,16 @@
 
 from typing import Any
 
+from brothline.plantmodel.analysis.link_times import contradiction, natural_starts
+from brothline.plantmodel.clock import to_time
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.recipe import Recipe, Step
 from brothline.reporting.charts import style
 from brothline.reporting.charts.arrows import link_traces
 from brothline.reporting.charts.bars import LOOKS
 from brothline.reporting.charts.style import Chart, text
 from brothline.results.phases import Row
 from brothline.scenario.scenario import Scenario
-from plantmodel.analysis.link_times import contradiction, natural_starts
-from plantmodel.clock import to_time
-from plantmodel.errors import InputError
-from plantmodel.recipe import Recipe, Step
 
 Span = tuple[int, float, float]  # the step's position, from, to
 

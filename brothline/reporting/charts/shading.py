@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterator
 from itertools import cycle, groupby
 from typing import Any, NamedTuple
 
+from brothline.plantmodel.shifts import Span
 from brothline.reporting.charts import style
 from brothline.reporting.charts.bars import Bar
 from brothline.reporting.charts.time_axis import position
 from brothline.results.crews import short_handed
 from brothline.scenario.scenario import Scenario
-from plantmodel.shifts import Span
 
 Shape = dict[str, Any]
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from brothline.plantmodel.shifts import DAY, Span
 from brothline.reporting.charts import style
 from brothline.reporting.charts.style import Chart, Trace
 from brothline.scenario.scenario import Scenario
-from plantmodel.shifts import DAY, Span
 
 SLIDER_HEIGHT = 60  # pixels
 _BATCHES_IN_VIEW = 40  # longer plans open on their start, with a slider for the rest

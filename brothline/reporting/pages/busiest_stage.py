@@ -3,11 +3,11 @@
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.shifts import Span
 from brothline.reporting.pages.html_page import Grid, Section
 from brothline.results.phases import WORK, phases_of, plan_rows
-from plantmodel.plan import Plan
-from plantmodel.plant import Plant
-from plantmodel.shifts import Span
 
 
 class Shares(NamedTuple):

@@ -4,6 +4,7 @@ from collections import Counter
 from pathlib import Path
 
 from brothline.io.disk.output import write_file
+from brothline.plantmodel.plan import Plan
 from brothline.reporting.charts.crews import planned_use
 from brothline.reporting.charts.gantt import plan_gantt
 from brothline.reporting.charts.recipe import recipe_chart
@@ -28,7 +29,6 @@ from brothline.results.plan_causes import plan_causes
 from brothline.results.plan_result import PlanResult
 from brothline.results.work_list.tables import WorkList
 from brothline.scenario.scenario import Scenario
-from plantmodel.plan import Plan
 
 _MOST_ROWS = 50  # of a table on the page; the workbook has them all
 _MOST_RECIPES = 3

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+from brothline.plantmodel.checker import TOLERANCE
 from brothline.reporting.sentences import figure
-from plantmodel.checker import TOLERANCE
 
 _MOST_NAMED = 4
 _LEAST_NAMED = 0.03  # of all the delays; a smaller cause goes with the others

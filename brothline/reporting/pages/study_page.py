@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from brothline.plantmodel.plan import Plan
 from brothline.reporting.charts import comparisons
 from brothline.reporting.charts.crews import executed_uses
 from brothline.reporting.charts.gantt import replans_gantt
@@ -33,7 +34,6 @@ from brothline.results.orders import rolled_up
 from brothline.results.plan_causes import mean_causes
 from brothline.results.study_result import StudyResult
 from brothline.results.utilisation import IDLE, PHASES, utilisation
-from plantmodel.plan import Plan
 
 _MOST_ROWS = 15  # of a table on the page; the Parquet files have them all
 _MOST_ORDER_ROWS = 15_000  # for each policy, so that a report's memory does not grow with the run

@@ -8,15 +8,15 @@ from collections.abc import Iterator, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
+from brothline.plantmodel.analysis.overhold import Overhold, overholds
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.recipe import Phase, Step
+from brothline.plantmodel.working_hours import ROUNDING, off_hours
 from brothline.results.limits.changeovers import changeovers_of
 from brothline.results.phases import loads_of, planned_removal_start, planned_setup_end
 from brothline.scenario.scenario import Scenario
-from plantmodel.analysis.overhold import Overhold, overholds
-from plantmodel.checker import TOLERANCE
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plan import Operation, Plan
-from plantmodel.recipe import Phase, Step
-from plantmodel.working_hours import ROUNDING, off_hours
 
 Paused = Mapping[str, Mapping[str, float]]  # by order and step, when paused processing goes on
 

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from plantmodel.checker import TOLERANCE
-from plantmodel.plan import Operation, Plan
-from plantmodel.plant import UNUSED, Plant
-from plantmodel.shifts import ShiftCalendar, Span
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.plant import UNUSED, Plant
+from brothline.plantmodel.shifts import ShiftCalendar, Span
 
 
 class Changeover(NamedTuple):

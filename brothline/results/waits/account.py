@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from brothline.inputs.faults import first_few
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.plant import Order
+from brothline.plantmodel.shifts import Span
 from brothline.results.waits.closed_hours import Visit, barred_starts, merged
 from brothline.results.waits.room import Room
-from plantmodel.checker import TOLERANCE
-from plantmodel.plan import Operation, Plan
-from plantmodel.plant import Order
-from plantmodel.shifts import Span
 
 _ORDERS_NAMED = 3
 # Where several obstacles are in the way at once, the time goes to the first of these.

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.plan import Operation
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import Phase, Step
+from brothline.plantmodel.shifts import Span
 from brothline.results.crews import short_handed
-from plantmodel.checker import TOLERANCE
-from plantmodel.plan import Operation
-from plantmodel.plant import Plant
-from plantmodel.recipe import Phase, Step
-from plantmodel.shifts import Span
 
 Visit = tuple[Step, Operation]
 

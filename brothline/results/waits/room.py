@@ -8,14 +8,14 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
 
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.in_progress.records import Records
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import CrewNeed
+from brothline.plantmodel.shifts import Span
 from brothline.results.crews import Level, levels, planned_tasks, planned_work, short_handed
 from brothline.results.waits.closed_hours import merged
-from plantmodel.checker import TOLERANCE
-from plantmodel.in_progress.records import Records
-from plantmodel.plan import Operation, Plan
-from plantmodel.plant import Plant
-from plantmodel.recipe import CrewNeed
-from plantmodel.shifts import Span
 
 
 class Room:

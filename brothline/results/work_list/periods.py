@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 
 from brothline.inputs import arguments
 from brothline.inputs.times import SECONDS
+from brothline.plantmodel.clock import to_time
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.shifts import DAY, Span
 from brothline.scenario.scenario import Scenario
-from plantmodel.clock import to_time
-from plantmodel.errors import InputError
-from plantmodel.shifts import DAY, Span
 
 By = str | Sequence[str]  # "day", "shift", or the clock times at which shifts change
 

@@ -4,15 +4,15 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
+from brothline.plantmodel.plan import Operation, Plan
+from brothline.plantmodel.plant import UNUSED, Plant
+from brothline.plantmodel.shifts import Span
 from brothline.results.crews import planned_tasks
 from brothline.results.limits.broken import BrokenLimit, Paused, broken_limits
 from brothline.results.limits.changeovers import changeovers_of
 from brothline.results.phases import NO_LENGTH, phases_of, plan_rows
 from brothline.results.plan_result import PlanResult
 from brothline.results.work_list.periods import Periods
-from plantmodel.plan import Operation, Plan
-from plantmodel.plant import UNUSED, Plant
-from plantmodel.shifts import Span
 
 
 class Task(NamedTuple):

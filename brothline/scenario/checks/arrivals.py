@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from brothline.inputs import limits
 from brothline.inputs.faults import Fault
+from brothline.plantmodel.analysis.steady_load import heaviest_load
+from brothline.plantmodel.plant import Plant
 from brothline.scenario.schema import ScenarioFile
-from plantmodel.analysis.steady_load import heaviest_load
-from plantmodel.plant import Plant
 
 _PLACE = "uncertainty", "arrivals"
 

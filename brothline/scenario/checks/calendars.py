@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from brothline.inputs.faults import Fault, Place, undefined
+from brothline.plantmodel.analysis.openings import Misfit, Openings
+from brothline.plantmodel.clock import NEVER, to_ticks, to_time
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import Phase, Step
+from brothline.plantmodel.shifts import MOST_YEARS
 from brothline.scenario import schema
 from brothline.scenario.batches import ordered_recipes
-from plantmodel.analysis.openings import Misfit, Openings
-from plantmodel.clock import NEVER, to_ticks, to_time
-from plantmodel.plant import Plant
-from plantmodel.recipe import Phase, Step
-from plantmodel.shifts import MOST_YEARS
 
 _PHASE_WORDS = {"setup": "setup", "process": "processing", "removal": "removal"}
 _HOLDS: dict[Phase, str] = {"setup": "clean_hold", "removal": "dirty_hold"}

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 
 from brothline.inputs.faults import Fault, Place, undefined
+from brothline.plantmodel.analysis.link_times import contradiction
+from brothline.plantmodel.recipe import Recipe, Step
 from brothline.scenario import schema
 from brothline.scenario.translate import Stages, recipe_of
-from plantmodel.analysis.link_times import contradiction
-from plantmodel.recipe import Recipe, Step
 
 Tables = dict[str, schema.StepTable]
 

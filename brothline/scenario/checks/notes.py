@@ -7,6 +7,8 @@ from typing import Any
 
 from brothline.inputs.faults import Fault, first_few
 from brothline.inputs.times import Calendar, parse_date
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.recipe import Flow
 from brothline.scenario import schema
 from brothline.scenario.batches import all_orders
 from brothline.scenario.checks.arrivals import arrival_notes
@@ -16,8 +18,6 @@ from brothline.scenario.disruptions.base import in_striking_order
 from brothline.scenario.tables.calendar_table import CalendarTable
 from brothline.scenario.tables.dated_hours import dated_entry
 from brothline.scenario.translate import uncertainty_of
-from plantmodel.plant import Plant
-from plantmodel.recipe import Flow
 
 _WAITS = ("min_wait", "max_wait", "spoil_after")
 _CLOSED_DAYS = "For a whole stage or crew, the `closed` days of a calendar include the last"

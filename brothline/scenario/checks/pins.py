@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from brothline.inputs.faults import Fault, undefined
 from brothline.inputs.times import Calendar
+from brothline.plantmodel.analysis.openings import Openings
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.plant import Order, Plant
+from brothline.plantmodel.recipe import Step
 from brothline.scenario.batches import batches_by_order, choose_a_batch
 from brothline.scenario.checks.calendars import phase_words, whose_hours
 from brothline.scenario.checks.orders import OrderBook
 from brothline.scenario.schema import PinTable, ScenarioFile
-from plantmodel.analysis.openings import Openings
-from plantmodel.checker import TOLERANCE
-from plantmodel.plant import Order, Plant
-from plantmodel.recipe import Step
 
 _PLACE = ("pins",)
 

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable
 
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.uncertainty import Uncertainty
 from brothline.scenario.disruptions.base import Disruption
-from plantmodel.plant import Plant
-from plantmodel.uncertainty import Uncertainty
 
 
 def idle_prices(

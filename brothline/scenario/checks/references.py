@@ -3,6 +3,7 @@
 from collections.abc import Collection, Hashable, Iterable, Iterator
 
 from brothline.inputs.faults import Fault, Place, undefined
+from brothline.plantmodel.plant import UNUSED
 from brothline.scenario import schema
 from brothline.scenario.batches import choose_a_batch, ordered_recipes
 from brothline.scenario.checks.calendars import calendar_faults, pause_and_hold_faults
@@ -10,7 +11,6 @@ from brothline.scenario.checks.links import link_faults
 from brothline.scenario.checks.orders import OrderBook
 from brothline.scenario.disruptions.base import TimedDisruption
 from brothline.scenario.tables.shared_tables import AtStep
-from plantmodel.plant import UNUSED
 
 
 def reference_faults(file: schema.ScenarioFile) -> Iterator[Fault]:
@@ -27,7 +27,7 @@ def reference_faults(file: schema.ScenarioFile) -> Iterator[Fault]:
     yield from names.disruption_faults()
     for name, policy in file.policies.items():
         if policy.method is not None:
-            from optimizer.methods import METHODS
+            from brothline.optimizer.methods import METHODS
 
             yield from _known(("policies", name, "method"), "method", policy.method, METHODS)
 

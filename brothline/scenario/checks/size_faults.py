@@ -8,12 +8,12 @@ from graphlib import CycleError, TopologicalSorter
 from brothline.inputs import limits
 from brothline.inputs.faults import Fault
 from brothline.inputs.times import Calendar
+from brothline.plantmodel.clock import NEVER, to_ticks
+from brothline.plantmodel.plant import Plant
+from brothline.plantmodel.shifts import MOST_YEARS
 from brothline.scenario.batches import all_orders, batch_count, order_of, ordered_recipes
 from brothline.scenario.disruptions.base import TimedDisruption
 from brothline.scenario.schema import ScenarioFile, StepTable
-from plantmodel.clock import NEVER, to_ticks
-from plantmodel.plant import Plant
-from plantmodel.shifts import MOST_YEARS
 
 _WEEKS_A_YEAR = 365.25 / 7
 

@@ -7,12 +7,12 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import ClassVar, NamedTuple, Self
 
+from brothline.plantmodel.plant import Downtime, Order, Plant
 from brothline.scenario.tables.shared_tables import AtStep, OrderTable
 from brothline.scenario.tables.values import Future, Table
-from plantmodel.plant import Downtime, Order, Plant
-from simulator.environment import Process
-from simulator.floor.floor import Floor
-from simulator.sample_path import Delay
+from brothline.simulator.environment import Process
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.sample_path import Delay
 
 
 class References(NamedTuple):

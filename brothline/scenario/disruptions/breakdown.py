@@ -2,15 +2,15 @@
 
 from typing import Literal, Self
 
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.plant import Downtime, Plant
+from brothline.plantmodel.uncertainty import Effect
 from brothline.scenario.disruptions.base import References, TimedDisruption
 from brothline.scenario.tables.values import Duration, Length, Name
-from plantmodel.clock import to_ticks
-from plantmodel.plant import Downtime, Plant
-from plantmodel.uncertainty import Effect
-from simulator.environment import Process
-from simulator.floor.floor import Floor
-from simulator.floor.state import Repair
-from simulator.outages import break_down
+from brothline.simulator.environment import Process
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.state import Repair
+from brothline.simulator.outages import break_down
 
 
 class BreakdownTable(TimedDisruption):

@@ -2,11 +2,11 @@
 
 from typing import Literal
 
+from brothline.plantmodel.plant import Order
 from brothline.scenario.disruptions.base import References, TimedDisruption
 from brothline.scenario.tables.values import Name
-from plantmodel.plant import Order
-from simulator.floor.floor import Floor
-from simulator.floor.losses import end_attempt
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.losses import end_attempt
 
 
 class CancelTable(TimedDisruption):

@@ -2,11 +2,11 @@
 
 from typing import Literal
 
+from brothline.plantmodel.plant import Downtime, Plant
 from brothline.scenario.disruptions.base import References, TimedDisruption
 from brothline.scenario.tables.values import Name
-from plantmodel.plant import Downtime, Plant
-from simulator.floor.floor import Floor
-from simulator.floor.losses import lose_contents
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.losses import lose_contents
 
 _INSTANT = 1e-3  # time units for which hindsight keeps the unit empty; too short to cost anything
 

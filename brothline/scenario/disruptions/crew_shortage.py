@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Literal, Self
 
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plant import Downtime, Plant
 from brothline.scenario.disruptions.base import References, TimedDisruption
 from brothline.scenario.tables.values import Count, Length, Name
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plant import Downtime, Plant
-from simulator.environment import Process
-from simulator.floor.floor import Floor
-from simulator.outages import crew_away
+from brothline.simulator.environment import Process
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.outages import crew_away
 
 
 class CrewShortageTable(TimedDisruption):

@@ -2,11 +2,11 @@
 
 from typing import Literal
 
+from brothline.plantmodel.plant import Plant
 from brothline.scenario.disruptions.base import Disruption, References
 from brothline.scenario.tables.shared_tables import AtStep
 from brothline.scenario.tables.values import Duration, Name
-from plantmodel.plant import Plant
-from simulator.sample_path import Delay
+from brothline.simulator.sample_path import Delay
 
 
 class DelayTable(AtStep, Disruption):

@@ -2,10 +2,10 @@
 
 from typing import Literal
 
+from brothline.plantmodel.plant import Order
 from brothline.scenario.disruptions.base import References, TimedDisruption
 from brothline.scenario.tables.values import Due, Name
-from plantmodel.plant import Order
-from simulator.floor.floor import Floor
+from brothline.simulator.floor.floor import Floor
 
 
 class DueChangeTable(TimedDisruption):

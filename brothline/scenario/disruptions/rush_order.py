@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal, Self, cast
 
+from brothline.plantmodel.plant import Order, Plant
 from brothline.scenario.disruptions.base import References, TimedDisruption
 from brothline.scenario.tables.shared_tables import OrderTable
-from plantmodel.plant import Order, Plant
-from simulator.floor.floor import Floor
+from brothline.simulator.floor.floor import Floor
 
 
 class RushOrderTable(TimedDisruption):

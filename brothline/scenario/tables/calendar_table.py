@@ -14,10 +14,10 @@ from pydantic import (
 )
 
 from brothline.inputs.limits import MOST_WEEKLY_HOURS
+from brothline.plantmodel.shifts import DatedHours
 from brothline.scenario.tables.dated_hours import dated_entry, require_usual_years
 from brothline.scenario.tables.values import ByName, Count, Name, Table, as_list
 from brothline.scenario.tables.weekly_hours import weekly_hours
-from plantmodel.shifts import DatedHours
 
 
 def _readable_hours(text: str) -> str:

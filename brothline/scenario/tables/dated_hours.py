@@ -5,8 +5,8 @@ from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
 from brothline.inputs.times import parse_date
+from brothline.plantmodel.shifts import DatedHours
 from brothline.scenario.tables.weekly_hours import DASH, ISO_DATE, hours_of_a_day
-from plantmodel.shifts import DatedHours
 
 _ADVICE = (
     'Write a date such as 2027-03-26, a range such as "2027-12-24..2027-12-31", or hours such as '

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from brothline.plantmodel.costs import Costs
 from brothline.scenario.tables.values import Amount, Count, Duration, Length, Table
-from plantmodel.costs import Costs
 
 
 class PolicyKind(NamedTuple):

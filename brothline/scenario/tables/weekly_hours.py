@@ -3,7 +3,7 @@
 import re
 from itertools import groupby
 
-from plantmodel.shifts import DAY, WeeklyHours
+from brothline.plantmodel.shifts import DAY, WeeklyHours
 
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _GROUPS = {

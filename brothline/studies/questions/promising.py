@@ -12,6 +12,8 @@ import pandas as pd
 from brothline.inputs import arguments
 from brothline.planning.editing.news import orders_with, with_order
 from brothline.planning.editing.situation import Situation, note, without_notes
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.errors import InputError, NoPlanError
 from brothline.policies.resolution import Choice, as_policies, kind_of
 from brothline.results.orders import planned_orders, rolled_up
 from brothline.results.summaries import forecast
@@ -24,8 +26,6 @@ from brothline.studies.questions.paired import (
 )
 from brothline.studies.questions.sampling import Sample, Tally, evidence_of, job_for, sample
 from brothline.studies.workers import Workers
-from plantmodel.checker import TOLERANCE
-from plantmodel.errors import InputError, NoPlanError
 
 # With this many, a date for 90% is kept in 85 to 95% of fresh replications, 998 times in 1000.
 _USUAL_REPLICATIONS = 400

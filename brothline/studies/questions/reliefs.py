@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any, Literal, NamedTuple
 
+from brothline.plantmodel.plan import Plan
 from brothline.scenario.scenario import Scenario
-from plantmodel.plan import Plan
 
 _FASTER = 0.9  # of a stage's times
 _DIGITS = 9

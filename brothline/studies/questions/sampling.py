@@ -10,6 +10,8 @@ from brothline.inputs import arguments
 from brothline.inputs.limits import MOST_REPLICATIONS
 from brothline.planning.editing.situation import Situation
 from brothline.planning.replanning import without_orders
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.plan import Plan
 from brothline.policies.resolution import Choice, as_policies, resolve
 from brothline.results.evidence import Evidence, evidence_for
 from brothline.results.run_tables import COLUMNS, Task
@@ -18,8 +20,6 @@ from brothline.studies.cutoff import default_cutoff
 from brothline.studies.job import Job
 from brothline.studies.workers import Workers
 from brothline.studies.workload import require_bearable, require_possible_arrivals
-from plantmodel.errors import InputError
-from plantmodel.plan import Plan
 
 OnProgress = Callable[[int, int], None]  # hears of the replications finished, and of all
 

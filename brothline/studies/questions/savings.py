@@ -4,22 +4,22 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from brothline.optimizer.replan.commitments import replan_problem
+from brothline.optimizer.replan.rolling import Replanning, Rolling
 from brothline.planning.editing.situation import Situation, note, without_notes
 from brothline.planning.replanning import running_plant
+from brothline.plantmodel.errors import InputError, NoPlanError
+from brothline.plantmodel.plan import Plan
 from brothline.policies.kinds.search import searched
 from brothline.policies.resolution import Choice
 from brothline.results.evidence import LEAST_REPLICATIONS, Evidence
+from brothline.simulator.random_streams import RandomStreams
+from brothline.simulator.simulation import Simulation
 from brothline.studies.job import Job
 from brothline.studies.questions.paired import differences, largest_surprise, mean_difference
 from brothline.studies.questions.reliefs import Relief, reliefs
 from brothline.studies.questions.sampling import Tally, evidence_of, job_for, sample
 from brothline.studies.workers import Workers
-from optimizer.replan.commitments import replan_problem
-from optimizer.replan.rolling import Replanning, Rolling
-from plantmodel.errors import InputError, NoPlanError
-from plantmodel.plan import Plan
-from simulator.random_streams import RandomStreams
-from simulator.simulation import Simulation
 
 COLUMNS = ["change", "saving", "low", "high", "kind", "name"]
 

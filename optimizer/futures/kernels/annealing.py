@@ -6,11 +6,11 @@ search's cost screens each move, and only those that pass are followed through t
 
 from typing import NamedTuple
 
-from optimizer.futures.kernels.execution import execute
-from optimizer.futures.kernels.listing import Listing, adopt_list
-from optimizer.futures.kernels.rows import Draws, Model, Outcome, Schedule
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import (
+from brothline.optimizer.futures.kernels.execution import execute
+from brothline.optimizer.futures.kernels.listing import Listing, adopt_list
+from brothline.optimizer.futures.kernels.rows import Draws, Model, Outcome, Schedule
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import (
     Generator,
     below,
     exponential,
@@ -19,9 +19,9 @@ from optimizer.search.compiling.jit import (
     routine,
     uniform,
 )
-from optimizer.search.encoding import SAME_COST, BatchList
-from optimizer.search.lists.moves import mutate
-from optimizer.search.lists.sweep import (
+from brothline.optimizer.search.encoding import SAME_COST, BatchList
+from brothline.optimizer.search.lists.moves import mutate
+from brothline.optimizer.search.lists.sweep import (
     Workspace,
     copy_occupancy,
     copy_positions,
@@ -29,7 +29,7 @@ from optimizer.search.lists.sweep import (
     decode_trial,
     pass_position,
 )
-from optimizer.search.tables import Tables
+from brothline.optimizer.search.tables import Tables
 
 _MOVES_PER_POSITION = 4  # More of them share the cost of a sweep, but dwell on one place.
 _SHIFT_SHARE = (

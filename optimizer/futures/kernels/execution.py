@@ -6,8 +6,8 @@ events serves every future, and each event is a few vector instructions.
 
 import math
 
-from optimizer.futures.kernels.lanes import everywhere, store
-from optimizer.futures.kernels.phases import (
+from brothline.optimizer.futures.kernels.lanes import everywhere, store
+from brothline.optimizer.futures.kernels.phases import (
     arrive,
     feed,
     has_setup,
@@ -16,8 +16,8 @@ from optimizer.futures.kernels.phases import (
     set_up,
     start_group,
 )
-from optimizer.futures.kernels.recourse import price_futures
-from optimizer.futures.kernels.rows import (
+from brothline.optimizer.futures.kernels.recourse import price_futures
+from brothline.optimizer.futures.kernels.rows import (
     FEED,
     LEFT,
     NONE,
@@ -33,11 +33,11 @@ from optimizer.futures.kernels.rows import (
     Outcome,
     Schedule,
 )
-from optimizer.futures.kernels.staffing import reset_crews
-from optimizer.futures.kernels.timeline import arrange
-from optimizer.search.compiling.jit import helper, kernel, routine
-from optimizer.search.encoding import move_item
-from plantmodel.working_hours import ROUNDING
+from brothline.optimizer.futures.kernels.staffing import reset_crews
+from brothline.optimizer.futures.kernels.timeline import arrange
+from brothline.optimizer.search.compiling.jit import helper, kernel, routine
+from brothline.optimizer.search.encoding import move_item
+from brothline.plantmodel.working_hours import ROUNDING
 
 
 @helper

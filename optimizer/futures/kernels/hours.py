@@ -5,7 +5,7 @@ Each function walks through the levels that lie between the earliest and the lat
 
 import math
 
-from optimizer.futures.kernels.lanes import (
+from brothline.optimizer.futures.kernels.lanes import (
     Lanes,
     everywhere,
     exceeds,
@@ -15,8 +15,8 @@ from optimizer.futures.kernels.lanes import (
     minimum,
     where,
 )
-from optimizer.futures.kernels.rows import Profiles
-from optimizer.search.compiling.jit import helper, routine
+from brothline.optimizer.futures.kernels.rows import Profiles
+from brothline.optimizer.search.compiling.jit import helper, routine
 
 
 @helper

@@ -16,8 +16,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from optimizer.instance.instance import Floats
-from optimizer.search.compiling.jit import helper
+from brothline.optimizer.instance.instance import Floats
+from brothline.optimizer.search.compiling.jit import helper
 
 WIDTH = 64
 # Single precision halves the time of a pass. This share of a value is well above its rounding.

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from optimizer.futures.kernels.rows import (
+from brothline.optimizer.futures.kernels.rows import (
     LEFT,
     NONE,
     SETUP,
@@ -13,12 +13,12 @@ from optimizer.futures.kernels.rows import (
     Model,
     Schedule,
 )
-from optimizer.futures.kernels.timeline import arrange
-from optimizer.instance.instance import Floats, Ints
-from optimizer.search.compiling.jit import helper, routine
-from optimizer.search.compiling.record_arrays import Table
-from optimizer.search.encoding import Placements
-from optimizer.search.tables import ModeRow, UseRow
+from brothline.optimizer.futures.kernels.timeline import arrange
+from brothline.optimizer.instance.instance import Floats, Ints
+from brothline.optimizer.search.compiling.jit import helper, routine
+from brothline.optimizer.search.compiling.record_arrays import Table
+from brothline.optimizer.search.encoding import Placements
+from brothline.optimizer.search.tables import ModeRow, UseRow
 
 
 class Listing(NamedTuple):

@@ -2,8 +2,8 @@
 
 import math
 
-from optimizer.futures.kernels.hours import finishes, next_times_with
-from optimizer.futures.kernels.lanes import (
+from brothline.optimizer.futures.kernels.hours import finishes, next_times_with
+from brothline.optimizer.futures.kernels.lanes import (
     Lanes,
     everywhere,
     exceeds,
@@ -13,14 +13,14 @@ from optimizer.futures.kernels.lanes import (
     store,
     where,
 )
-from optimizer.futures.kernels.recourse import (
+from brothline.optimizer.futures.kernels.recourse import (
     completion,
     end_wait,
     lose,
     moment_of,
     with_fresh_supply,
 )
-from optimizer.futures.kernels.rows import (
+from brothline.optimizer.futures.kernels.rows import (
     LEFT,
     NONE,
     SET_UP,
@@ -32,8 +32,8 @@ from optimizer.futures.kernels.rows import (
     Outcome,
     Schedule,
 )
-from optimizer.futures.kernels.staffing import await_needs, overtime, take_needs
-from optimizer.search.compiling.jit import helper
+from brothline.optimizer.futures.kernels.staffing import await_needs, overtime, take_needs
+from brothline.optimizer.search.compiling.jit import helper
 
 
 @helper

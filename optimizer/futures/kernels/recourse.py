@@ -6,7 +6,7 @@ made again at once. It keeps its places on the units, since its remake takes abo
 
 import math
 
-from optimizer.futures.kernels.lanes import (
+from brothline.optimizer.futures.kernels.lanes import (
     WIDTH,
     Lanes,
     everywhere,
@@ -18,8 +18,8 @@ from optimizer.futures.kernels.lanes import (
     total,
     where,
 )
-from optimizer.futures.kernels.rows import LinkRow, Model, Outcome, Schedule
-from optimizer.search.compiling.jit import helper
+from brothline.optimizer.futures.kernels.rows import LinkRow, Model, Outcome, Schedule
+from brothline.optimizer.search.compiling.jit import helper
 
 
 @helper

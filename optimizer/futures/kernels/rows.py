@@ -6,8 +6,8 @@ numbered through. A record's field of `Floats` has a value for each of the lanes
 
 from typing import NamedTuple
 
-from optimizer.instance.instance import Floats, Ints
-from optimizer.search.compiling.record_arrays import Table
+from brothline.optimizer.instance.instance import Floats, Ints
+from brothline.optimizer.search.compiling.record_arrays import Table
 
 NONE = -1  # in place of a row
 

@@ -2,8 +2,13 @@
 
 import math
 
-from optimizer.futures.kernels.hours import finishes, levels_at, next_times_with, time_below
-from optimizer.futures.kernels.lanes import (
+from brothline.optimizer.futures.kernels.hours import (
+    finishes,
+    levels_at,
+    next_times_with,
+    time_below,
+)
+from brothline.optimizer.futures.kernels.lanes import (
     Lanes,
     everywhere,
     greatest,
@@ -14,9 +19,9 @@ from optimizer.futures.kernels.lanes import (
     store,
     where,
 )
-from optimizer.futures.kernels.rows import NONE, Crews, NeedRow, Profiles
-from optimizer.search.compiling.jit import helper, routine
-from optimizer.search.compiling.record_arrays import Table
+from brothline.optimizer.futures.kernels.rows import NONE, Crews, NeedRow, Profiles
+from brothline.optimizer.search.compiling.jit import helper, routine
+from brothline.optimizer.search.compiling.record_arrays import Table
 
 
 @helper

@@ -2,7 +2,7 @@
 
 import math
 
-from optimizer.futures.kernels.rows import (
+from brothline.optimizer.futures.kernels.rows import (
     FEED,
     LEFT,
     NONE,
@@ -13,7 +13,7 @@ from optimizer.futures.kernels.rows import (
     Model,
     Schedule,
 )
-from optimizer.search.compiling.jit import helper, routine
+from brothline.optimizer.search.compiling.jit import helper, routine
 
 
 @helper

@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable
 from itertools import pairwise
 
-from optimizer.instance.instance import Batch, Floats, Instance, Ints
-from optimizer.milp.cumulative.curves import Curve, Form, Periods, add_curve
-from optimizer.milp.cumulative.groups import Group
-from optimizer.milp.program import Index, Program, Terms
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plant import ON_TIME
+from brothline.optimizer.instance.instance import Batch, Floats, Instance, Ints
+from brothline.optimizer.milp.cumulative.curves import Curve, Form, Periods, add_curve
+from brothline.optimizer.milp.cumulative.groups import Group
+from brothline.optimizer.milp.program import Index, Program, Terms
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plant import ON_TIME
 
 # Sets the columns that a cost has added, from the completion of every batch, in ticks.
 Filler = Callable[[Floats, Ints], None]

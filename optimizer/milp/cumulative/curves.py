@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Floats, Ints
-from optimizer.milp.program import Index, Label, Program, Terms
+from brothline.optimizer.instance.instance import Floats, Ints
+from brothline.optimizer.milp.program import Index, Label, Program, Terms
 
 
 class Periods(NamedTuple):

@@ -9,10 +9,10 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from optimizer.instance.instance import Instance
-from optimizer.instance.pauses import open_periods
-from optimizer.instance.tasks import Link, Task, Use, backward, pushed
-from optimizer.milp.cumulative.curves import (
+from brothline.optimizer.instance.instance import Instance
+from brothline.optimizer.instance.pauses import open_periods
+from brothline.optimizer.instance.tasks import Link, Task, Use, backward, pushed
+from brothline.optimizer.milp.cumulative.curves import (
     Curve,
     Form,
     Periods,
@@ -20,9 +20,9 @@ from optimizer.milp.cumulative.curves import (
     add_paused_ends,
     never_ahead,
 )
-from optimizer.milp.program import Index, Label, Program
-from optimizer.milp.sizing import counts_removals, counts_setups, is_series
-from plantmodel.clock import NEVER
+from brothline.optimizer.milp.program import Index, Label, Program
+from brothline.optimizer.milp.sizing import counts_removals, counts_setups, is_series
+from brothline.plantmodel.clock import NEVER
 
 Event = list[Curve]  # Counts that add up to how often something has happened, often one a mode.
 

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Floats, Instance, Ints, Resource, Timetable
-from optimizer.instance.pauses import open_periods
-from optimizer.instance.tasks import Use
-from optimizer.milp.cumulative.costs import add_costs
-from optimizer.milp.cumulative.curves import Curve, Form, never_ahead
-from optimizer.milp.cumulative.groups import Group, Horizon
-from optimizer.milp.cumulative.solutions import fill_values, read_rounded, read_timetable
-from optimizer.milp.program import Program, distinct, without_collections
-from optimizer.milp.sizing import Grouping, grouped_rows
-from plantmodel.clock import NEVER, to_time
+from brothline.optimizer.instance.instance import Floats, Instance, Ints, Resource, Timetable
+from brothline.optimizer.instance.pauses import open_periods
+from brothline.optimizer.instance.tasks import Use
+from brothline.optimizer.milp.cumulative.costs import add_costs
+from brothline.optimizer.milp.cumulative.curves import Curve, Form, never_ahead
+from brothline.optimizer.milp.cumulative.groups import Group, Horizon
+from brothline.optimizer.milp.cumulative.solutions import fill_values, read_rounded, read_timetable
+from brothline.optimizer.milp.program import Program, distinct, without_collections
+from brothline.optimizer.milp.sizing import Grouping, grouped_rows
+from brothline.plantmodel.clock import NEVER, to_time
 
 
 class _Demand(NamedTuple):

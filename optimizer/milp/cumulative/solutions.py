@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Floats, Instance, Timetable
-from optimizer.instance.tasks import Mode
-from optimizer.milp.cumulative.groups import Event, Group
-from plantmodel.clock import TICKS_PER_UNIT, to_ticks
-from plantmodel.plant import ON_TIME
+from brothline.optimizer.instance.instance import Floats, Instance, Timetable
+from brothline.optimizer.instance.tasks import Mode
+from brothline.optimizer.milp.cumulative.groups import Event, Group
+from brothline.plantmodel.clock import TICKS_PER_UNIT, to_ticks
+from brothline.plantmodel.plant import ON_TIME
 
 
 class _Start(NamedTuple):

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 
 import pyomo.core as pyo
 
-from optimizer.milp.cumulative.curves import Curve, Form
-from optimizer.milp.cumulative.groups import Group
-from optimizer.milp.cumulative.model import CumulativeModel
-from optimizer.milp.program import Index
-from plantmodel.clock import to_time
+from brothline.optimizer.milp.cumulative.curves import Curve, Form
+from brothline.optimizer.milp.cumulative.groups import Group
+from brothline.optimizer.milp.cumulative.model import CumulativeModel
+from brothline.optimizer.milp.program import Index
+from brothline.plantmodel.clock import to_time
 
 
 def add_totals(model: CumulativeModel) -> None:

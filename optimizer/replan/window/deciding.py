@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from optimizer.replan.window.far_orders import FarOrders
-from optimizer.replan.window.joining import Joining
-from optimizer.replan.window.selection import Book, may_use_window, part_of
-from plantmodel.checker import TOLERANCE, is_valid
-from plantmodel.errors import NoPlanError
-from plantmodel.in_progress.amendment import followers_of
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.plan import KEPT, Plan, Result, as_route
-from plantmodel.snapshot import Snapshot
+from brothline.optimizer.replan.window.far_orders import FarOrders
+from brothline.optimizer.replan.window.joining import Joining
+from brothline.optimizer.replan.window.selection import Book, may_use_window, part_of
+from brothline.plantmodel.checker import TOLERANCE, is_valid
+from brothline.plantmodel.errors import NoPlanError
+from brothline.plantmodel.in_progress.amendment import followers_of
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.plan import KEPT, Plan, Result, as_route
+from brothline.plantmodel.snapshot import Snapshot
 
 DelayPrices = Mapping[str, float]  # By order, for each time unit of its completion.
 

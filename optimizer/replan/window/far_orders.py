@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from statistics import median
 
-from optimizer.replan.window.selection import Book
-from plantmodel.plant import ON_TIME, Order
-from plantmodel.recipe import Recipe
+from brothline.optimizer.replan.window.selection import Book
+from brothline.plantmodel.plant import ON_TIME, Order
+from brothline.plantmodel.recipe import Recipe
 
 _Units = frozenset[str]
 

@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
-from optimizer.instance.assignment import to_plan, to_timetable
-from optimizer.instance.instance import Instance, Span
-from optimizer.instance.lowering import lower
-from optimizer.search.engine import Engine
-from plantmodel.clock import to_ticks
-from plantmodel.in_progress.amendment import crew_work_with, still_to_time
-from plantmodel.plan import Operation, Plan, Route, as_route
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.assignment import to_plan, to_timetable
+from brothline.optimizer.instance.instance import Instance, Span
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.search.engine import Engine
+from brothline.plantmodel.clock import to_ticks
+from brothline.plantmodel.in_progress.amendment import crew_work_with, still_to_time
+from brothline.plantmodel.plan import Operation, Plan, Route, as_route
+from brothline.plantmodel.problem import Problem
 
 
 def fit_between(

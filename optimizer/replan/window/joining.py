@@ -4,17 +4,17 @@ from bisect import bisect_left
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
-from optimizer.instance.routes import StepKey
-from optimizer.replan.window.fitting import fit_between
-from optimizer.replan.window.naming import name_units
-from optimizer.replan.window.selection import Book
-from optimizer.replan.window.shifting import Reach, Routes, reserve_of
-from optimizer.timing.retiming import planned_starts, retime
-from optimizer.timing.time_graph import Floors
-from plantmodel.checker import TOLERANCE
-from plantmodel.checker.changes import is_valid_during
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.plan import Plan, as_route
+from brothline.optimizer.instance.routes import StepKey
+from brothline.optimizer.replan.window.fitting import fit_between
+from brothline.optimizer.replan.window.naming import name_units
+from brothline.optimizer.replan.window.selection import Book
+from brothline.optimizer.replan.window.shifting import Reach, Routes, reserve_of
+from brothline.optimizer.timing.retiming import planned_starts, retime
+from brothline.optimizer.timing.time_graph import Floors
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.checker.changes import is_valid_during
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.plan import Plan, as_route
 
 # In lead times, the delays of the far batches that are tried. More calls for a whole replan.
 _DELAYS = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)

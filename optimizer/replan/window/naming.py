@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from plantmodel.checker import TOLERANCE
-from plantmodel.plan import Route, on_units
-from plantmodel.problem import Problem
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.plan import Route, on_units
+from brothline.plantmodel.problem import Problem
 
 
 class _Use(NamedTuple):

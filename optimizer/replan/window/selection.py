@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from itertools import islice, takewhile
 
-from plantmodel.plan import Route, as_route
-from plantmodel.snapshot import Snapshot
+from brothline.plantmodel.plan import Route, as_route
+from brothline.plantmodel.snapshot import Snapshot
 
 MOST_WITHOUT_WINDOW = 40  # Open orders. A book this short is replanned whole.
 LAUNCHES = 12  # The least that a window has to come. 15 were slower, and no better.

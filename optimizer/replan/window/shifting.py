@@ -3,15 +3,15 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import takewhile
 
-from optimizer.instance.routes import StepKey
-from optimizer.replan.commitments import replan_problem
-from optimizer.replan.repair import repair, valid_retiming
-from optimizer.replan.window.selection import Book, part_of
-from optimizer.timing.retiming import planned_starts
-from optimizer.timing.time_graph import Floors
-from plantmodel.checker import TOLERANCE
-from plantmodel.plan import Plan, Route, as_route
-from plantmodel.snapshot import Snapshot
+from brothline.optimizer.instance.routes import StepKey
+from brothline.optimizer.replan.commitments import replan_problem
+from brothline.optimizer.replan.repair import repair, valid_retiming
+from brothline.optimizer.replan.window.selection import Book, part_of
+from brothline.optimizer.timing.retiming import planned_starts
+from brothline.optimizer.timing.time_graph import Floors
+from brothline.plantmodel.checker import TOLERANCE
+from brothline.plantmodel.plan import Plan, Route, as_route
+from brothline.plantmodel.snapshot import Snapshot
 
 # Far batches that must move go further by a reserve. It grows with the book, up to a lead time, so
 # that a move is as much rarer as it is dearer. With more, far dates are later and move more.

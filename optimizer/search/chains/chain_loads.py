@@ -1,11 +1,11 @@
 """Letting a task of a chain share a load that batches before it in the list have formed."""
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import helper, routine
-from optimizer.search.encoding import BatchList, Placement
-from optimizer.search.loads import is_load_on, removal_time, suits
-from optimizer.search.profiles import is_free
-from optimizer.search.tables import ModeRow, Tables, TaskRow
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import helper, routine
+from brothline.optimizer.search.encoding import BatchList, Placement
+from brothline.optimizer.search.loads import is_load_on, removal_time, suits
+from brothline.optimizer.search.profiles import is_free
+from brothline.optimizer.search.tables import ModeRow, Tables, TaskRow
 
 
 @routine

@@ -4,13 +4,20 @@
 In all of them, `placed` holds the placements of the one batch, and `index` counts its tasks.
 """
 
-from optimizer.instance.instance import Ints
-from optimizer.search.chains.chain_loads import join_load
-from optimizer.search.compiling.jit import helper, routine, section
-from optimizer.search.encoding import ANY_MODE, BatchList, Placement, Placements
-from optimizer.search.profiles import NOBODY, after_changeovers, book, first_gap, take, tidy
-from optimizer.search.tables import BatchRow, ModeRow, Tables, TaskRow
-from plantmodel.clock import NEVER
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.chains.chain_loads import join_load
+from brothline.optimizer.search.compiling.jit import helper, routine, section
+from brothline.optimizer.search.encoding import ANY_MODE, BatchList, Placement, Placements
+from brothline.optimizer.search.profiles import (
+    NOBODY,
+    after_changeovers,
+    book,
+    first_gap,
+    take,
+    tidy,
+)
+from brothline.optimizer.search.tables import BatchRow, ModeRow, Tables, TaskRow
+from brothline.plantmodel.clock import NEVER
 
 # A batch that needs one crew twice can push its own tasks ahead of it for ever.
 _BACKTRACKS_PER_RESTART = 16  # after so many, it starts over from the shortest waits

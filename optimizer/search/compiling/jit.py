@@ -15,7 +15,7 @@ from numba.core.types.misc import unliteral
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from optimizer.search.compiling.kernel_cache import KernelCache
+from brothline.optimizer.search.compiling.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Generator = NDArray[np.uint64]

@@ -2,18 +2,18 @@
 
 from typing import NamedTuple
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import (
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import (
     Generator,
     exponential,
     kernel,
     routine,
     uniform,
 )
-from optimizer.search.encoding import SAME_COST, BatchList
-from optimizer.search.lists.moves import mutate
-from optimizer.search.lists.pricing import price, shared_penalty_change, tie_break, totals
-from optimizer.search.lists.sweep import (
+from brothline.optimizer.search.encoding import SAME_COST, BatchList
+from brothline.optimizer.search.lists.moves import mutate
+from brothline.optimizer.search.lists.pricing import price, shared_penalty_change, tie_break, totals
+from brothline.optimizer.search.lists.sweep import (
     Workspace,
     copy_batch,
     copy_occupancy,
@@ -22,7 +22,7 @@ from optimizer.search.lists.sweep import (
     decode_trial,
     pass_position,
 )
-from optimizer.search.tables import Tables
+from brothline.optimizer.search.tables import Tables
 
 _MOVES_PER_POSITION = 4  # More of them share the cost of a sweep, but dwell on one place.
 _SKIP_SHARE = 0.3  # of the batches of a kind, so that a trade is not always with the nearest

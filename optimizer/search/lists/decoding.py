@@ -2,12 +2,18 @@
 
 import math
 
-from optimizer.search.compiling.jit import kernel, section
-from optimizer.search.compiling.record_arrays import Table
-from optimizer.search.encoding import ANY_MODE, BatchList, Occupancy, Placements, move_item
-from optimizer.search.lists.earliest_fit import find_place, occupy
-from optimizer.search.lists.pricing import price, totals
-from optimizer.search.tables import Tables
+from brothline.optimizer.search.compiling.jit import kernel, section
+from brothline.optimizer.search.compiling.record_arrays import Table
+from brothline.optimizer.search.encoding import (
+    ANY_MODE,
+    BatchList,
+    Occupancy,
+    Placements,
+    move_item,
+)
+from brothline.optimizer.search.lists.earliest_fit import find_place, occupy
+from brothline.optimizer.search.lists.pricing import price, totals
+from brothline.optimizer.search.tables import Tables
 
 
 @section

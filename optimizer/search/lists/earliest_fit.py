@@ -1,11 +1,11 @@
 """Placing one batch of a list at its earliest fit, whether its recipe is a chain or a network."""
 
-from optimizer.instance.instance import Ints
-from optimizer.search.chains import chain_placement
-from optimizer.search.compiling.jit import by_tables, helper, routine
-from optimizer.search.encoding import ANY_MODE, BatchList, Occupancy, Placements
-from optimizer.search.networks import network_placement, times
-from optimizer.search.tables import BatchRow, Tables
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.chains import chain_placement
+from brothline.optimizer.search.compiling.jit import by_tables, helper, routine
+from brothline.optimizer.search.encoding import ANY_MODE, BatchList, Occupancy, Placements
+from brothline.optimizer.search.networks import network_placement, times
+from brothline.optimizer.search.tables import BatchRow, Tables
 
 _hold_back = by_tables(chain_placement.hold_back, network_placement.hold_back)
 _place_batch = by_tables(chain_placement.place_batch, network_placement.place_batch)

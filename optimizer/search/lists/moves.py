@@ -1,9 +1,16 @@
 """The random changes that annealing tries on a list and its decisions."""
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import Generator, below, exponential, helper, routine, uniform
-from optimizer.search.encoding import ANY_MODE, BatchList, move_item
-from optimizer.search.tables import Tables
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import (
+    Generator,
+    below,
+    exponential,
+    helper,
+    routine,
+    uniform,
+)
+from brothline.optimizer.search.encoding import ANY_MODE, BatchList, move_item
+from brothline.optimizer.search.tables import Tables
 
 # These shares were tuned. Raising one takes moves from the kinds that are tried after it.
 _DECISION_SHARE = 0.1  # of all moves; the others change the order

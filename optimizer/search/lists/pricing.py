@@ -1,12 +1,12 @@
 """What placed batches cost the search."""
 
-from optimizer.search.compiling.jit import helper, routine
-from optimizer.search.compiling.record_arrays import Table
-from optimizer.search.encoding import BatchList, BatchState, Placements
-from optimizer.search.lists.earliest_fit import overhold
-from optimizer.search.tables import BatchRow, Tables
-from plantmodel.clock import NEVER, to_ticks
-from plantmodel.plant import ON_TIME
+from brothline.optimizer.search.compiling.jit import helper, routine
+from brothline.optimizer.search.compiling.record_arrays import Table
+from brothline.optimizer.search.encoding import BatchList, BatchState, Placements
+from brothline.optimizer.search.lists.earliest_fit import overhold
+from brothline.optimizer.search.tables import BatchRow, Tables
+from brothline.plantmodel.clock import NEVER, to_ticks
+from brothline.plantmodel.plant import ON_TIME
 
 _ON_TIME = to_ticks(ON_TIME)
 

@@ -7,12 +7,12 @@ the `trial` list is a copy of the `current` one.
 
 from typing import NamedTuple
 
-from optimizer.search.compiling.jit import helper, routine, section
-from optimizer.search.encoding import BatchList, Occupancy
-from optimizer.search.lists.earliest_fit import find_place, occupy
-from optimizer.search.lists.pricing import price, shared_penalty_change, tie_break
-from optimizer.search.profiles import copy_profiles
-from optimizer.search.tables import Tables
+from brothline.optimizer.search.compiling.jit import helper, routine, section
+from brothline.optimizer.search.encoding import BatchList, Occupancy
+from brothline.optimizer.search.lists.earliest_fit import find_place, occupy
+from brothline.optimizer.search.lists.pricing import price, shared_penalty_change, tie_break
+from brothline.optimizer.search.profiles import copy_profiles
+from brothline.optimizer.search.tables import Tables
 
 # These two give up on a move early. Raising them loses fewer good moves, and decodes more.
 _RECOVERABLE_SHARE = 0.1  # of the cost behind a move: the most that it is expected to win back

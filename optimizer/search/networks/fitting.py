@@ -5,14 +5,14 @@ are moved many times before it has settled. Each task has a range of slots at th
 list, and the uses that matter to one fit are gathered at its end.
 """
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import helper, routine
-from optimizer.search.compiling.record_arrays import Table
-from optimizer.search.encoding import Placements
-from optimizer.search.networks.network_tables import NetworkTables, NodeRow, OwnUse
-from optimizer.search.networks.pausing import finish_of, last_start, stretch
-from optimizer.search.networks.times import held_until, kept_until, span, transfer
-from optimizer.search.profiles import (
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import helper, routine
+from brothline.optimizer.search.compiling.record_arrays import Table
+from brothline.optimizer.search.encoding import Placements
+from brothline.optimizer.search.networks.network_tables import NetworkTables, NodeRow, OwnUse
+from brothline.optimizer.search.networks.pausing import finish_of, last_start, stretch
+from brothline.optimizer.search.networks.times import held_until, kept_until, span, transfer
+from brothline.optimizer.search.profiles import (
     DOWN,
     LEVEL,
     TIME,
@@ -21,8 +21,8 @@ from optimizer.search.profiles import (
     locate,
     paused_finish,
 )
-from optimizer.search.tables import BatchRow, ModeRow, UseRow
-from plantmodel.clock import NEVER
+from brothline.optimizer.search.tables import BatchRow, ModeRow, UseRow
+from brothline.plantmodel.clock import NEVER
 
 NOTHING = -1  # in place of a resource or a task
 

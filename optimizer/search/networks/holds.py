@@ -3,10 +3,10 @@
 The setup goes as late as its crews allow, so that the units stand clean for the least time.
 """
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import helper, routine
-from optimizer.search.encoding import Placements
-from optimizer.search.networks.fitting import (
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import helper, routine
+from brothline.optimizer.search.encoding import Placements
+from brothline.optimizer.search.networks.fitting import (
     ALL_BUT_REMOVAL,
     SETUP_CREWS,
     WITHOUT_SETUP_CREWS,
@@ -14,9 +14,9 @@ from optimizer.search.networks.fitting import (
     fit,
     gather,
 )
-from optimizer.search.networks.network_tables import NetworkTables
-from optimizer.search.tables import BatchRow, ModeRow
-from plantmodel.clock import NEVER
+from brothline.optimizer.search.networks.network_tables import NetworkTables
+from brothline.optimizer.search.tables import BatchRow, ModeRow
+from brothline.plantmodel.clock import NEVER
 
 
 @helper

@@ -1,26 +1,26 @@
 """How a placed task leaves its units: the stay, the removal, and the task that continues it."""
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import section
-from optimizer.search.encoding import Placements
-from optimizer.search.networks.fitting import (
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import section
+from brothline.optimizer.search.encoding import Placements
+from brothline.optimizer.search.networks.fitting import (
     ALL_BUT_REMOVAL,
     NOTHING,
     REMOVAL_CREWS,
     fit,
     note_uses,
 )
-from optimizer.search.networks.network_loads import has_room
-from optimizer.search.networks.network_tables import NetworkTables
-from optimizer.search.networks.pausing import start_for
-from optimizer.search.networks.times import (
+from brothline.optimizer.search.networks.network_loads import has_room
+from brothline.optimizer.search.networks.network_tables import NetworkTables
+from brothline.optimizer.search.networks.pausing import start_for
+from brothline.optimizer.search.networks.times import (
     kept_until,
     other_moment,
     span,
     transfer,
 )
-from optimizer.search.tables import BatchRow
-from plantmodel.clock import NEVER
+from brothline.optimizer.search.tables import BatchRow
+from brothline.plantmodel.clock import NEVER
 
 
 @section

@@ -1,14 +1,14 @@
 """Letting a task of a network share a load that batches before it in the list have formed."""
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import helper, routine
-from optimizer.search.compiling.record_arrays import Table
-from optimizer.search.encoding import BatchList, Placements
-from optimizer.search.loads import is_load_on, removal_time, suits
-from optimizer.search.networks.network_tables import NetworkTables, OwnUse
-from optimizer.search.networks.times import held_until, transfer
-from optimizer.search.profiles import is_free
-from optimizer.search.tables import BatchRow
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import helper, routine
+from brothline.optimizer.search.compiling.record_arrays import Table
+from brothline.optimizer.search.encoding import BatchList, Placements
+from brothline.optimizer.search.loads import is_load_on, removal_time, suits
+from brothline.optimizer.search.networks.network_tables import NetworkTables, OwnUse
+from brothline.optimizer.search.networks.times import held_until, transfer
+from brothline.optimizer.search.profiles import is_free
+from brothline.optimizer.search.tables import BatchRow
 
 
 @routine

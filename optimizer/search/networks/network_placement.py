@@ -9,27 +9,32 @@ Throughout, `placed` holds the placements of the one batch, and `index` counts i
 whose firmness is `waived` or less are ignored.
 """
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import helper, routine, section
-from optimizer.search.encoding import ANY_MODE, BatchList, Placements
-from optimizer.search.networks.fitting import (
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import helper, routine, section
+from brothline.optimizer.search.encoding import ANY_MODE, BatchList, Placements
+from brothline.optimizer.search.networks.fitting import (
     note_uses,
 )
-from optimizer.search.networks.holds import fit_task
-from optimizer.search.networks.leaving import can_stay, follow_removal, staff_removal
-from optimizer.search.networks.network_loads import join_load
-from optimizer.search.networks.network_tables import WAIT_AHEAD, WAIT_BEGUN, NetworkTables, NodeRow
-from optimizer.search.networks.pausing import finish_of, start_for, stretch
-from optimizer.search.networks.times import (
+from brothline.optimizer.search.networks.holds import fit_task
+from brothline.optimizer.search.networks.leaving import can_stay, follow_removal, staff_removal
+from brothline.optimizer.search.networks.network_loads import join_load
+from brothline.optimizer.search.networks.network_tables import (
+    WAIT_AHEAD,
+    WAIT_BEGUN,
+    NetworkTables,
+    NodeRow,
+)
+from brothline.optimizer.search.networks.pausing import finish_of, start_for, stretch
+from brothline.optimizer.search.networks.times import (
     other_moment,
     overhold,
     own_moment,
     span,
     transfer,
 )
-from optimizer.search.profiles import book, first_gap
-from optimizer.search.tables import BatchRow
-from plantmodel.clock import NEVER
+from brothline.optimizer.search.profiles import book, first_gap
+from brothline.optimizer.search.tables import BatchRow
+from brothline.plantmodel.clock import NEVER
 
 # A batch is given up after so many backtracks. More of them find rarer places, and fail slower.
 _BACKTRACKS_PER_TASK = 8

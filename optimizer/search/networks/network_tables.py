@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Instance, Ints, Timetable
-from optimizer.instance.pools import stacked
-from optimizer.instance.tasks import Tasks, Use, backward, pushed
-from optimizer.search.compiling.record_arrays import Table, table_of, zeroed_table
-from optimizer.search.encoding import ANY_MODE, Placement, Placements
-from optimizer.search.tables import BatchRow, ModeRow, Tables, TaskRow, UseRow
-from plantmodel.clock import NEVER
+from brothline.optimizer.instance.instance import Instance, Ints, Timetable
+from brothline.optimizer.instance.pools import stacked
+from brothline.optimizer.instance.tasks import Tasks, Use, backward, pushed
+from brothline.optimizer.search.compiling.record_arrays import Table, table_of, zeroed_table
+from brothline.optimizer.search.encoding import ANY_MODE, Placement, Placements
+from brothline.optimizer.search.tables import BatchRow, ModeRow, Tables, TaskRow, UseRow
+from brothline.plantmodel.clock import NEVER
 
 # How firm an arc is. A started batch first gives up the limits on waits that have begun, and then
 # those on waits ahead. Least gaps and ties always hold.

@@ -3,8 +3,8 @@
 from collections.abc import Hashable
 from dataclasses import replace
 
-from optimizer.instance.instance import Batch, Instance, Resource
-from optimizer.search.networks.network_tables import Pattern
+from brothline.optimizer.instance.instance import Batch, Instance, Resource
+from brothline.optimizer.search.networks.network_tables import Pattern
 
 CP_WORK = 0.2  # for CP-SAT to improve on its first timetable
 _MOST_CACHED = 256  # patterns; a long study would otherwise keep those of every plant
@@ -13,7 +13,7 @@ _cache: dict[Hashable, Pattern | None] = {}  # Every replan asks for the same on
 
 
 def pattern_by_constraints(instance: Instance, batch: Batch) -> Pattern | None:
-    from optimizer.cp.solving import any_timetable
+    from brothline.optimizer.cp.solving import any_timetable
 
     recurring = [o for resource in instance.resources for o in resource.outages if o.every]
     # Calendars cannot be moved, so other downtime keeps its place beside them.

@@ -3,11 +3,11 @@
 The profile of open hours is never booked, so its level is above 0 just where the stage is open.
 """
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import helper, routine
-from optimizer.search.profiles import LEVEL, TIME, locate, paused_finish
-from optimizer.search.tables import ModeRow
-from plantmodel.clock import NEVER
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import helper, routine
+from brothline.optimizer.search.profiles import LEVEL, TIME, locate, paused_finish
+from brothline.optimizer.search.tables import ModeRow
+from brothline.plantmodel.clock import NEVER
 
 
 @routine

@@ -1,10 +1,10 @@
 """The moments that follow from where a batch's tasks lie. `placed` holds that one batch."""
 
-from optimizer.search.compiling.jit import helper
-from optimizer.search.encoding import Placement, Placements
-from optimizer.search.networks.network_tables import LinkRow, NetworkTables, NodeRow
-from optimizer.search.tables import BatchRow, UseRow
-from plantmodel.clock import NEVER
+from brothline.optimizer.search.compiling.jit import helper
+from brothline.optimizer.search.encoding import Placement, Placements
+from brothline.optimizer.search.networks.network_tables import LinkRow, NetworkTables, NodeRow
+from brothline.optimizer.search.tables import BatchRow, UseRow
+from brothline.plantmodel.clock import NEVER
 
 
 @helper

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Floats, Instance, Ints, Resource
-from optimizer.search.compiling.jit import helper, routine
-from optimizer.search.compiling.record_arrays import Table, table_of
+from brothline.optimizer.instance.instance import Floats, Instance, Ints, Resource
+from brothline.optimizer.search.compiling.jit import helper, routine
+from brothline.optimizer.search.compiling.record_arrays import Table, table_of
 
 MAKESPAN, TARDINESS, EARLINESS_TARDINESS = range(3)  # the objectives
 _SAME_SLOPE = 1e-12  # Sums of weights are no surer than this.

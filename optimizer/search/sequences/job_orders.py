@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Ints
-from optimizer.search.compiling.jit import Generator, below, exponential, helper, uniform
+from brothline.optimizer.instance.instance import Ints
+from brothline.optimizer.search.compiling.jit import Generator, below, exponential, helper, uniform
 
 # The first and the last temperature, in typical times of a job. The values were tuned.
 MAKESPAN_HEAT = (0.25, 0.03)

@@ -5,12 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Floats, Instance, Ints, Timetable
-from optimizer.search.compiling.jit import Generator, helper, kernel
-from optimizer.search.compiling.record_arrays import Table, zeroed_table
-from optimizer.search.sequences import job_costs, job_orders
-from optimizer.search.sequences.job_costs import EARLINESS_TARDINESS, MAKESPAN, Corner, JobPrice
-from optimizer.search.sequences.job_orders import MAKESPAN_HEAT, Cooling, Orders
+from brothline.optimizer.instance.instance import Floats, Instance, Ints, Timetable
+from brothline.optimizer.search.compiling.jit import Generator, helper, kernel
+from brothline.optimizer.search.compiling.record_arrays import Table, zeroed_table
+from brothline.optimizer.search.sequences import job_costs, job_orders
+from brothline.optimizer.search.sequences.job_costs import (
+    EARLINESS_TARDINESS,
+    MAKESPAN,
+    Corner,
+    JobPrice,
+)
+from brothline.optimizer.search.sequences.job_orders import MAKESPAN_HEAT, Cooling, Orders
 
 _LONGEST_BLOCK = 12  # jobs; long, since a block keeps the gaps within it wherever it goes
 _DUE_DATE_HEAT = (3.0, 0.02)  # in mean gaps times the mean weight

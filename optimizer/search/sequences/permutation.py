@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optimizer.instance.instance import Floats, Instance, Ints, Timetable
-from optimizer.search.compiling.jit import Generator, helper, kernel
-from optimizer.search.compiling.record_arrays import Table, table_of
-from optimizer.search.sequences import job_orders
-from optimizer.search.sequences.job_orders import MAKESPAN_HEAT, Cooling, Orders
-from plantmodel.clock import NEVER
+from brothline.optimizer.instance.instance import Floats, Instance, Ints, Timetable
+from brothline.optimizer.search.compiling.jit import Generator, helper, kernel
+from brothline.optimizer.search.compiling.record_arrays import Table, table_of
+from brothline.optimizer.search.sequences import job_orders
+from brothline.optimizer.search.sequences.job_orders import MAKESPAN_HEAT, Cooling, Orders
+from brothline.plantmodel.clock import NEVER
 
 _LONGEST_BLOCK = 6  # jobs; a longer one is seldom accepted
 # These estimate the work of a move, in `NANO`s.

@@ -7,12 +7,24 @@ moves a job forward or back in one stage's queue, so job orders can differ betwe
 import math
 from typing import NamedTuple
 
-from optimizer.instance.instance import Floats, Ints
-from optimizer.search.compiling.jit import Generator, below, helper, kernel, routine, uniform
-from optimizer.search.compiling.record_arrays import Table
-from optimizer.search.sequences import job_costs, job_orders
-from optimizer.search.sequences.job_costs import EARLINESS_TARDINESS, TARDINESS, Corner, JobPrice
-from optimizer.search.sequences.job_orders import Cooling, Orders
+from brothline.optimizer.instance.instance import Floats, Ints
+from brothline.optimizer.search.compiling.jit import (
+    Generator,
+    below,
+    helper,
+    kernel,
+    routine,
+    uniform,
+)
+from brothline.optimizer.search.compiling.record_arrays import Table
+from brothline.optimizer.search.sequences import job_costs, job_orders
+from brothline.optimizer.search.sequences.job_costs import (
+    EARLINESS_TARDINESS,
+    TARDINESS,
+    Corner,
+    JobPrice,
+)
+from brothline.optimizer.search.sequences.job_orders import Cooling, Orders
 
 _LONGEST_BLOCK = 3  # jobs; short, since neighbours in the list go to different units
 _ALONE_SHARE = 0.4  # of changes to a decision at a stage with loads; the others change a bias

@@ -5,13 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.instance.instance import Floats, Instance, Ints, Timetable
-from optimizer.search.compiling.jit import Generator
-from optimizer.search.compiling.record_arrays import table_of, zeroed_table
-from optimizer.search.sequences import job_costs, job_orders, stage_kernel
-from optimizer.search.sequences.job_costs import EARLINESS_TARDINESS, MAKESPAN, Corner
-from optimizer.search.sequences.stage_kernel import Decision, Shop, StageRow, State, StepRow
-from plantmodel.clock import NEVER
+from brothline.optimizer.instance.instance import Floats, Instance, Ints, Timetable
+from brothline.optimizer.search.compiling.jit import Generator
+from brothline.optimizer.search.compiling.record_arrays import table_of, zeroed_table
+from brothline.optimizer.search.sequences import job_costs, job_orders, stage_kernel
+from brothline.optimizer.search.sequences.job_costs import EARLINESS_TARDINESS, MAKESPAN, Corner
+from brothline.optimizer.search.sequences.stage_kernel import (
+    Decision,
+    Shop,
+    StageRow,
+    State,
+    StepRow,
+)
+from brothline.plantmodel.clock import NEVER
 
 _DECISION_SHARE = 0.3  # of moves at the end of a run, when the order has nearly settled
 _DUE_DATE_HEAT = (1.0, 0.02)  # in a job's mean time at a stage, per unit, times the mean weight

@@ -1,15 +1,15 @@
 """Units that have stood ready for too long, and when they are set up again."""
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.plan import Plan
-from plantmodel.working_hours import ROUNDING, first_begin
-from simulator.floor.floor import Floor
-from simulator.floor.queues import queue_loads
-from simulator.floor.start_rules import start_group, start_time, tied_to
-from simulator.floor.state import Load, Visit
-from simulator.floor.timing.followers import awaited_batches
-from simulator.floor.units import drop_setup
-from simulator.floor.work import new_work
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.working_hours import ROUNDING, first_begin
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.queues import queue_loads
+from brothline.simulator.floor.start_rules import start_group, start_time, tied_to
+from brothline.simulator.floor.state import Load, Visit
+from brothline.simulator.floor.timing.followers import awaited_batches
+from brothline.simulator.floor.units import drop_setup
+from brothline.simulator.floor.work import new_work
 
 # Steps that must start together may never all be ready within their holds. After so many wasted
 # setups they start past them.

@@ -1,9 +1,9 @@
 """Removals that wait for their planned time, and units that stand dirty for too long."""
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.working_hours import ROUNDING, removal_due
-from simulator.floor.floor import Floor
-from simulator.floor.state import Load
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.working_hours import ROUNDING, removal_due
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.state import Load
 
 
 def is_held_back(floor: Floor, load: Load) -> bool:

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 
-from plantmodel.in_progress.amendment import followers_of
-from simulator.floor.floor import Floor
-from simulator.floor.queues import queue_loads
-from simulator.floor.state import Batch
-from simulator.floor.units import drop_setup
+from brothline.plantmodel.in_progress.amendment import followers_of
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.queues import queue_loads
+from brothline.simulator.floor.state import Batch
+from brothline.simulator.floor.units import drop_setup
 
 
 def awaited_batches(floor: Floor, batch: Batch) -> list[Batch]:

@@ -1,12 +1,12 @@
 """Units that open and close, and crews that come and go, by their calendars."""
 
-from plantmodel.clock import NEVER
-from plantmodel.shifts import ShiftCalendar
-from plantmodel.working_hours import ROUNDING
-from simulator.environment import Priority, Process
-from simulator.floor.floor import Floor
-from simulator.floor.state import Load
-from simulator.floor.work import pause
+from brothline.plantmodel.clock import NEVER
+from brothline.plantmodel.shifts import ShiftCalendar
+from brothline.plantmodel.working_hours import ROUNDING
+from brothline.simulator.environment import Priority, Process
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.state import Load
+from brothline.simulator.floor.work import pause
 
 
 def follow_calendar(floor: Floor, calendar: ShiftCalendar) -> Process:

@@ -1,10 +1,10 @@
 """Counting the time in which work runs outside its stage's hours or its crew's shifts."""
 
-from plantmodel.clock import to_time
-from plantmodel.working_hours import ROUNDING
-from simulator.floor.floor import Floor
-from simulator.floor.state import Work
-from simulator.floor.timing.hours import is_closed
+from brothline.plantmodel.clock import to_time
+from brothline.plantmodel.working_hours import ROUNDING
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.state import Work
+from brothline.simulator.floor.timing.hours import is_closed
 
 
 def track_overtime(floor: Floor) -> None:

@@ -1,9 +1,9 @@
 """Logging the pins that had to give way."""
 
-from plantmodel.clock import to_ticks, to_time
-from plantmodel.working_hours import ROUNDING
-from simulator.floor.floor import Floor
-from simulator.floor.state import Visit
+from brothline.plantmodel.clock import to_ticks, to_time
+from brothline.plantmodel.working_hours import ROUNDING
+from brothline.simulator.floor.floor import Floor
+from brothline.simulator.floor.state import Visit
 
 
 def log_moved_pin(floor: Floor, visit: Visit, units: tuple[str, ...]) -> None:

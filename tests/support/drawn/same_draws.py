@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from brothline.optimizer.futures.futures import Execution
+from brothline.optimizer.futures.kernels.lanes import lanes_table
+from brothline.optimizer.futures.kernels.rows import Draw
+from brothline.optimizer.futures.tables import Outlook
+from brothline.optimizer.replan.commitments import replan_problem
+from brothline.optimizer.replan.repair import append_new, repair
+from brothline.optimizer.timing.retiming import planned_starts
+from brothline.plantmodel.clock import MAX_TIME, TICKS_PER_UNIT, to_ticks
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.policy import Policy, Triggers
+from brothline.simulator.sample_path import StepRun
 from brothline.studies.job import Job
-from optimizer.futures.futures import Execution
-from optimizer.futures.kernels.lanes import lanes_table
-from optimizer.futures.kernels.rows import Draw
-from optimizer.futures.tables import Outlook
-from optimizer.replan.commitments import replan_problem
-from optimizer.replan.repair import append_new, repair
-from optimizer.timing.retiming import planned_starts
-from plantmodel.clock import MAX_TIME, TICKS_PER_UNIT, to_ticks
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.policy import Policy, Triggers
-from simulator.sample_path import StepRun
 
 
 class Figures(NamedTuple):

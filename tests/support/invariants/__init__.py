@@ -7,13 +7,13 @@ from types import SimpleNamespace
 
 from pytest import approx
 
+from brothline.plantmodel.clock import to_time
+from brothline.plantmodel.in_progress.records import Records
 from brothline.policies.resolution import resolve
 from brothline.results.run_tables import COLUMNS
 from brothline.studies.cutoff import default_cutoff
 from brothline.studies.job import Job
 from brothline.studies.table_rows import tables_of
-from plantmodel.clock import to_time
-from plantmodel.in_progress.records import Records
 from support.invariants.times import assert_time_rules, work_log
 
 EPS = 1e-6

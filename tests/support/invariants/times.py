@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from pytest import approx
 
-from plantmodel.clock import to_time
-from plantmodel.plant import Order
-from plantmodel.recipe import Step
+from brothline.plantmodel.clock import to_time
+from brothline.plantmodel.plant import Order
+from brothline.plantmodel.recipe import Step
 
 EPS = 2e-5
 

@@ -1,11 +1,13 @@
 """Users have an optimizer.py or a simulator.py of their own, and so may keep it."""
 
-import ast
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
+from hatchling.builders.wheel import WheelBuilder
 from support.small import line
 
 import brothline as bl
@@ -67,30 +69,35 @@ def test_the_command_takes_a_policy_from_such_a_file(python, tmp_path):
     assert list(bl.open_run(tmp_path / "run").kpis["fallbacks"]) == [0, 0]
 
 
+def test_importing_adds_no_hook_and_no_other_top_level_name(python):
+    script = f"""
+import sys
+hooks = list(sys.meta_path)
+import brothline.optimizer.runtime.budget, brothline.simulator.environment
+print(sys.meta_path == hooks, sys.modules.keys() & {NAMES})
+"""
+    assert python("-c", script) == "True set()\n"
+
+
 @pytest.mark.slow
-def test_a_folder_of_that_name_may_appear_later_and_need_not_be_a_package(python, tmp_path):
-    (tmp_path / "later" / "optimizer").mkdir(parents=True)
-    (tmp_path / "later" / "optimizer" / "budget.py").write_text("OWNER = 'user'")
-    script = "import sys, brothline as bl; bl.plan_with; sys.path.append('later')\n"
-    assert (
-        python("-P", "-c", script + "from optimizer.budget import OWNER; print(OWNER)") == "user\n"
+def test_a_wheel_has_every_module_under_one_top_level_name(tmp_path):
+    wheel = next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"]))
+    with ZipFile(wheel) as archive:
+        names = [name for name in archive.namelist() if ".dist-info/" not in name]
+    assert {name.partition("/")[0] for name in names} == {"brothline"}
+    assert len(names) == len(set(names))
+    modules = (path for name in NAMES for path in (ROOT / name).rglob("*.py"))
+    assert {f"brothline/{path.relative_to(ROOT).as_posix()}" for path in modules} <= set(names)
+
+
+def test_a_clone_without_links_works_too(tmp_path):
+    """Git on Windows writes a small text file in place of each link."""
+    for name in ("brothline", "plantmodel"):
+        skipped = shutil.ignore_patterns("__pycache__", *NAMES)
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=skipped)
+    (tmp_path / "brothline" / "plantmodel").write_text("../plantmodel")
+    script = "import brothline as bl, inspect; print(inspect.getfile(bl.Plan))"
+    ran = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
-
-
-@pytest.mark.parametrize("first", ["plantmodel.plan", "brothline"])
-def test_without_a_file_of_the_users_both_names_mean_one_module(python, first):
-    script = f"import {first}, brothline.plantmodel.plan as a, plantmodel.plan as b, brothline\n"
-    assert python("-P", "-c", script + "print(a is b, a.Plan is brothline.Plan)") == "True True\n"
-
-
-@pytest.mark.slow
-def test_our_source_imports_the_three_only_in_the_way_that_is_redirected():
-    paths = [path for name in ("brothline", *NAMES) for path in (ROOT / name).rglob("*.py")]
-    assert not [
-        (path, alias.name)
-        for path in paths
-        for node in ast.walk(ast.parse(path.read_bytes()))
-        if isinstance(node, ast.Import)
-        for alias in node.names
-        if alias.name.partition(".")[0] in NAMES
-    ]
+    assert Path(ran.stdout.strip()) == tmp_path / "plantmodel" / "plan.py"

@@ -9,7 +9,7 @@ import pytest
 from support.small import line, play
 
 import brothline as bl
-from simulator import controller, simulation
+from brothline.simulator import controller, simulation
 
 SMALL = line().to_dict()
 STEPS = SMALL["recipes"]["P"]

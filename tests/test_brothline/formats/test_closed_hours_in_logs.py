@@ -7,9 +7,9 @@ from support.small import line
 
 import brothline as bl
 from brothline.planning.plant_state import read_records
+from brothline.plantmodel.in_progress.forecast import forecast
 from brothline.results.work_list.periods import Periods
 from brothline.results.work_list.tasks import work_sheets
-from plantmodel.in_progress.forecast import forecast
 
 # Time 0 is Monday 00:00. Friday begins at 96, Saturday at 120 and the next Monday at 168.
 DAYS = {"start": "2027-03-01", "calendars": {"days": "Mon-Fri 08:00-16:00"}}

@@ -8,7 +8,7 @@ from support.small import line
 
 import brothline as bl
 from brothline.planning.plant_state import read_records
-from plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.in_progress.forecast import forecast
 
 HEADER = "order,stage,unit,setup_start,start,end,status,expected_end\n"
 DAYS = {"start": "2027-03-01", "calendars": {"days": {"hours": "Mon-Fri 6-18"}}}

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import brothline as bl
+from brothline.optimizer.replan import robust as search
 from brothline.results.evidence import Evidence
 from brothline.studies import robust_estimate
-from optimizer.replan import robust as search
 
 QUICK = {"work_limit": 1, "robust": True}
 

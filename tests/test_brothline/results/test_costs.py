@@ -11,11 +11,11 @@ from support.small import Recorder, line
 
 import brothline as bl
 from brothline.formats import run_folder
+from brothline.optimizer.methods import METHODS
 from brothline.reporting.study_finding import study_finding
 from brothline.reporting.study_sentences import study_scope
 from brothline.results import statistics, summaries
 from brothline.results.evidence import Evidence, evidence_for
-from optimizer.methods import METHODS
 
 PRICES = {"lost_batch": 100, "overhold": 2, "change": 0.5}
 LIMIT = {"max_wait": 0, "spoil_after": 8}

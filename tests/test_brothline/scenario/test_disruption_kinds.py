@@ -6,10 +6,10 @@ import pytest
 from support.small import line
 
 import brothline as bl
+from brothline.plantmodel.plan import Plan
 from brothline.scenario import disruptions
 from brothline.scenario.disruptions.kinds import DISRUPTION_KINDS
 from brothline.studies.cutoff import default_cutoff
-from plantmodel.plan import Plan
 
 RUSH = {"kind": "rush_order", "at": 30, "order": {"id": "R", "recipe": "P", "due": 90}}
 

@@ -12,9 +12,9 @@ from support.paths import ROOT
 from support.small import best_plan, line, network
 
 import brothline as bl
+from brothline.optimizer.instance.features import CHAIN_RULES, NETWORK_RULES, features
+from brothline.optimizer.methods import METHODS
 from brothline.scenario.editor_schema import editor_schema
-from optimizer.instance.features import CHAIN_RULES, NETWORK_RULES, features
-from optimizer.methods import METHODS
 
 GROW = {"process": 10}
 TWICE = {

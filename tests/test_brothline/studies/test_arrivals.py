@@ -7,8 +7,8 @@ from pytest import approx
 from scipy import stats
 
 import brothline as bl
-from simulator.random_streams import RandomStreams
-from simulator.sample_path import SamplePath
+from brothline.simulator.random_streams import RandomStreams
+from brothline.simulator.sample_path import SamplePath
 
 
 def queue(*streams, units=1, process=1.0, **more):

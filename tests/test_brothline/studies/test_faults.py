@@ -19,10 +19,10 @@ from support.studies import NOISY, POLICIES, assert_same, count_tasks
 
 import brothline as bl
 from brothline.formats import journal
+from brothline.optimizer.replan import milp_window as window
+from brothline.optimizer.runtime import incumbent
+from brothline.plantmodel.plan import Plan
 from brothline.studies import request
-from optimizer.replan import milp_window as window
-from optimizer.runtime import incumbent
-from plantmodel.plan import Plan
 
 
 @pytest.mark.slow

@@ -7,13 +7,13 @@ from ortools.sat.python import cp_model
 from support.small import line
 
 import brothline as bl
-from optimizer.cp.model import build_model
-from optimizer.cp.objective import Objective
-from optimizer.cp.solving import any_timetable, new_solver
-from optimizer.instance.assignment import to_plan
-from optimizer.instance.lowering import lower
-from plantmodel.checker import check
-from plantmodel.clock import to_ticks
+from brothline.optimizer.cp.model import build_model
+from brothline.optimizer.cp.objective import Objective
+from brothline.optimizer.cp.solving import any_timetable, new_solver
+from brothline.optimizer.instance.assignment import to_plan
+from brothline.optimizer.instance.lowering import lower
+from brothline.plantmodel.checker import check
+from brothline.plantmodel.clock import to_ticks
 
 
 def solve(scenario, deadline=100):

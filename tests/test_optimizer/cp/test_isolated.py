@@ -10,8 +10,8 @@ from support.drawn.random_plants import off_the_grid, random_plant
 from support.soak import soak
 
 import brothline as bl
-from optimizer.cp import isolated, solving
-from optimizer.cp.isolated import IsolatedSolver
+from brothline.optimizer.cp import isolated, solving
+from brothline.optimizer.cp.isolated import IsolatedSolver
 
 pytestmark = pytest.mark.slow
 

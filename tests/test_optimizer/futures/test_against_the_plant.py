@@ -15,8 +15,8 @@ from support.invariants import simulate
 from support.small import line
 
 import brothline as bl
-from optimizer.futures.futures import Execution
-from optimizer.futures.tables import Outlook
+from brothline.optimizer.futures.futures import Execution
+from brothline.optimizer.futures.tables import Outlook
 
 pytestmark = pytest.mark.slow
 

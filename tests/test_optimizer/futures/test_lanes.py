@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from optimizer.futures.kernels.lanes import (
+from brothline.optimizer.futures.kernels.lanes import (
     WIDTH,
     everywhere,
     greatest,
@@ -17,7 +17,7 @@ from optimizer.futures.kernels.lanes import (
     total,
     where,
 )
-from optimizer.futures.kernels.rows import CrewTask
+from brothline.optimizer.futures.kernels.rows import CrewTask
 
 
 def mixture(first, second, results):

@@ -9,10 +9,10 @@ from pytest import approx
 from support.small import line
 
 import brothline as bl
-from optimizer.futures.futures import Execution
-from optimizer.futures.tables import Outlook
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.snapshot import Progress
+from brothline.optimizer.futures.futures import Execution
+from brothline.optimizer.futures.tables import Outlook
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.snapshot import Progress
 
 pytestmark = pytest.mark.slow
 

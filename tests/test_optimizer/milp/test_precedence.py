@@ -6,9 +6,9 @@ from support.drawn.random_plants import random_plant
 from support.small import line, optimum
 
 import brothline as bl
-from optimizer.instance.lowering import lower
-from optimizer.milp.highs import Solver
-from optimizer.milp.precedence import PrecedenceModel, changeovers_are_direct
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.milp.highs import Solver
+from brothline.optimizer.milp.precedence import PrecedenceModel, changeovers_are_direct
 
 CASTRO_RULES = {"unit_times", "storage", "skips", "changeovers", "objectives"}
 

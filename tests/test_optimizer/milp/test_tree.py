@@ -5,11 +5,11 @@ import math
 import pytest
 
 import brothline as bl
-from optimizer.instance.lowering import lower
-from optimizer.milp import tree
-from optimizer.milp.cumulative.groups import Horizon
-from optimizer.milp.cumulative.model import CumulativeModel
-from optimizer.runtime.budget import Budget
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.milp import tree
+from brothline.optimizer.milp.cumulative.groups import Horizon
+from brothline.optimizer.milp.cumulative.model import CumulativeModel
+from brothline.optimizer.runtime.budget import Budget
 
 
 @pytest.mark.slow

@@ -7,10 +7,10 @@ import pytest
 from support.small import optimum
 
 import brothline as bl
-from optimizer.instance.lowering import lower
-from optimizer.papers import bellanger, bellanger_tree
-from optimizer.runtime.budget import Budget
-from plantmodel.clock import to_time
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.papers import bellanger, bellanger_tree
+from brothline.optimizer.runtime.budget import Budget
+from brothline.plantmodel.clock import to_time
 
 RULES = [1 << n for n in range(bellanger_tree.ALL_RULES.bit_length())]
 

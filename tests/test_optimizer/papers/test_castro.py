@@ -3,8 +3,8 @@
 import pytest
 
 import brothline as bl
-from optimizer.papers import castro
-from optimizer.runtime.budget import Budget
+from brothline.optimizer.papers import castro
+from brothline.optimizer.runtime.budget import Budget
 
 
 @pytest.mark.parametrize(

@@ -6,13 +6,13 @@ from support.drawn.random_plants import random_plant
 
 import brothline as bl
 from brothline.generators.families import generate_set
-from optimizer.instance.lowering import lower
-from optimizer.milp.cumulative.groups import Horizon
-from optimizer.milp.cumulative.model import CumulativeModel
-from optimizer.milp.highs import Solver
-from optimizer.milp.sizing import Grouping
-from optimizer.papers.gicquel import PaperModel, add_cliques, violated_cliques
-from optimizer.runtime.budget import Budget
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.milp.cumulative.groups import Horizon
+from brothline.optimizer.milp.cumulative.model import CumulativeModel
+from brothline.optimizer.milp.highs import Solver
+from brothline.optimizer.milp.sizing import Grouping
+from brothline.optimizer.papers.gicquel import PaperModel, add_cliques, violated_cliques
+from brothline.optimizer.runtime.budget import Budget
 
 
 @pytest.fixture(scope="module")

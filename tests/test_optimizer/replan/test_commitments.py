@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 import brothline as bl
-from optimizer.replan.commitments import replan_problem
-from plantmodel.checker import check
-from plantmodel.in_progress.forecast import forecast
-from plantmodel.plant import Downtime
-from plantmodel.snapshot import Progress
+from brothline.optimizer.replan.commitments import replan_problem
+from brothline.plantmodel.checker import check
+from brothline.plantmodel.in_progress.forecast import forecast
+from brothline.plantmodel.plant import Downtime
+from brothline.plantmodel.snapshot import Progress
 
 KINDS = ["static", "right_shift", "dispatch", "search", "milp", "lookahead"]
 

@@ -9,14 +9,14 @@ from support.small import line, play, times
 from support.soak import tiny_windows
 
 import brothline as bl
+from brothline.optimizer.instance import lowering
+from brothline.optimizer.replan.window import selection
+from brothline.optimizer.timing.time_graph import TimeGraph
+from brothline.plantmodel.checker import all_rules, check
+from brothline.plantmodel.in_progress.forecast import forecast
 from brothline.policies.resolution import resolve
+from brothline.simulator.floor import queues
 from brothline.studies.job import Job
-from optimizer.instance import lowering
-from optimizer.replan.window import selection
-from optimizer.timing.time_graph import TimeGraph
-from plantmodel.checker import all_rules, check
-from plantmodel.in_progress.forecast import forecast
-from simulator.floor import queues
 
 NOISE = {"durations": [{"stage": "grow", "distribution": "lognormal", "cv": 0.1}]}
 

@@ -8,13 +8,13 @@ from support.invariants import simulate
 from support.small import line
 
 import brothline as bl
-from optimizer.futures.tables import Outlook
-from optimizer.replan.expected_search import ExpectedSearch
-from optimizer.replan.robust import robust_plan
-from optimizer.replan.rolling import Replanning, Rolling
-from optimizer.runtime.budget import Budget
-from plantmodel.checker import is_valid
-from plantmodel.in_progress.forecast import forecast
+from brothline.optimizer.futures.tables import Outlook
+from brothline.optimizer.replan.expected_search import ExpectedSearch
+from brothline.optimizer.replan.robust import robust_plan
+from brothline.optimizer.replan.rolling import Replanning, Rolling
+from brothline.optimizer.runtime.budget import Budget
+from brothline.plantmodel.checker import is_valid
+from brothline.plantmodel.in_progress.forecast import forecast
 
 pytestmark = pytest.mark.slow
 
@@ -90,7 +90,7 @@ def test_with_nothing_uncertain_the_best_plan_is_never_changed(nominal):
 
 
 def test_a_replication_does_not_depend_on_those_before_it(monkeypatch):
-    from optimizer.replan import lookahead
+    from brothline.optimizer.replan import lookahead
 
     scenario = tight({"overhold": 10}, due=30)
     plan = bl.plan_in_order(scenario.snapshot, "AB")

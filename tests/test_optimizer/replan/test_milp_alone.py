@@ -6,15 +6,15 @@ from pytest import approx
 from support.small import line, play
 
 import brothline as bl
-from optimizer.instance.assignment import to_timetable
-from optimizer.instance.lowering import lower
-from optimizer.milp.cumulative.groups import Horizon
-from optimizer.milp.cumulative.model import CumulativeModel
-from optimizer.milp.highs import Solver
-from optimizer.milp.sizing import Grouping
-from optimizer.search.engine import Engine
-from plantmodel.plan import Plan
-from plantmodel.problem import Problem
+from brothline.optimizer.instance.assignment import to_timetable
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.milp.cumulative.groups import Horizon
+from brothline.optimizer.milp.cumulative.model import CumulativeModel
+from brothline.optimizer.milp.highs import Solver
+from brothline.optimizer.milp.sizing import Grouping
+from brothline.optimizer.search.engine import Engine
+from brothline.plantmodel.plan import Plan
+from brothline.plantmodel.problem import Problem
 
 ALONE = bl.Policy("milp", effort=0)
 

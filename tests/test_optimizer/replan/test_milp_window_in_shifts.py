@@ -6,11 +6,11 @@ import pytest
 from support.small import line
 
 import brothline as bl
-from optimizer.milp.coarsening import Grid
-from optimizer.replan.milp_window import reoptimize
-from optimizer.replan.repair import in_order
-from optimizer.replan.rolling import Replanning, Rolling
-from plantmodel.checker import check
+from brothline.optimizer.milp.coarsening import Grid
+from brothline.optimizer.replan.milp_window import reoptimize
+from brothline.optimizer.replan.repair import in_order
+from brothline.optimizer.replan.rolling import Replanning, Rolling
+from brothline.plantmodel.checker import check
 
 DAYS = {"start": "2027-03-01T00:00", "calendars": {"days": {"hours": ["Mon-Fri 06:00-22:00"]}}}
 # In the order of their dates each is an hour late. With A last, B and C are on time.

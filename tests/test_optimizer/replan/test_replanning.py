@@ -6,12 +6,12 @@ from support.invariants import simulate
 from support.small import Recorder, best_plan, line, play, times
 
 import brothline as bl
+from brothline.optimizer.replan.milp_window import reoptimize
+from brothline.optimizer.replan.rolling import Replanning, Rolling
+from brothline.plantmodel.checker import check
+from brothline.plantmodel.in_progress.forecast import forecast
 from brothline.scenario.tables.policy_table import POLICY_KINDS
-from optimizer.replan.milp_window import reoptimize
-from optimizer.replan.rolling import Replanning, Rolling
-from plantmodel.checker import check
-from plantmodel.in_progress.forecast import forecast
-from simulator.random_streams import RandomStreams
+from brothline.simulator.random_streams import RandomStreams
 
 ROLLING = [kind for kind in POLICY_KINDS if kind != "static"]
 

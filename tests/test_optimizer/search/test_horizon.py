@@ -3,11 +3,11 @@
 import pytest
 from support.small import line
 
-from optimizer.instance.assignment import to_plan
-from optimizer.instance.lowering import lower
-from optimizer.search.engine import Engine
-from optimizer.search.horizon import first_horizon, longer_horizon
-from plantmodel.checker import check
+from brothline.optimizer.instance.assignment import to_plan
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.search.engine import Engine
+from brothline.optimizer.search.horizon import first_horizon, longer_horizon
+from brothline.plantmodel.checker import check
 
 
 @pytest.mark.slow

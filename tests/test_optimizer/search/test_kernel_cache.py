@@ -23,7 +23,7 @@ class Tables(NamedTuple):
 """,
     "toy_helpers": """
 import toy_columns as columns
-from optimizer.search.compiling.jit import by_tables, helper
+from brothline.optimizer.search.compiling.jit import by_tables, helper
 from toy_columns import BONUS
 @helper
 def due(row):
@@ -33,7 +33,7 @@ def for_chains(tables):
 chosen = by_tables(for_chains, for_chains)
 """,
     "toy_kernel": """
-from optimizer.search.compiling.jit import kernel
+from brothline.optimizer.search.compiling.jit import kernel
 from toy_helpers import chosen, due
 @kernel
 def total(tables, row):
@@ -115,7 +115,7 @@ def test_another_process_finds_the_search_in_the_cache():
     probe = (
         "import brothline as bl\n"
         "bl.solve('plant', method='search', work_limit=0.01)\n"
-        "from optimizer.search.lists.annealing import anneal\n"
+        "from brothline.optimizer.search.lists.annealing import anneal\n"
         "print(len(anneal.stats.cache_hits), len(anneal.stats.cache_misses))"
     )
     assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "1 0\n"

@@ -6,10 +6,10 @@ import random
 import numpy as np
 import pytest
 
-from optimizer.search.compiling.jit import generator, kernel
-from optimizer.search.compiling.record_arrays import table_of, zeroed_table
-from optimizer.search.sequences.job_costs import Corner, JobPrice, insert_idle_time
-from optimizer.search.sequences.job_orders import change_trial, orders_by, settle
+from brothline.optimizer.search.compiling.jit import generator, kernel
+from brothline.optimizer.search.compiling.record_arrays import table_of, zeroed_table
+from brothline.optimizer.search.sequences.job_costs import Corner, JobPrice, insert_idle_time
+from brothline.optimizer.search.sequences.job_orders import change_trial, orders_by, settle
 
 pytestmark = pytest.mark.slow
 

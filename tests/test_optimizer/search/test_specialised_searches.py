@@ -6,12 +6,12 @@ from support.drawn.random_plants import random_plant
 from support.small import optimum
 
 import brothline as bl
-from optimizer.instance.lowering import lower
-from optimizer.runtime.budget import Budget
-from optimizer.runtime.incumbent import Incumbent
-from optimizer.search.compiling.jit import generator
-from optimizer.search.searcher import Searcher
-from optimizer.search.specialists import specialist_for
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.runtime.budget import Budget
+from brothline.optimizer.runtime.incumbent import Incumbent
+from brothline.optimizer.search.compiling.jit import generator
+from brothline.optimizer.search.searcher import Searcher
+from brothline.optimizer.search.specialists import specialist_for
 
 
 def simple_shape(seed, shape):

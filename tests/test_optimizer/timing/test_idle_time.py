@@ -5,8 +5,8 @@ from dataclasses import replace
 from support.small import line
 
 import brothline as bl
-from optimizer.timing.idle_time import best_idle_time
-from optimizer.timing.retiming import retime
+from brothline.optimizer.timing.idle_time import best_idle_time
+from brothline.optimizer.timing.retiming import retime
 
 
 def test_idle_time_is_placed_where_it_costs_least():

@@ -5,13 +5,13 @@ import pytest
 from support.drawn.random_shifts import random_shifts
 
 import brothline as bl
-from optimizer.instance.assignment import to_plan
-from optimizer.instance.lowering import lower
-from optimizer.search.engine import Engine
-from optimizer.search.priorities import in_progress_first
-from optimizer.timing.open_hours import finishes, next_openings
-from optimizer.timing.retiming import planned_starts, retime
-from plantmodel.checker import check
+from brothline.optimizer.instance.assignment import to_plan
+from brothline.optimizer.instance.lowering import lower
+from brothline.optimizer.search.engine import Engine
+from brothline.optimizer.search.priorities import in_progress_first
+from brothline.optimizer.timing.open_hours import finishes, next_openings
+from brothline.optimizer.timing.retiming import planned_starts, retime
+from brothline.plantmodel.checker import check
 
 DAYS = {"start": "2027-03-01T00:00", "calendars": {"days": {"hours": "Mon-Fri 06:00-18:00"}}}
 

@@ -13,9 +13,9 @@ from brothline.planning_board.page.controls import Line, Table, button, choice, 
 from brothline.planning_board.page.gantt import Gesture
 from brothline.planning_board.page.gantt_data import plan_of
 from brothline.planning_board.page.remote import Remote
+from brothline.plantmodel.plan import Operation
+from brothline.plantmodel.plant import ON_TIME, Order
 from brothline.reporting.sentences import figure, moment
-from plantmodel.plan import Operation
-from plantmodel.plant import ON_TIME, Order
 
 _ANY = "(any)"
 _NONE = "(none)"

@@ -17,7 +17,7 @@ from brothline.planning_board.calls import Edit
 from brothline.planning_board.page import controls
 from brothline.planning_board.page.controls import Line, button, choice, field, form_row, typed
 from brothline.planning_board.page.remote import Remote
-from plantmodel.errors import InputError
+from brothline.plantmodel.errors import InputError
 
 _TABLES = ".csv,.tsv,.txt,.xlsx,.xlsm"
 _DETECTED = "detected"

@@ -11,8 +11,8 @@ from brothline.planning_board.calls import Edit
 from brothline.planning_board.page import controls
 from brothline.planning_board.page.controls import button, choice, form_row, offer, typed
 from brothline.planning_board.page.remote import Remote
+from brothline.plantmodel.errors import InputError
 from brothline.scenario.scenario import Scenario
-from plantmodel.errors import InputError
 
 
 class OrdersTab:

@@ -8,8 +8,8 @@ from brothline.planning_board.calls import Edit
 from brothline.planning_board.page import controls
 from brothline.planning_board.page.controls import Line, button, choice, offer, typed
 from brothline.planning_board.page.remote import Remote
-from plantmodel.errors import InputError
-from plantmodel.plant import units_out
+from brothline.plantmodel.errors import InputError
+from brothline.plantmodel.plant import units_out
 
 _MOST_OUTAGES_LISTED = 200
 

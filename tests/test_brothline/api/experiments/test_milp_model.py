@@ -14,8 +14,8 @@ from support.paths import ROOT
 from support.small import line, network
 
 import brothline as bl
-from optimizer.instance.features import features
-from optimizer.replan.rolling import Replanning
+from brothline.optimizer.instance.features import features
+from brothline.optimizer.replan.rolling import Replanning
 
 SMALL = bl.load("plant").vary(
     {"orders": bl.load("plant").to_dict()["orders"][:7], "orders.*.due": 120}

@@ -14,7 +14,7 @@ from support.drawn.random_shifts import random_shifts
 
 import brothline as bl
 from brothline.scenario.disruptions.base import Disruption
-from simulator.random_streams import RandomStreams
+from brothline.simulator.random_streams import RandomStreams
 
 TABLES = ["kpis", "orders", "operations", "events", "replans", "causes", "plans"]
 LINE = {

@@ -4,9 +4,9 @@ import pytest
 from support.small import line
 
 import brothline as bl
+from brothline.plantmodel.in_progress.records import Records
 from brothline.reporting.pages.reasons import reasons
 from brothline.results.plan_causes import plan_causes
-from plantmodel.in_progress.records import Records
 
 MONDAY = {"start": "2027-03-01 00:00", "calendars": {"days": {"hours": "Mon-Fri 06:00-18:00"}}}
 OPERATOR = {"crew": [{"name": "operators", "phase": "process"}]}
