@@ -88,7 +88,7 @@ def _import(location: str) -> ModuleType:
         raise FileNotFoundError(f"there is no file {location}")
     folder = str(path.resolve().parent)
     if folder not in sys.path:
-        sys.path.append(folder)  # last, so that the user's files cannot hide a library from us
+        sys.path.insert(_after_the_libraries(), folder)
     module = _run_file(path.resolve()) if path.is_file() else importlib.import_module(location)
     if Path(module.__file__ or "").resolve().parent == Path(folder):
         import cloudpickle
@@ -96,6 +96,15 @@ def _import(location: str) -> ModuleType:
         # Workers on other machines do not have the file.
         cloudpickle.register_pickle_by_value(module)
     return module
+
+
+def _after_the_libraries() -> int:
+    """The place on the path from which a user's files cannot hide a library from us.
+
+    An editable clone comes later still, so its `simulator/` does not hide the user's.
+    """
+    libraries = [at for at, folder in enumerate(sys.path) if str(folder).endswith("-packages")]
+    return libraries[-1] + 1 if libraries else len(sys.path)
 
 
 def _run_file(path: Path) -> ModuleType:

@@ -152,8 +152,9 @@ def kpi_rules(kpis: pd.DataFrame, metric: str, evidence: Evidence) -> KpiRules:
     ]
     exact = [line for line in lines if line.is_exact]
     jumps = (abs(line.slope) * evidence.jumps.get(line.kpi, 0.0) for line in exact or lines)
-    # Of several KPIs that fit, the widest limits count, so that no interval is cut by chance.
-    limits = [line.limits() for line in exact]
+    # A built-in KPI has its own limits. For another column, the widest of those that fit count,
+    # so that no interval is cut by chance.
+    limits = [line.limits() for line in exact if line.kpi == metric or not is_built_in]
     return KpiRules(
         evidence._replace(jumps={metric: max(jumps, default=0.0)}),
         min((least for least, _ in limits), default=-math.inf),

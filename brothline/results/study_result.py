@@ -186,7 +186,9 @@ class StudyResult:
             confidence: Of all the intervals together, between 0 and 1. Default: 0.95.
         """
         usual = "right_shift" if "right_shift" in self.policies else self.policies[0]
-        baseline = usual if baseline is None else baseline
+        baseline = arguments.one_of(
+            "baseline", usual if baseline is None else baseline, self.policies
+        )
         is_picked = baseline in (self.best_policy, self.best_baseline)
         return summaries.compare(self.kpis, baseline, metric, confidence, self._evidence, is_picked)
 

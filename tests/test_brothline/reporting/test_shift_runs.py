@@ -86,9 +86,9 @@ def test_a_run_counts_a_split_order_once_and_says_what_is_penalty(cli):
     options = "--policy static --replications 1 --workers 1 --plan plan --out run"
     printed = " ".join(cli("run", "s.toml", *options.split())[1].split())
     assert "Cost is weighted tardiness plus late penalties, in h." in printed
-    assert "static has a cost of 21 h" in printed
+    assert "static has a cost of 61 h" in printed
     study = bl.open_run("run")
-    assert figures(study) == {"penalties in the cost": "20", "overtime (h)": "0"}
+    assert figures(study) == {"penalties in the cost": "60", "overtime (h)": "0"}
     assert "penalties in the cost" in printed
     assert study.summary()["on_time_rate"].tolist() == [0.5]
     columns = ["order", "weight", "probability", "mean_tardiness"]

@@ -293,16 +293,16 @@ def test_a_policy_that_exits_does_not_end_the_study():
     assert (study.kpis["objective"][0], study.replans["error"][0][:10]) == (10, "SystemExit")
 
 
-def test_a_run_that_came_and_went_during_the_first_plan_is_not_overwritten(tmp_path, monkeypatch):
+def test_a_second_run_cannot_take_the_folder_during_the_first_plan(tmp_path, monkeypatch):
     def overtaken(*arguments):
         monkeypatch.undo()
-        bl.run(line("A"), "static", 1, out=tmp_path)
+        with pytest.raises(bl.InputError, match="another run is writing here"):
+            bl.run(line("A"), "static", 1, out=tmp_path)
         return request.nominal_solution(*arguments)
 
     monkeypatch.setattr(request, "nominal_solution", overtaken)
-    with pytest.raises(bl.InputError, match="holds a run of another scenario"):
-        bl.run(line("AB"), "static", 1, out=tmp_path)
-    assert len(bl.open_run(tmp_path).orders) == 1
+    bl.run(line("AB"), "static", 1, out=tmp_path)
+    assert len(bl.open_run(tmp_path).orders) == 2
 
 
 @pytest.mark.slow

@@ -32,7 +32,11 @@ def test_no_other_policy_can_do_without_search(kind):
 
 @pytest.mark.slow
 def test_it_mends_a_whole_plan_after_a_failure_about_as_well_as_the_search(nominal, no_search):
-    simulation = bl.Simulation("fermenter-failure", plan=nominal)
+    # Much of the plan waits for this unit, so shifting it to the right is a poor answer.
+    failure = {"kind": "breakdown", "at": 100, "unit": "ferment-2", "effect": "scrap"}
+    failure |= {"duration": 96, "estimate": 72}
+    scenario = bl.load("fermenter-failure").vary({"disruptions": [failure]})
+    simulation = bl.Simulation(scenario, plan=nominal)
     while "breakdown" not in simulation.snapshot.trigger:
         simulation.step("right_shift")
     snapshot = simulation.snapshot
