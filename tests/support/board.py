@@ -155,7 +155,12 @@ class Planner:
     def pick(self, order, step):
         at = self.place(order, step)
         self.page.mouse.click(at["x"], at["y"])
-        until(lambda: self.source("gantt step")["step"][:1] == [step])
+
+        def picked():
+            bar = self.source("gantt step")
+            return bar["order"][:1], bar["step"][:1]
+
+        until(lambda: picked() == ([order], [step]))
         self.sees(order, "route")
 
     def drag(self, order, step, pixels=0, rows=0, drop=True):
