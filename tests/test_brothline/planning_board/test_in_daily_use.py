@@ -1,6 +1,7 @@
 """What only a real browser shows: keys, double clicks, files that change, tabs that close."""
 
 import os
+import re
 import signal
 import time
 
@@ -107,7 +108,9 @@ def test_back_and_closed_tabs_under_the_settings_of_another_bokeh_app(browser, t
         before = drawn(planner)
         planner.page.goto("about:blank")
         closing.press("Search for a better plan")
-        closing.sees("Working", "progress")
+        # On a quick machine, the search is over before the page says that it is working.
+        begun = closing.page.get_by_text(re.compile("Working|no better plan"))
+        begun.filter(visible=True).first.wait_for()
         closing.page.close()
         time.sleep(SESSION_SECONDS)
 
