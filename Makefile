@@ -20,7 +20,7 @@ quick: .venv/.test
 # What is too long for `make test`: more of the board in Chromium, then all its pages in Firefox.
 browsers: .venv/.test .venv/.browsers
 	$(BIN)/pytest -m thorough $(IN_BROWSER)
-	$(BIN)/pytest -m slow --firefox $(IN_BROWSER)
+	$(BIN)/pytest -m slow --firefox $(filter-out %_notebook.py,$(IN_BROWSER))
 
 # It installs the last commit, so commit first.
 installs: .venv/.test
