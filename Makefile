@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test quick browsers installs lint docs notebooks
+.PHONY: run test quick thorough browsers installs lint docs notebooks
 
 POLICIES := static right_shift keep_order dispatch lookahead
 IN_BROWSER := $(wildcard tests/test_brothline/planning_board/test_in_*.py)
@@ -15,9 +15,13 @@ test: .venv/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 quick: .venv/.test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow and not thorough"
 
-# What is too long for `make test`: more of the board in Chromium, then all its pages in Firefox.
+# The tests that are too long for `make test`, apart from those in a browser.
+thorough: .venv/.test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m thorough $(IN_BROWSER:%=--ignore %)
+
+# The board's long tests in Chromium, one of them in a notebook, and then its pages in Firefox.
 browsers: .venv/.test .venv/.browsers
 	$(BIN)/pytest -m thorough $(IN_BROWSER)
 	$(BIN)/pytest -m slow --firefox $(filter-out %_notebook.py,$(IN_BROWSER))

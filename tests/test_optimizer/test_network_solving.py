@@ -159,6 +159,7 @@ def test_the_milp_alone_finds_that_optimum_in_a_valid_plan(seed):
     assert problem.cost(plan) == pytest.approx(reference.objective)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100, 160))
 def test_every_list_that_the_search_meets_is_a_valid_plan(seed):

@@ -94,6 +94,7 @@ def test_the_saved_answer_on_replanning_agrees_with_its_study():
     assert ("no clear difference" in finding) != ("clearly more" in printed(book.cells[-1]))
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CLAIMS)
 def test_a_notebook_bears_out_its_answer(name, tmp_path):

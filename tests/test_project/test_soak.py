@@ -11,6 +11,7 @@ TELLING = [121, 292, 390, 482, 637, 922, 1055, 1124, 1962, 10428, 20192]
 TELLING_NETWORKS = [12, 23, 206, 5077]
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(16), *TELLING])
 def test_random_plants_with_random_trouble_keep_the_physical_invariants(seed):
@@ -18,6 +19,7 @@ def test_random_plants_with_random_trouble_keep_the_physical_invariants(seed):
     assert counts == {"impossible": 1} or counts["unfinished runs"] == 0
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(1, 7), *TELLING_NETWORKS])
 def test_random_networks_with_random_trouble_keep_the_physical_invariants(seed):

@@ -27,6 +27,7 @@ def one_unit(arrivals, **uncertainty):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize(("load", "cv"), [(0.5, 1.0), (0.7, 0.4)])
 def test_the_mean_wait_of_an_mg1_queue_is_that_of_pollaczek_and_khinchine(load, cv):
@@ -38,6 +39,7 @@ def test_the_mean_wait_of_an_mg1_queue_is_that_of_pollaczek_and_khinchine(load, 
     assert waits.mean() == pytest.approx(load * (1 + cv**2) / (2 * (1 - load)), rel=0.05)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_availability_is_mtbf_over_mtbf_plus_mttr():
     run = simulate(
@@ -62,6 +64,7 @@ def cut_normal(cv):
     return law.std() / law.mean()
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("spread", "mean", "deviation"),

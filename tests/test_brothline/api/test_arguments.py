@@ -176,6 +176,7 @@ COMMANDS = {
 TYPED = ["-1", "nan", "1e999", "9" * 30, "=", "mon:10", "s.toml/inside", "x" * 5000, "\udcff"]
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_wrong_flag_exits_2_and_never_raises(cli, name):

@@ -5,12 +5,14 @@ from support.stability import assert_stable
 from support.thin_logs import assert_thin_log_serves
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_in_a_random_chain(tmp_path, seed):
     assert_stable(seed, tmp_path)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_in_a_random_network(tmp_path, seed):

@@ -41,6 +41,7 @@ def test_arrivals_are_a_poisson_process_with_uniform_leads():
     assert times.max() <= 20_000 and {order.weight for order in orders} == {3}
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_the_mean_wait_of_an_md1_queue_is_that_of_pollaczek_and_khinchine():
     orders = orders_of(queue({"every": 1 / 0.5, "until": 12_000}))
@@ -54,6 +55,7 @@ def test_the_mean_wait_of_an_md1_queue_is_that_of_pollaczek_and_khinchine():
     assert list(orders["flow"] - 1) == approx(waits, abs=1e-5)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_under_priorities_the_mean_waits_are_those_of_cobham():
     stream = {"every": 1 / 0.3, "until": 6000}

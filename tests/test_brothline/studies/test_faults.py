@@ -81,6 +81,7 @@ def unbroken():
     return bl.run(NOISY, "search", 60, workers=1)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_run_leaves_no_process_and_resumes_to_the_same_tables(tmp_path, how, unbroken):

@@ -38,6 +38,7 @@ def test_two_workers_give_the_tables_of_one(reference):
     assert_same(reference, bl.run(NOISY, POLICIES, 6, seed=1, workers=2))
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_tables_by_client_and_by_address(reference):
     from distributed import Client, LocalCluster

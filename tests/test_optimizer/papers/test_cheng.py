@@ -17,6 +17,7 @@ def test_the_just_in_time_start_is_kept_where_nothing_conflicts(method):
     ]
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_conflict_repair_gives_valid_plans_and_local_search_adds_to_it():
     totals = {"cheng-cso": 0, "cheng-lsbcso": 0}

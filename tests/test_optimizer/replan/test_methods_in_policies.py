@@ -28,6 +28,7 @@ def test_a_method_that_cannot_start_from_a_snapshot_says_so(method):
         bl.run(line(), bl.Policy("search", method=method))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", bundled())
 @pytest.mark.slow
 def test_every_bundled_scenario_runs_under_every_policy(name):

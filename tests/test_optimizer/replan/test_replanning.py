@@ -22,6 +22,7 @@ def bad_month():
     return scenario, bl.solve(scenario, method="search", work_limit=0.3).plan
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["right_shift", "dispatch", "milp"])
 def test_a_replan_never_moves_the_past_or_started_work(bad_month, kind):

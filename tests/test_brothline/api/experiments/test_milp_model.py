@@ -38,6 +38,7 @@ def read_by_highs(path):
     return highs.getObjectiveValue()
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_plain_highs_finds_216_in_the_file_of_the_bundled_plant(tmp_path):
     assert read_by_highs(bl.milp_model("plant").write(tmp_path / "month.lp")) == approx(216)
